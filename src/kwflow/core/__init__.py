@@ -1,0 +1,1 @@
+"""Histograms, ground distances, problems, solutions and their proofs."""

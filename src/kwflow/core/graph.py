@@ -1,0 +1,87 @@
+"""Graphs with explicit arcs, for the solvers that need them."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from kwflow.core.ground import Floats, Integers, Metric, Shape, count_arcs
+from kwflow.core.mask import Flags, open_moves
+from kwflow.core.problem import Problem
+from kwflow.core.unbalanced import clipped_cost
+
+FORMULATIONS = ("reduced", "bipartite")
+
+
+class Graph(NamedTuple):
+    """Directed arcs, sorted by tail and then by head.
+
+    Nodes are the bins in row-major order. The bipartite graph has them twice, as senders and then as
+    receivers. Unbalanced transport has one more node, outside the grid.
+    """
+
+    nodes: int
+    tails: Integers
+    heads: Integers
+    lengths: Floats
+
+
+def size_of(shape: Shape, metric: Metric, L: int | None, formulation: str) -> tuple[int, int]:
+    """Nodes and arcs, without building them."""
+    bins = shape[0] * shape[1]
+    return (2 * bins, bins**2) if formulation == "bipartite" else (bins, _reduced_arcs(shape, metric, L))
+
+
+@lru_cache(maxsize=256)
+def _reduced_arcs(shape: Shape, metric: Metric, L: int | None) -> int:
+    return count_arcs(shape, metric.steps(shape, L))
+
+
+def useful_steps(problem: Problem, L: int | None) -> Integers:
+    """Half the stencil. No mass travels further than it costs to destroy it and create it again."""
+    steps, limit = problem.steps(L), 2 * (clipped_cost(problem) or math.inf)
+    return np.asarray(steps[problem.metric.length(*steps.T) <= limit])
+
+
+def build(problem: Problem, formulation: str, L: int | None) -> Graph:
+    if formulation == "bipartite" or (problem.mask is None and problem.unbalanced_cost is None):
+        return _plain(problem.shape, problem.metric, L, formulation)
+    graph = _reduced(problem.shape, problem.metric, useful_steps(problem, L), problem.mask)
+    cost = clipped_cost(problem)
+    return graph if cost is None else _with_outside(graph, cost)
+
+
+@lru_cache(maxsize=1)  # the pairs of a batch share one graph
+def _plain(shape: Shape, metric: Metric, L: int | None, formulation: str) -> Graph:
+    if formulation == "reduced":
+        return _reduced(shape, metric, metric.steps(shape, L), None)
+    bins = np.arange(shape[0] * shape[1])
+    y, x = np.divmod(bins, shape[1])
+    lengths = metric.length(*np.indices(shape))[np.abs(y[:, None] - y), np.abs(x[:, None] - x)].ravel()
+    return Graph(2 * bins.size, np.repeat(bins, bins.size), np.tile(bins + bins.size, bins.size), lengths)
+
+
+def forget_graph() -> None:
+    """Free the graph that was kept for the next pair."""
+    _plain.cache_clear()
+
+
+def _reduced(shape: Shape, metric: Metric, half: Integers, mask: Flags | None) -> Graph:
+    steps = np.concatenate((half, -half))
+    dy, dx = steps[np.lexsort(steps.T[::-1])].T
+    rows, columns = np.arange(shape[0])[:, None] + dy, np.arange(shape[1])[:, None] + dx
+    inside = ((rows >= 0) & (rows < shape[0]))[:, None] & ((columns >= 0) & (columns < shape[1]))
+    if mask is not None:
+        for k in range(len(dy)):
+            inside[..., k] &= open_moves(mask, int(dy[k]), int(dx[k]))
+    tails, step = np.divmod(np.flatnonzero(inside), max(len(dy), 1))
+    return Graph(shape[0] * shape[1], tails, tails + (dy * shape[1] + dx)[step], metric.length(dy, dx)[step])
+
+
+def _with_outside(graph: Graph, cost: float) -> Graph:
+    bins, outside = np.arange(graph.nodes), np.full(graph.nodes, graph.nodes)
+    tails, heads = np.concatenate((graph.tails, bins, outside)), np.concatenate((graph.heads, outside, bins))
+    order = np.argsort(tails, kind="stable")
+    lengths = np.concatenate((graph.lengths, np.full(2 * graph.nodes, cost)))
+    return Graph(graph.nodes + 1, tails[order], heads[order], lengths[order])

@@ -1,0 +1,91 @@
+"""Ground distances between bins, the stencils that stand for them, and what a stencil can lose."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+GROUNDS = ("l1", "linf", "l2")
+Shape = tuple[int, int]
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Metric:
+    """A ground distance on bins whose size is `spacing`, down and across."""
+
+    ground: str = "l2"
+    spacing: tuple[float, float] = (1.0, 1.0)
+
+    def length(self, dy: ArrayLike, dx: ArrayLike) -> Floats:
+        down, across = np.abs(dy) * self.spacing[0], np.abs(dx) * self.spacing[1]
+        combine = {"l1": np.add, "linf": np.maximum, "l2": np.hypot}[self.ground]
+        return np.asarray(combine(down, across), dtype=np.float64)
+
+    def diameter(self, shape: Shape) -> float:
+        return float(self.length(shape[0] - 1, shape[1] - 1))
+
+    def shortest(self, shape: Shape) -> float:
+        """The shortest move that the grid has."""
+        return min((size for size, bins in zip(self.spacing, shape, strict=True) if bins > 1), default=1.0)
+
+    def transposed(self) -> "Metric":
+        return Metric(self.ground, self.spacing[::-1])
+
+    def steps(self, shape: Shape, L: int | None) -> Integers:
+        """Half the stencil of the reduced graph, as rows (dy, dx); the other half is their negatives."""
+        if self.ground == "l2":
+            return coprime_steps(shape, L)
+        quadrant = [(0, 1), (1, 0)]
+        if self.ground == "linf":
+            quadrant += _toward_corner(shape, Fraction(self.spacing[1]) / Fraction(self.spacing[0]))
+        steps = quadrant + [(dy, -dx) for dy, dx in quadrant[2:]]
+        return np.array([s for s in steps if s[0] < shape[0] and abs(s[1]) < shape[1]], np.int64).reshape(-1, 2)
+
+    def error_bound(self, L: int) -> float:
+        """The most that (F_L - exact) / F_L can be, for `l2`. With square bins it is the paper's bound.
+
+        A move between two neighbouring stencil directions is made of those two, and grows by at most
+        1 / cos(half their angle). The widest angle lies beside an axis.
+        """
+        return 2 * math.sin(math.atan(max(self.spacing) / min(self.spacing) / L) / 4) ** 2
+
+    def reach_for(self, tolerance: float) -> int:
+        """The smallest L whose `error_bound` is within the tolerance."""
+        angle = 4 * math.asin(math.sqrt(tolerance / 2))
+        if angle >= math.pi / 2:
+            return 1
+        return max(1, math.ceil(max(self.spacing) / min(self.spacing) / math.tan(angle)))
+
+
+def coprime_steps(shape: Shape, L: int | None) -> Integers:
+    """Half the stencil of G_L, nearest steps first."""
+    down, across = (side - 1 if L is None else min(L, side - 1) for side in shape)
+    dy, dx = (axis.ravel() for axis in np.mgrid[: down + 1, -across : across + 1])
+    steps = np.column_stack((dy, dx))[(np.gcd(dy, dx) == 1) & ((dy > 0) | (dx > 0))]
+    return steps[np.argsort(np.abs(steps).max(axis=1), kind="stable")].astype(np.int64)
+
+
+def _toward_corner(shape: Shape, slope: Fraction) -> list[tuple[int, int]]:
+    """The Stern-Brocot path to the corner of the `linf` unit ball, as far as the grid holds it.
+
+    `linf` is linear on each side of that corner, and every move on one side is a sum of these steps
+    on the same side. So they are exact. For square bins the path is the one diagonal of G_1.
+    """
+    flat, steep, path = (0, 1), (1, 0), []
+    while True:
+        dy, dx = flat[0] + steep[0], flat[1] + steep[1]
+        if dy >= shape[0] or dx >= shape[1]:
+            return path
+        path.append((dy, dx))
+        if dy == slope * dx:
+            return path
+        flat, steep = ((dy, dx), steep) if dy < slope * dx else (flat, (dy, dx))
+
+
+def count_arcs(shape: Shape, steps: Integers) -> int:
+    """Directed arcs of the graph that a half stencil induces."""
+    return 2 * int(((shape[0] - steps[:, 0]) * (shape[1] - np.abs(steps[:, 1]))).sum())

@@ -1,0 +1,81 @@
+"""Compilation with numba, cached outside the installation."""
+
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+F = TypeVar("F", bound=Callable[..., Any])
+PACKAGE = Path(__file__).parent.parent
+
+
+@cache
+def _cache_folder() -> str | None:
+    # numba does not notice a change to a callee in another file, so the folder is named after them all.
+    sources = [Path(__file__), *sorted(PACKAGE.glob("engine/*.py"))]
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    user = os.getuid() if hasattr(os, "getuid") else None
+    shared = Path(tempfile.gettempdir(), f"kwflow-{user}")
+    for root in filter(None, [os.environ.get("NUMBA_CACHE_DIR"), Path(user_cache, "kwflow"), shared]):
+        try:
+            Path(root).mkdir(mode=0o700, parents=True, exist_ok=True)
+            if root is shared and user is not None and shared.lstat().st_uid != user:
+                continue  # cached code is executed: never take it from someone else
+            folder = Path(root, digest)
+            folder.mkdir(exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return str(folder)
+    return None
+
+
+def _compile(function: F, cached: bool, **options: Any) -> F:
+    config: Any = numba.config
+    folder, previous = _cache_folder() if cached else None, config.CACHE_DIR
+    config.CACHE_DIR = folder or previous
+    try:
+        return cast(F, numba.njit(cache=bool(folder), nogil=True, error_model="numpy", **options)(function))
+    finally:
+        config.CACHE_DIR = previous
+
+
+def compiled(function: F) -> F:
+    """Compile a function that Python calls, and that may allocate arrays."""
+    return _compile(function, cached=True)
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls. It cannot allocate, which makes passing arrays free."""
+    return _compile(function, cached=True, _nrt=False)
+
+
+def step(function: F) -> F:
+    """Compile a function that only kernels call. Leaving out its Python wrapper shortens compilation."""
+    return _compile(function, cached=False, _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+class _Notice(event.Listener):
+    """Explains the pause of the first call."""
+
+    given = False
+
+    def on_start(self, compilation: Any) -> None:
+        module = compilation.data["dispatcher"].py_func.__module__ or ""
+        if not self.given and module.startswith("kwflow.engine"):
+            self.given = True
+            print("kwflow: compiling the solver; later calls reuse it", file=sys.stderr, flush=True)
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())

@@ -1,0 +1,166 @@
+"""One transport problem, checked."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from kwflow.core import supply
+from kwflow.core.errors import InputError
+from kwflow.core.ground import GROUNDS, Floats, Integers, Metric, Shape, coprime_steps
+from kwflow.core.histogram import Array, as_array, as_histogram, place, shape_text
+from kwflow.core.mask import Flags, check_balance, regions
+
+MASK_L = 3  # the L of a masked problem that names none
+MAX_SPAN = 2**24  # the longest move over the shortest; beyond it, lengths no longer fit the solvers' integers
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Move `a` onto `b`. Both are matrices here, whatever shape they were given in."""
+
+    a: Array
+    b: Array
+    given_shape: tuple[int, ...]
+    metric: Metric
+    L: int | None  # None: the graph is exact
+    tolerance: float | None = None
+    mask: Flags | None = None
+    unbalanced_cost: float | None = None
+
+    @property
+    def shape(self) -> Shape:
+        return self.a.shape[0], self.a.shape[1]
+
+    @cached_property
+    def difference(self) -> supply.Difference:
+        """The supply of each bin: mu - nu, or a - b when the masses keep their totals."""
+        if self.unbalanced_cost is not None:
+            return supply.raw_difference(self.a, self.b)
+        span = self.longest_route / self.metric.shortest(self.shape)
+        return supply.normalised_difference(self.a, self.b, span)
+
+    @property
+    def longest_route(self) -> float:
+        """No unit of mass costs more than this."""
+        around = self.a.size * max(self.metric.spacing) if self.mask is not None else 0.0
+        return max(self.metric.diameter(self.shape), around)
+
+    def units(self, bits: int = supply.SUPPLY_BITS) -> supply.Units:
+        """The supplies as integers."""
+        if self.unbalanced_cost is not None:
+            return supply.whole_units(self.difference, None, bits)
+        return supply.whole_units(self.difference, 0 if self.mask is None else regions(self.mask), bits)
+
+    def masses(self) -> tuple[Floats, Floats]:
+        """The histograms as they are compared."""
+        if self.unbalanced_cost is not None:
+            return self.a.astype(np.float64), self.b.astype(np.float64)
+        return supply.normalised(self.a), supply.normalised(self.b)
+
+    def steps(self, L: int | None) -> Integers:
+        """Half the stencil of the graph G_L."""
+        if self.mask is not None and L is not None:
+            return coprime_steps(self.shape, L)
+        return self.metric.steps(self.shape, L)
+
+    def error_bound(self, L: int | None) -> float:
+        """The largest share of the optimum on G_L that longer arcs could save."""
+        if L is None:
+            return 0.0
+        if self.metric.ground == "linf":
+            return 0.5  # masked, with oblong bins: a staircase is at most twice as long as the move it follows
+        # Around obstacles only the eight neighbours are sure to be able to follow any allowed move.
+        return self.metric.error_bound(1 if self.mask is not None else L)
+
+
+def positive(value: Any, name: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"{name} must be a positive number, not {value!r}")
+    return float(value)
+
+
+def counting(value: Any, name: str) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
+        raise InputError(f"{name} must be a whole number from 1 up, not {value!r}")
+    return int(value)
+
+
+def _metric(ground: str, spacing: Any, given_shape: tuple[int, ...]) -> Metric:
+    if ground not in GROUNDS:
+        raise InputError(f"ground must be one of {', '.join(GROUNDS)}, not {ground!r}")
+    sizes = [positive(size, "spacing") for size in np.ravel(1.0 if spacing is None else spacing).tolist()]
+    if len(sizes) not in (1, len(given_shape)):
+        raise InputError(f"spacing must be one number, or one for each of the {len(given_shape)} axes, not {spacing}")
+    if len(given_shape) == 2 and min(given_shape) == 1:  # the axis with one bin has no moves
+        sizes = [sizes[0] if given_shape[0] > 1 else sizes[-1]]
+    return Metric(ground, (sizes[0], sizes[-1]))
+
+
+def _mask(value: Any, histograms: dict[str, Array]) -> Flags:
+    array, shape = as_array(value, "mask"), next(iter(histograms.values())).shape
+    if array.shape != shape:
+        raise InputError(f"mask: its shape is {shape_text(array.shape)}, but the histograms are {shape_text(shape)}")
+    if array.dtype.kind == "f" and np.isnan(array).any():
+        raise InputError(f"mask: {place(np.isnan(array))} is NaN; use true where mass may pass, and false elsewhere")
+    allowed = array != 0
+    for name, masses in histograms.items():
+        if (stranded := (masses > 0) & ~allowed).any():
+            raise InputError(f"{name}: {place(stranded)} holds mass, but the mask forbids it; zero it, or allow it")
+    return np.atleast_2d(allowed)
+
+
+def _graph_reach(L: Any, metric: Metric, shape: Shape, masked: bool) -> int | None:
+    """L, or None where the graph is exact."""
+    L = None if L is None else counting(L, "L")
+    oblong = metric.spacing[0] != metric.spacing[1]
+    if min(shape) == 1 or not (metric.ground == "l2" or (metric.ground == "linf" and masked and oblong)):
+        return None
+    if masked:
+        return min(L or MASK_L, max(shape) - 1)
+    return None if L is None or L >= max(shape) - 1 else L
+
+
+def make_problem(
+    a: Any,
+    b: Any,
+    ground: str = "l2",
+    L: int | None = None,
+    *,
+    tolerance: float | None = None,
+    spacing: Any = None,
+    mask: Any = None,
+    unbalanced_cost: float | None = None,
+    names: tuple[str, str] = ("a", "b"),
+) -> Problem:
+    """Check the arguments of `kwflow.solve`, and keep copies of the histograms."""
+    if unbalanced_cost is not None:
+        unbalanced_cost = positive(unbalanced_cost, "unbalanced_cost")
+    a, b = (as_histogram(h, n, may_be_empty=unbalanced_cost is not None) for h, n in zip((a, b), names, strict=True))
+    if a.shape != b.shape:
+        raise InputError(
+            f"the shapes differ: {names[0]} is {shape_text(a.shape)} and {names[1]} is {shape_text(b.shape)}; "
+            "resample or pad one of them"
+        )
+    metric = _metric(ground, spacing, a.shape)
+    allowed = None if mask is None else _mask(mask, {names[0]: a, names[1]: b})
+    first, second = (np.array(h, order="C", ndmin=2) for h in (a, b))
+    shape = first.shape[0], first.shape[1]
+    if not metric.diameter(shape) <= MAX_SPAN * metric.shortest(shape) < math.inf:
+        raise InputError(f"spacing: the grid is more than {MAX_SPAN:,} times as long as its shortest move")
+    reach = _graph_reach(L, metric, shape, allowed is not None)
+    if tolerance is not None:
+        tolerance = positive(tolerance, "tolerance")
+        if tolerance >= 1:
+            raise InputError(f"tolerance is a relative gap below 1, such as 0.001, not {tolerance!r}")
+        if L is not None:
+            raise InputError("give either L or tolerance: a tolerance chooses L by itself")
+        if allowed is not None and reach is not None:
+            raise InputError("tolerance cannot be proved around a mask; give L instead")
+    problem = Problem(first, second, a.shape, metric, reach, tolerance, allowed, unbalanced_cost)
+    if allowed is not None and unbalanced_cost is None:
+        check_balance(problem.difference.values, allowed, problem.difference.noise)
+    return problem

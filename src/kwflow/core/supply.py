@@ -1,0 +1,123 @@
+"""The difference of two histograms, accurate even when they nearly coincide, and its rounding to integers."""
+
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from kwflow.core.errors import InputError
+from kwflow.core.ground import Floats, Integers
+from kwflow.core.histogram import Array
+
+SUPPLY_BITS = 52  # what moves is at most 2^52 units, which leaves 64-bit flows ample headroom
+EPSILON = 2.0**-52
+FLOAT_NOISE = 8 * EPSILON  # bounds the summed error of mu - nu in plain floats
+CHUNK = 2**16
+
+
+class Difference(NamedTuple):
+    values: Floats
+    noise: float  # bounds the summed error of the values
+    denominator: int | None = None  # if known, the values times this are whole numbers
+
+
+def total(masses: Array) -> float:
+    with np.errstate(over="ignore"):
+        return float(masses.sum(dtype=np.float64))
+
+
+def normalised(masses: Array) -> Floats:
+    wide = masses.astype(np.result_type(masses.dtype, np.float64))
+    scaled = np.ldexp(wide, -int(np.frexp(wide.max())[1])).astype(np.float64)  # so that the sum cannot overflow
+    return np.asarray(scaled / scaled.sum())
+
+
+def normalised_difference(a: Array, b: Array, span: float) -> Difference:
+    """mu - nu, accurate enough for a grid whose longest move is `span` times its shortest."""
+    if a.dtype.kind != "f" and b.dtype.kind != "f" and max(total(a), total(b)) < 2**52:
+        sum_a, sum_b = int(total(a)), int(total(b))
+        common = math.lcm(sum_a, sum_b)
+        if common < 2**62:
+            whole = a.astype(np.int64) * (common // sum_a) - b.astype(np.int64) * (common // sum_b)
+            return _rounded_once(whole / common)._replace(denominator=common)
+    if a.dtype == b.dtype and np.array_equal(a, b):
+        return Difference(np.zeros(a.shape), 0.0)
+    values = normalised(a) - normalised(b)
+    if FLOAT_NOISE * span <= 5e-10 * np.abs(values).sum():
+        return Difference(values, FLOAT_NOISE)
+    return _rounded_once(_exact_difference(a, b))
+
+
+def raw_difference(a: Array, b: Array) -> Difference:
+    """a - b, for masses that keep their totals."""
+    if not math.isfinite(total(a) + total(b)):
+        raise InputError("the total mass overflows a float; with unbalanced_cost, scale both histograms down")
+    if all(m.dtype.itemsize <= 8 and (m.dtype.kind == "f" or m.max() < 2**53) for m in (a, b)):
+        return _rounded_once(a.astype(np.float64) - b.astype(np.float64))
+    exact = [float(_fraction(x) - _fraction(y)) for x, y in zip(a.flat, b.flat, strict=True)]
+    return _rounded_once(np.reshape(exact, a.shape))
+
+
+def _fraction(value: np.generic) -> Fraction:
+    return Fraction(*value.as_integer_ratio()) if isinstance(value, np.floating) else Fraction(value.item())
+
+
+def _rounded_once(values: Floats) -> Difference:
+    return Difference(values, EPSILON * float(np.abs(values).sum()))
+
+
+def _big_integers(masses: Array, start: int, lowest: int) -> Array:
+    """A chunk of the masses as Python integers, times 2 to a power that depends only on `lowest`."""
+    chunk = masses[start : start + CHUNK]
+    if chunk.dtype.kind != "f":
+        return chunk.astype(np.uint64).astype(object)
+    mantissa, exponent = np.frexp(chunk.astype(np.result_type(chunk.dtype, np.float64)))
+    whole = np.ldexp(mantissa, 64).astype(np.uint64).astype(object)
+    return np.asarray(whole << np.maximum(exponent - lowest, 0).astype(object))
+
+
+def _exact_difference(a: Array, b: Array) -> Floats:
+    """mu - nu in unbounded integers, rounded once at the end."""
+    flat = a.ravel(), b.ravel()
+    lowest = [int(np.frexp(m[m > 0].min())[1]) if m.dtype.kind == "f" else 0 for m in flat]
+    starts = range(0, a.size, CHUNK)
+    sum_a, sum_b = (sum(_big_integers(m, s, low).sum() for s in starts) for m, low in zip(flat, lowest, strict=True))
+    values = np.empty(a.size)
+    for s in starts:
+        whole = _big_integers(flat[0], s, lowest[0]) * sum_b - _big_integers(flat[1], s, lowest[1]) * sum_a
+        values[s : s + CHUNK] = whole / (sum_a * sum_b)
+    return values.reshape(a.shape)
+
+
+class Units(NamedTuple):
+    """Supplies as whole numbers. One unit is a mass of 2^-exponent / denominator."""
+
+    supply: Integers
+    denominator: int
+    exponent: int
+
+    def mass(self, units: Array) -> Floats:
+        return np.asarray(np.ldexp(units / self.denominator, -self.exponent))
+
+
+def whole_units(difference: Difference, parts: Integers | int | None, bits: int = SUPPLY_BITS) -> Units:
+    """Round the supplies so that their sizes sum to under 2^bits, and each numbered part sums to zero.
+
+    `parts` is 0 for a grid in one piece, and None if nothing has to balance. Each rounding error is handed
+    on to the next bin that has a supply, so errors cancel nearby instead of adding up.
+    """
+    values, size = difference.values, float(np.abs(difference.values).sum())
+    if difference.denominator and size * difference.denominator < 2 ** min(bits, 50):
+        return Units(np.rint(values * difference.denominator).astype(np.int64), difference.denominator, 0)
+    exponent = bits - math.frexp(size)[1]
+    scaled = np.ldexp(values, exponent).ravel()
+    nearest = np.rint(scaled)
+    whole = (nearest + np.diff(np.rint(np.cumsum(scaled - nearest)), prepend=0)).astype(np.int64)
+    if isinstance(parts, int):
+        whole[np.argmax(np.abs(whole))] -= whole.sum()
+    elif parts is not None:
+        order = np.lexsort((-np.abs(whole), parts.ravel()))
+        starts = np.unique(parts.ravel()[order], return_index=True)[1]
+        whole[order[starts]] -= np.add.reduceat(whole[order], starts)
+    return Units(whole.reshape(values.shape), 1, exponent)
