@@ -1,0 +1,272 @@
+"""`distance`, `solve` and `pairwise`."""
+
+import dataclasses
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from itertools import combinations, islice, product
+from threading import Event
+from typing import Any
+
+import numpy as np
+
+from kwflow.core import graph, proof
+from kwflow.core.errors import InputError, ProofError, SolverError
+from kwflow.core.ground import Floats
+from kwflow.core.histogram import as_histogram, shape_text
+from kwflow.core.machine import usable_cores, usable_memory
+from kwflow.core.problem import Problem, counting, make_problem, positive
+from kwflow.core.solution import Solution, conclude
+from kwflow.solvers import registry
+from kwflow.solvers.base import Settings, Solver, size_of
+
+SLOW_SECONDS = 120  # a solve expected to take longer is announced first
+THREADED_BINS = 128 * 128  # below this, handing work to threads costs more than it saves
+
+
+def solve(
+    a: Any,
+    b: Any,
+    *,
+    ground: str = "l2",
+    L: int | None = None,
+    solver: str = "auto",
+    tolerance: float | None = None,
+    threads: int | None = None,
+    time_limit: float | None = None,
+    spacing: float | Sequence[float] | None = None,
+    mask: Any = None,
+    unbalanced_cost: float | None = None,
+) -> Solution:
+    """The Wasserstein-1 distance between two histograms, with its flow and its proof.
+
+    With mu = a / a.sum() and nu = b / b.sum(), this is the least total of mass times ground distance that
+    turns mu into nu. It is solved as a minimum cost flow on a reduced grid graph (Bassetti, Gualandi and
+    Veneroni, "On the Computation of Kantorovich-Wasserstein Distances between 2D-Histograms by
+    Uncapacitated Minimum Cost Flows").
+
+    Args:
+        a, b: Masses on one or two axes, of one shape: arrays, nested lists, data frames, sparse
+            matrices or Pillow images. They are never modified.
+        ground: "l2" (Euclidean), "l1" (Manhattan) or "linf" (maximum).
+        L: For "l2", allow only moves of up to L bins down and across. None is exact.
+        solver: "auto", or a name such as "engine", "lemon", "ortools" or "pot".
+        tolerance: In place of L, return once this relative gap to the exact distance is proved.
+        threads: For the engine; by default all cores. The result does not depend on it.
+        time_limit: Seconds, after which `TimeLimitError` is raised with the bounds proved so far.
+        spacing: The size of a bin: one number, or one for each axis.
+        mask: True where mass may pass. "l2" then uses a finite L, 3 unless given.
+        unbalanced_cost: Keep the totals as they are, and create or destroy mass at this cost a unit.
+
+    Raises:
+        InputError: A `ValueError` that names the argument and the cause.
+    """
+    problem = make_problem(
+        a, b, ground, L, tolerance=tolerance, spacing=spacing, mask=mask, unbalanced_cost=unbalanced_cost
+    )
+    _warn_if_slow(problem, solver)
+    return solve_problem(problem, solver, threads, time_limit)
+
+
+def distance(
+    a: Any,
+    b: Any,
+    *,
+    ground: str = "l2",
+    L: int | None = None,
+    solver: str = "auto",
+    tolerance: float | None = None,
+    threads: int | None = None,
+    time_limit: float | None = None,
+    spacing: float | Sequence[float] | None = None,
+    mask: Any = None,
+    unbalanced_cost: float | None = None,
+) -> float:
+    """The Wasserstein-1 distance between two histograms. The arguments are those of `solve`.
+
+    >>> distance([[1, 0], [0, 0]], [[0, 0], [0, 1]], ground="l1")
+    2.0
+    """
+    problem = make_problem(
+        a, b, ground, L, tolerance=tolerance, spacing=spacing, mask=mask, unbalanced_cost=unbalanced_cost
+    )
+    _warn_if_slow(problem, solver)
+    return solve_problem(problem, solver, threads, time_limit).distance
+
+
+def pairwise(
+    histograms: Iterable[Any],
+    others: Iterable[Any] | None = None,
+    *,
+    ground: str = "l2",
+    L: int | None = None,
+    solver: str = "auto",
+    tolerance: float | None = None,
+    threads: int | None = None,
+    time_limit: float | None = None,
+    spacing: float | Sequence[float] | None = None,
+    mask: Any = None,
+    unbalanced_cost: float | None = None,
+) -> Floats:
+    """The matrix of distances from each of `histograms` to each of `others`, or among `histograms`.
+
+    Pairs are spread over `threads`, and `time_limit` is for each pair. The other arguments are those of `solve`.
+    """
+
+    def named(group: Iterable[Any], name: str) -> list[tuple[str, Any]]:
+        if isinstance(group, str) or not isinstance(group, Iterable):
+            raise InputError(f"{name} must be a sequence of histograms")
+        return [(f"{name}[{i}]", item) for i, item in enumerate(group)]
+
+    pairs = Pairs(
+        named(histograms, "histograms"),
+        None if others is None else named(others, "others"),
+        {"ground": ground, "L": L, "tolerance": tolerance, "spacing": spacing, "mask": mask}
+        | {"unbalanced_cost": unbalanced_cost},
+    )
+    if pairs.indices:
+        _warn_if_slow(pairs.problem(*pairs.indices[0]), solver)
+    return pairs.solve(solver, threads, time_limit)
+
+
+class Pairs:
+    """Named histograms to compare with each other, all checked before any is solved."""
+
+    def __init__(
+        self, rows: list[tuple[str, Any]], columns: list[tuple[str, Any]] | None, keywords: dict[str, Any]
+    ) -> None:
+        def checked(group: list[tuple[str, Any]]) -> list[tuple[str, Any]]:
+            empty = keywords.get("unbalanced_cost") is not None
+            return [(name, as_histogram(item, name, may_be_empty=empty)) for name, item in group]
+
+        self.keywords, self.rows = keywords, checked(rows)
+        self.columns = self.rows if columns is None else checked(columns)
+        everything = self.rows + (self.columns if columns else [])
+        for name, masses in everything:
+            make_problem(everything[0][1], masses, names=(everything[0][0], name), **keywords)
+        numbers = range(len(self.rows))
+        self.indices = list(combinations(numbers, 2) if columns is None else product(numbers, range(len(columns))))
+
+    def problem(self, i: int, j: int) -> Problem:
+        (first, a), (second, b) = self.rows[i], self.columns[j]
+        return make_problem(a, b, names=(first, second), **self.keywords)
+
+    def solve(
+        self, solver: str, threads: int | None, time_limit: float | None, done: Callable[[Solution], Any] = id
+    ) -> Floats:
+        matrix, abandoned = np.zeros((len(self.rows), len(self.columns))), Event()
+        cores = usable_cores() if threads is None else counting(threads, "threads")
+        if not self.indices:
+            return matrix
+        first = self.problem(*self.indices[0])
+        chosen, formulation = choose(first, solver, time_limit)
+        fitting = int(usable_memory() // chosen.memory(*size_of(first, formulation)))
+        workers = max(1, min(cores, len(self.indices), fitting))
+
+        def work(i: int, j: int) -> None:
+            solution = solve_problem(self.problem(i, j), solver, cores // workers, time_limit, abandoned=abandoned)
+            matrix[i, j] = solution.distance
+            done(solution)
+
+        waiting, pool = iter(self.indices), ThreadPoolExecutor(workers)
+        running: set[Future[None]] = set()
+        try:
+            while running := running | {pool.submit(work, *pair) for pair in islice(waiting, 2 * workers - len(running))}:
+                finished, running = wait(running, 0.2, FIRST_COMPLETED)
+                for future in finished:
+                    future.result()
+        finally:
+            abandoned.set()
+            pool.shutdown(wait=False, cancel_futures=True)
+        return matrix + matrix.T if self.columns is self.rows else matrix
+
+
+def choose(problem: Problem, name: str, time_limit: float | None) -> tuple[type[Solver], str]:
+    """The solver and its formulation, or the reason why the one that was named cannot do this."""
+    automatic = name == "auto"
+    solver = registry.get(("engine" if problem.mask is None else "lemon") if automatic else name)
+    formulation = solver.formulations[0]
+    given = {"mask": problem.mask, "unbalanced_cost": problem.unbalanced_cost, "time_limit": time_limit}
+    refused = [keyword for keyword, value in given.items() if value is not None and keyword not in solver.keywords]
+    if formulation == "bipartite" and problem.L is not None:
+        refused.append("L")
+    if not solver.handles(problem.metric.ground):
+        refused.append(f"ground={problem.metric.ground!r}")
+    if refused:
+        way_out = "a mask needs it, so leave that out" if automatic else "use solver='auto'"
+        raise InputError(f"the solver {solver.name} cannot honour {' or '.join(refused)}; {way_out}")
+    if not solver.exact:
+        raise InputError(f"the solver {solver.name} need not reach the optimum, so only the reproduction runs it")
+    if solver.name != "engine":  # which needs no arcs, and counting those of a large exact graph takes a while
+        nodes, arcs = size_of(problem, formulation)
+        if reason := solver.skip(nodes, arcs):
+            raise InputError(f"the solver {solver.name} cannot run: {reason}")
+        if solver.memory(nodes, arcs) > usable_memory():
+            raise InputError(
+                f"the solver {solver.name} would need about {solver.memory(nodes, arcs) / 1e9:,.0f} GB for {arcs:,} "
+                "arcs; use fewer bins, a smaller L or another solver"
+            )
+    return solver, formulation
+
+
+def solve_problem(
+    problem: Problem,
+    solver: str,
+    threads: int | None,
+    time_limit: float | None,
+    progress: Callable[[str], None] | None = None,
+    abandoned: Event | None = None,
+) -> Solution:
+    threads = usable_cores() if threads is None else counting(threads, "threads")
+    time_limit = None if time_limit is None else positive(time_limit, "time_limit")
+    chosen, formulation = choose(problem, solver, time_limit)
+    threads = threads if problem.a.size >= THREADED_BINS else 1
+    try:
+        run = chosen(*_posed(problem, Settings(formulation, None, threads, time_limit, progress, abandoned)))
+        run.run()
+        answer = run.answer()
+    finally:
+        graph.forget_graph()
+    if run.status != "optimal":
+        raise SolverError(f"{chosen.name} ended as {run.status}: {run.note}")
+    if formulation == "bipartite":
+        answer = answer._replace(mass=answer.mass * (np.abs(problem.difference.values).sum() / 2))
+    solution = conclude(problem, answer, chosen.name)
+    try:
+        proof.check_flow(problem, solution)
+    except ProofError as error:
+        raise SolverError(f"{chosen.name} gave a wrong answer: {error}") from None
+    return solution
+
+
+def _posed(problem: Problem, settings: Settings) -> tuple[Problem, Settings]:
+    """A bipartite solver gets only the mass that must move, or it would lose a small difference in rounding."""
+    supply = problem.difference.values
+    if settings.formulation == "bipartite" and supply.any():
+        problem = dataclasses.replace(problem, a=np.maximum(supply, 0), b=np.maximum(-supply, 0))
+    return problem, settings
+
+
+def expected_seconds(problem: Problem, solver: str) -> float:
+    chosen, formulation = choose(problem, solver, None)
+    bins = problem.a.size
+    if bins <= 64 * 64 or min(problem.shape) == 1:
+        return 0.0
+    all_pairs = problem.metric.ground == "l2" and problem.L is None and (problem.tolerance or 0) < 1e-4
+    return chosen.seconds(*((bins, int(0.61 * bins**2)) if all_pairs else size_of(problem, formulation)), formulation)
+
+
+def duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} minutes" if seconds < 7200 else f"{seconds / 3600:,.0f} hours"
+
+
+def _warn_if_slow(problem: Problem, solver: str) -> None:
+    if (seconds := expected_seconds(problem, solver)) > SLOW_SECONDS:
+        warnings.warn(
+            f"solving {shape_text(problem.shape)} bins may take {duration(seconds)}; tolerance=0.005 is much faster "
+            "than an exact Euclidean distance, and so are fewer bins",
+            RuntimeWarning,
+            stacklevel=3,
+        )

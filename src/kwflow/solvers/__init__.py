@@ -1,0 +1,1 @@
+"""One file a solver, behind the interface in `base`."""

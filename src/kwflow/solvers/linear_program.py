@@ -1,0 +1,34 @@
+"""The common part of general linear programming solvers: minimise lengths . x with A x = supplies, x >= 0."""
+
+import numpy as np
+from scipy import sparse
+
+from kwflow.core.ground import Floats
+from kwflow.core.histogram import Array
+from kwflow.core.problem import Problem
+from kwflow.solvers.base import Settings
+from kwflow.solvers.network import ArcSolver
+
+TOLERANCE = 1e-9  # for primal and dual feasibility; the usual 1e-7 or 1e-6 would show in the distance
+
+
+class LinearProgram(ArcSolver):
+    bytes_per_arc = 900
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        super().__init__(problem, settings)
+        arcs, supplies = len(self.graph.tails), self.supplies()
+        nodes = np.column_stack((self.graph.tails, self.graph.heads)).ravel()
+        incidence = (np.tile([1.0, -1.0], arcs), nodes, np.arange(0, 2 * arcs + 1, 2))
+        # Tolerances are absolute, so supplies and lengths are brought near one. The last row follows from the rest.
+        self.scale = float(np.abs(supplies).mean()) or 1.0
+        self.matrix = sparse.csc_array(incidence, shape=(self.graph.nodes, arcs))[:-1]
+        self.right_side = supplies[:-1] / self.scale
+        self.costs = self.graph.lengths / problem.metric.shortest(problem.shape)
+
+    def mass(self, flows: Array) -> Floats:
+        return flows * self.scale
+
+    @classmethod
+    def seconds(cls, nodes: int, arcs: int, formulation: str) -> float:
+        return 2e-7 * arcs * nodes**0.7

@@ -1,0 +1,91 @@
+"""The common part of solvers that take a list of arcs."""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+
+from kwflow.core import graph
+from kwflow.core.errors import InputError
+from kwflow.core.ground import Floats, Integers
+from kwflow.core.histogram import Array
+from kwflow.core.problem import Problem
+from kwflow.core.solution import Answer
+from kwflow.core.supply import SUPPLY_BITS, Difference, Units, whole_units
+from kwflow.solvers.base import Settings, Solver
+
+FINEST_TICKS, COARSEST_TICKS = 2**30, 2**27  # to the shortest move; the coarsest still gives 1e-8
+
+
+class ArcSolver(Solver):
+    """`run` leaves the mass on each arc in `flows`, and perhaps a potential for each node in `potentials`."""
+
+    flows: Array
+    potentials: Floats | None = None
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        super().__init__(problem, settings)
+        self.graph = graph.build(problem, settings.formulation, self.L)
+
+    def supplies(self) -> Floats:
+        """By node. As in the paper, the bipartite problem cancels no common mass."""
+        if self.settings.formulation == "reduced":
+            return self.problem.difference.values.ravel()
+        mu, nu = self.problem.masses()
+        return np.concatenate((mu.ravel(), -nu.ravel()))
+
+    def mass(self, flows: Array) -> Floats:
+        return flows
+
+    def answer(self) -> Answer:
+        bins, used = self.problem.a.size, np.flatnonzero(self.flows > 0)
+        tails, heads, mass = self.graph.tails[used], self.graph.heads[used], self.mass(self.flows[used])
+        if self.settings.formulation == "bipartite":
+            return Answer(tails, heads - bins, mass, None, precision=self.precision)
+        potential, discarded = self.potentials, None
+        if self.graph.nodes > bins:
+            discarded = (np.bincount(tails, mass * (heads == bins), bins + 1))[:bins]
+            discarded = discarded - np.bincount(heads, mass * (tails == bins), bins + 1)[:bins]
+            inside = (tails < bins) & (heads < bins)
+            tails, heads, mass = tails[inside], heads[inside], mass[inside]
+            potential = None if potential is None else potential[:bins] - potential[bins]
+        return Answer(tails, heads, mass, self.L, potential, discarded, self.precision)
+
+
+class IntegerSolver(ArcSolver):
+    """Rounds lengths and supplies to integers that the library cannot overflow on."""
+
+    cost_bits: ClassVar[int] = 58  # for the longest arc times the node count
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        super().__init__(problem, settings)
+        self.ticks = self._ticks() / problem.metric.shortest(problem.shape)
+        self.costs: Integers = np.rint(self.graph.lengths * self.ticks).astype(np.int64)
+        self.units = self._units(self.supply_bits())
+        self.supply: Integers = self.units.supply.ravel()
+        if self.graph.nodes > self.supply.size:
+            self.supply = np.append(self.supply, -self.supply.sum())
+
+    def supply_bits(self) -> int:
+        return SUPPLY_BITS
+
+    def mass(self, flows: Array) -> Floats:
+        return self.units.mass(flows)
+
+    def _ticks(self) -> int:
+        metric = self.problem.metric
+        square = metric.spacing[0] == metric.spacing[1]
+        if metric.ground != "l2" and square and self.problem.unbalanced_cost is None:
+            return 1
+        longest = max(self.graph.lengths.max(initial=0) / metric.shortest(self.problem.shape), 1)
+        ticks = min(FINEST_TICKS, int(2 ** math.floor(self.cost_bits - math.log2(longest * self.graph.nodes))))
+        if ticks < COARSEST_TICKS:
+            raise InputError(f"{self.name} cannot hold the lengths of so large a graph to 1e-8; use fewer bins")
+        return ticks
+
+    def _units(self, bits: int) -> Units:
+        if self.settings.formulation == "reduced":
+            return self.problem.units(bits)
+        a, b = self.problem.a, self.problem.b
+        whole = self.problem.difference.denominator if a.dtype.kind != "f" and b.dtype.kind != "f" else None
+        return whole_units(Difference(self.supplies(), 0.0, whole), 0, bits)

@@ -1,0 +1,35 @@
+"""POT's exact solver, a network simplex for the complete bipartite graph."""
+
+import warnings
+
+from kwflow.core.errors import SolverError
+from kwflow.core.problem import Problem
+from kwflow.solvers.base import Settings
+from kwflow.solvers.dense import DenseSolver
+
+
+class Pot(DenseSolver):
+    name = "pot"
+    label = "POT network simplex"
+    package = "ot"
+    bytes_per_arc = 80
+    iterations = 2**62  # by default it stops at 100,000 and returns what it has
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        import ot
+
+        super().__init__(problem, settings)
+        self.emd = ot.emd
+        self.lengths = self.lengths / problem.metric.shortest(problem.shape)  # its tolerances are absolute
+
+    def run(self) -> None:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the result code below is the verdict
+            plan, log = self.emd(self.mu, self.nu, self.lengths, numItermax=self.iterations, log=True)
+        if log["result_code"] != 1:
+            raise SolverError(f"POT did not reach the optimum: {log['warning']}")
+        self.flows = plan.ravel()
+
+    @classmethod
+    def seconds(cls, nodes: int, arcs: int, formulation: str) -> float:
+        return 6e-9 * arcs * nodes**0.45
