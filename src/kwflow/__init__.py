@@ -1,8 +1,24 @@
 """Exact Wasserstein-1 distances between 2D histograms, each with a proof."""
 
-from kwflow.api import distance, pairwise, solve
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
+
 from kwflow.core.errors import InputError, ProofError, SolverError, TimeLimitError
-from kwflow.core.solution import Solution
+
+if TYPE_CHECKING:
+    from kwflow.api import distance, pairwise, solve
+    from kwflow.core.solution import Solution
 
 __version__ = "0.1.0"
 __all__ = ["InputError", "ProofError", "Solution", "SolverError", "TimeLimitError", "distance", "pairwise", "solve"]
+
+
+def __getattr__(name: str) -> object:
+    # Loaded on first use, so that `kwflow --help` and the workflow's many small jobs start at once.
+    if name not in __all__:
+        raise AttributeError(f"module 'kwflow' has no attribute {name!r}")
+    return getattr(_import_module("kwflow.core.solution" if name == "Solution" else "kwflow.api"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -17,6 +17,7 @@ from kwflow.core.histogram import as_histogram, shape_text
 from kwflow.core.machine import usable_cores, usable_memory
 from kwflow.core.problem import Problem, counting, make_problem, positive
 from kwflow.core.solution import Solution, conclude
+from kwflow.core.wording import duration
 from kwflow.solvers import registry
 from kwflow.solvers.base import Settings, Solver, size_of
 
@@ -171,7 +172,9 @@ class Pairs:
         waiting, pool = iter(self.indices), ThreadPoolExecutor(workers)
         running: set[Future[None]] = set()
         try:
-            while running := running | {pool.submit(work, *pair) for pair in islice(waiting, 2 * workers - len(running))}:
+            while running := running | {
+                pool.submit(work, *pair) for pair in islice(waiting, 2 * workers - len(running))
+            }:
                 finished, running = wait(running, 0.2, FIRST_COMPLETED)
                 for future in finished:
                     future.result()
@@ -254,12 +257,6 @@ def expected_seconds(problem: Problem, solver: str) -> float:
         return 0.0
     all_pairs = problem.metric.ground == "l2" and problem.L is None and (problem.tolerance or 0) < 1e-4
     return chosen.seconds(*((bins, int(0.61 * bins**2)) if all_pairs else size_of(problem, formulation)), formulation)
-
-
-def duration(seconds: float) -> str:
-    if seconds < 100:
-        return f"{max(seconds, 1):.0f} s"
-    return f"{seconds / 60:.0f} minutes" if seconds < 7200 else f"{seconds / 3600:,.0f} hours"
 
 
 def _warn_if_slow(problem: Problem, solver: str) -> None:

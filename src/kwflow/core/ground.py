@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 GROUNDS = ("l1", "linf", "l2")
+# Integer solvers measure the shortest move in this many ticks. The coarsest still gives distances to 1e-8.
+FINEST_TICKS, COARSEST_TICKS = 2**30, 2**27
 Shape = tuple[int, int]
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]

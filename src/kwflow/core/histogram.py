@@ -12,9 +12,9 @@ LUMA = (0.299, 0.587, 0.114)  # ITU-R BT.601, as in Pillow and OpenCV
 Array = NDArray[Any]
 
 
-def check_size(shape: tuple[int, ...], name: str, way_out: str = "use coarser bins") -> None:
-    if np.prod(shape, dtype=float) > MAX_BINS:
-        raise InputError(f"{name}: {shape_text(shape)} bins exceed the limit of {MAX_BINS:,}; {way_out}")
+def check_size(shape: tuple[int, ...], name: str, way_out: str = "use coarser bins", limit: int = MAX_BINS) -> None:
+    if np.prod(shape, dtype=float) > limit:
+        raise InputError(f"{name}: {shape_text(shape)} bins exceed the limit of {limit:,}; {way_out}")
 
 
 def shape_text(shape: tuple[int, ...]) -> str:
@@ -27,11 +27,10 @@ def place(flags: Array) -> str:
     return f"row {index[0] + 1}, column {index[1] + 1}" if flags.ndim == 2 else f"bin {index[0] + 1}"
 
 
-def image_masses(image: Any, name: str, invert: bool = False) -> Array:
+def image_masses(image: Any, invert: bool = False) -> Array:
     """The brightness of a Pillow image as it is shown, at full depth. What is transparent has no mass."""
     from PIL import ImageOps
 
-    check_size(image.size[::-1], name, "make the image smaller first")
     image = ImageOps.exif_transpose(image)
     deep = image.mode.startswith(("I", "F"))
     if image.mode == "LAB":
@@ -58,10 +57,11 @@ def channel_masses(pixels: Array, white: float, invert: bool) -> Array:
     return np.asarray(masses * (pixels[..., -1] / white) if channels in (2, 4) else masses)
 
 
-def as_array(value: Any, name: str) -> Array:
+def as_array(value: Any, name: str, limit: int = MAX_BINS) -> Array:
     """Real numbers on one or two axes. The result may share memory with `value`, and is never written to."""
     if hasattr(value, "getbands"):
-        return image_masses(value, name)
+        check_size(value.size[::-1], name, "make the image smaller first")
+        return image_masses(value)
     if hasattr(value, "toarray"):
         check_size(value.shape, name)
         value = value.toarray()
@@ -80,7 +80,7 @@ def as_array(value: Any, name: str) -> Array:
         hint = "; for a colour image, pass the Pillow image or one channel" if array.ndim == 3 else ""
         found = f"{array.ndim} axes ({shape_text(array.shape)})" if array.ndim else f"a single {type(value).__name__}"
         raise InputError(f"{name}: a histogram has one or two axes, but this is {found}{hint}")
-    check_size(array.shape, name)
+    check_size(array.shape, name, limit=limit)
     if array.dtype == object:
         array = _from_objects(array, name)
     if array.dtype.kind not in "biuf":
@@ -102,9 +102,11 @@ def _from_objects(array: Array, name: str) -> Array:
     return values
 
 
-def as_histogram(value: Any, name: str, *, may_be_empty: bool = False, nan_hint: str = "replace it, by 0 say") -> Array:
+def as_histogram(
+    value: Any, name: str, *, may_be_empty: bool = False, nan_hint: str = "replace it, by 0 say", limit: int = MAX_BINS
+) -> Array:
     """Like `as_array`, and every mass is finite and at least zero."""
-    array = as_array(value, name)
+    array = as_array(value, name, limit)
     if not array.size:
         raise InputError(f"{name}: the histogram is empty; it has no bins")
     if array.dtype.kind == "f" and not np.isfinite(array).all():

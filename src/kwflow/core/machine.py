@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 from functools import cache
 from pathlib import Path
 
@@ -28,3 +29,15 @@ def usable_memory() -> int:
 
     limit, total = _control_group("memory.max")[0], int(psutil.virtual_memory().total)
     return total if limit == "max" else min(total, int(limit))
+
+
+def peak_megabytes(reset: bool = False) -> float:
+    """The most memory that this process has held. Only Linux can start that count afresh."""
+    try:
+        if reset:
+            Path("/proc/self/clear_refs").write_text("5")
+        return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+    except (OSError, IndexError):
+        import resource
+
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6

@@ -121,7 +121,7 @@ def _graph_reach(L: Any, metric: Metric, shape: Shape, masked: bool) -> int | No
         return None
     if masked:
         return min(L or MASK_L, max(shape) - 1)
-    return None if L is None or L >= max(shape) - 1 else L
+    return None if L is None or max(shape) - 1 <= L else L
 
 
 def make_problem(

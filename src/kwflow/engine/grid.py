@@ -1,15 +1,19 @@
 """How bins are numbered, and how long an arc is in the engine's integers."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from kwflow.core.ground import Integers, Metric, Shape
+from kwflow.core.errors import InputError
+from kwflow.core.ground import COARSEST_TICKS, FINEST_TICKS, Integers, Metric, Shape
 from kwflow.core.jit import step
 from kwflow.engine.lanes import WIDTH
 
 BLOCK = WIDTH  # bins are priced in square blocks, one vector to a row
+MAX_POTENTIAL = 2**53  # floats hold whole numbers exactly up to here
+PAT = 2**30
 Records = NDArray[Any]
 
 ARC = np.dtype([("tail", "u4"), ("head", "u4"), ("length", "i8")])
@@ -25,6 +29,7 @@ class Grid(NamedTuple):
     stride: int
     steps: Records
     reach: int  # of the longest step, in blocks
+    patience: int  # see `pivot_all`
 
 
 class Tile(NamedTuple):
@@ -46,6 +51,14 @@ class Ruler(NamedTuple):
         return np.rint(self.metric.length(dy // times, dx // times) * self.ticks).astype(np.int64) * times
 
 
+def make_ruler(metric: Metric, shape: Shape) -> Ruler:
+    span = max(metric.diameter(shape) / metric.shortest(shape), 1)
+    ticks = min(FINEST_TICKS, 2 ** math.floor(math.log2(MAX_POTENTIAL / 4 / span)))
+    if ticks < COARSEST_TICKS:
+        raise InputError("the grid is too long for the engine's integers, measured in its shortest move")
+    return Ruler(metric, ticks / metric.shortest(shape))
+
+
 @step
 def copy_arc(target: Records, source: Records) -> None:
     # numba would assign a whole record byte by byte.
@@ -57,7 +70,7 @@ def make_grid(shape: Shape, ruler: Ruler, offsets: Integers) -> Grid:
     steps["dy"], steps["dx"] = offsets.T
     steps["length"] = ruler.length(*offsets.T)
     stride = (blocks(shape[1]) | 1) * BLOCK  # an odd count keeps a column's bins out of one cache set
-    return Grid(*shape, stride, steps, blocks(int(np.abs(offsets).max(initial=0))))
+    return Grid(*shape, stride, steps, blocks(int(np.abs(offsets).max(initial=0))), PAT)
 
 
 def blocks(bins: int) -> int:

@@ -16,7 +16,10 @@ LEAF = 16
 ROUND_BITS = 6
 # The second half of a merge starts at (seam_y, seam_x), and its fixed arcs are [first_arc, end_arc).
 TASK = np.dtype(
-    [(name, "i8") for name in "key round top bottom left right seam_y seam_x first_arc end_arc".split()]
+    [
+        (name, "i8")
+        for name in ["key", "round", "top", "bottom", "left", "right", "seam_y", "seam_x", "first_arc", "end_arc"]
+    ]
 )
 
 
@@ -46,7 +49,9 @@ def _empty_schedule(height: int, width: int) -> Records:
     tall = wide = LEAF
     half_y = half_x = 0
     while True:
-        top, left = (axis.ravel() for axis in np.mgrid[: max(height - half_y, 0) : tall, : max(width - half_x, 0) : wide])
+        top, left = (
+            axis.ravel() for axis in np.mgrid[: max(height - half_y, 0) : tall, : max(width - half_x, 0) : wide]
+        )
         tasks = np.zeros(len(top), TASK)
         tasks["round"], tasks["key"] = len(rounds), _key(leaf_number(top, left), len(rounds))
         tasks["top"], tasks["bottom"], tasks["seam_y"] = top, np.minimum(top + tall, height), top + half_y

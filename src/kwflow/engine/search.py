@@ -151,7 +151,14 @@ def _try_block(grid: Grid, field: Field, y: int, x: int, block: Records, excess:
 
 @kernel
 def _search(
-    grid: Grid, field: Field, first: int, end: int, least: float, listed: Records, excess: Floats, partner: Records,
+    grid: Grid,
+    field: Field,
+    first: int,
+    end: int,
+    least: float,
+    listed: Records,
+    excess: Floats,
+    partner: Records,
     halt: NDArray[np.uint8],
 ) -> None:
     for index in range(first, end):

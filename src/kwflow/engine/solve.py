@@ -12,18 +12,15 @@ import numpy as np
 from kwflow.core.errors import InputError
 from kwflow.core.ground import Floats, Integers, Metric, Shape
 from kwflow.engine.crew import Crew, Halted
-from kwflow.engine.grid import ARC, Grid, Ruler, make_grid, unpadded
+from kwflow.engine.grid import ARC, MAX_POTENTIAL, Grid, make_grid, make_ruler, unpadded
 from kwflow.engine.levels import pyramid, solve_level
 from kwflow.engine.long_arcs import LongArcs
 from kwflow.engine.outside import outside_arcs, outside_node, solve_unbalanced
 from kwflow.engine.tree import Tree, loaded_arcs
 
 MAX_SUPPLY = 2**53  # the summed size of the supplies
-MAX_POTENTIAL = 2**53  # floats hold whole numbers exactly up to here
-FINEST_TICKS, COARSEST_TICKS = 2**30, 2**27  # to the shortest move
-import os
-WIDEST_STENCIL = int(os.environ.get("WS",16))  # a larger L is reached through the pool
-ML=int(os.environ.get("ML",256));EN=float(os.environ.get("EN",.1));DIV=int(os.environ.get("DIV",12))
+WIDEST_STENCIL = 16  # a larger L is reached through the pool
+HEAD_START_BINS, HEAD_START_GUESSES = 256**2, 0.1  # from this size on, coarse levels get some long arcs too
 BOUND_EVERY = 4  # rounds of long arcs, when a tolerance may end the solve early
 
 
@@ -65,17 +62,9 @@ def solve(task: Task, threads: int = 1, time_limit: float | None = None, abandon
         raise OutOfTime(run.lower, run.upper) from None
 
 
-def _make_ruler(metric: Metric, shape: Shape) -> Ruler:
-    span = max(metric.diameter(shape) / metric.shortest(shape), 1)
-    ticks = min(FINEST_TICKS, 2 ** math.floor(math.log2(MAX_POTENTIAL / 4 / span)))
-    if ticks < COARSEST_TICKS:
-        raise InputError("the grid is too long for the engine's integers, measured in its shortest move")
-    return Ruler(metric, ticks / metric.shortest(shape))
-
-
 def _stencil_reach(shape: Shape) -> int:
     """Where the tiles leave off and the pool takes over. Longer routes repay a wider stencil."""
-    return int(np.clip(math.sqrt(shape[0] * shape[1]) // DIV, 6, WIDEST_STENCIL))
+    return int(np.clip(math.sqrt(shape[0] * shape[1]) // 12, 6, WIDEST_STENCIL))
 
 
 class _Run:
@@ -90,7 +79,7 @@ class _Run:
         size = float(np.abs(self.supply, dtype=float).sum())
         if size > MAX_SUPPLY or (task.outside_cost is None and self.supply.sum()):
             raise InputError(f"the engine needs supplies that balance, and whose sizes sum to at most {MAX_SUPPLY}")
-        self.ruler = _make_ruler(self.metric, self.shape)
+        self.ruler = make_ruler(self.metric, self.shape)
         self.moving, shortest = size / 2, self.metric.shortest(self.shape)
         self.lower = self.moving * min(shortest, 2 * (task.outside_cost or shortest))
         self.upper = size * task.outside_cost if task.outside_cost else self.moving * self.metric.diameter(self.shape)
@@ -126,9 +115,9 @@ class _Run:
             solved = solve_level(supply, grid, solved, self.crew), grid
             if coarseness:
                 self._note_level(solved[0], 2**coarseness)
-            if coarseness and self.pooled and not self.task.L and self.supply.size >= ML**2:
-                # On a large grid the long arcs of the coarser one are a head start.
-                for _ in LongArcs(*solved, self.ruler, self.reach, np.empty(0, ARC), self.crew).guess_rounds(EN):
+            if coarseness and self.pooled and not self.task.L and self.supply.size >= HEAD_START_BINS:
+                long_arcs = LongArcs(*solved, self.ruler, self.reach, np.empty(0, ARC), self.crew)
+                for _ in long_arcs.guess_rounds(HEAD_START_GUESSES):
                     pass
         assert solved is not None
         return solved

@@ -81,7 +81,7 @@ def graph_for(problem: Problem) -> int | None:
         return problem.L
     room = problem.tolerance - 1e-8  # rounding takes its share
     L = problem.metric.reach_for(room) if room > 0 else None
-    return None if L is None or L >= max(problem.shape) - 1 or min(problem.shape) == 1 else L
+    return None if L is None or max(problem.shape) - 1 <= L or min(problem.shape) == 1 else L
 
 
 def size_of(problem: Problem, formulation: str) -> tuple[int, int]:

@@ -13,7 +13,11 @@ class HighsDual(LinearProgram):
     method = "highs-ds"
 
     def run(self) -> None:
-        options = {"presolve": False, "primal_feasibility_tolerance": TOLERANCE, "dual_feasibility_tolerance": TOLERANCE}
+        options = {
+            "presolve": False,
+            "primal_feasibility_tolerance": TOLERANCE,
+            "dual_feasibility_tolerance": TOLERANCE,
+        }
         result = linprog(self.costs, A_eq=self.matrix, b_eq=self.right_side, method=self.method, options=options)
         if result.status != 0:
             raise SolverError(f"HiGHS did not reach the optimum: {result.message}")

@@ -7,14 +7,12 @@ import numpy as np
 
 from kwflow.core import graph
 from kwflow.core.errors import InputError
-from kwflow.core.ground import Floats, Integers
+from kwflow.core.ground import COARSEST_TICKS, FINEST_TICKS, Floats, Integers
 from kwflow.core.histogram import Array
 from kwflow.core.problem import Problem
 from kwflow.core.solution import Answer
 from kwflow.core.supply import SUPPLY_BITS, Difference, Units, whole_units
 from kwflow.solvers.base import Settings, Solver
-
-FINEST_TICKS, COARSEST_TICKS = 2**30, 2**27  # to the shortest move; the coarsest still gives 1e-8
 
 
 class ArcSolver(Solver):

@@ -1,0 +1,38 @@
+"""Reproduce Bassetti, Gualandi and Veneroni: DOTmark -> histograms -> solves -> tables, figures, report."""
+
+import os
+
+from snakemake.utils import min_version
+
+from kwflow.study import folder
+from kwflow.study.report import outputs
+from kwflow.study.workflow import prepare
+
+min_version("9.0")
+
+# Keys that it leaves out, or all of them in a folder without one, come from the config.yaml beside this file.
+if os.path.exists("config.yaml"):
+
+    configfile: "config.yaml"
+
+
+# Checks the config against workflow/schemas, finds or downloads the data, and plans the batches.
+study = prepare(workflow, config)
+
+
+report: outputs.caption("workflow")
+
+
+rule all:
+    input:
+        [study.histograms(size) for size in study.config["sizes"]],
+        outputs.everything(),
+
+
+include: "workflow/rules/data.smk"
+include: "workflow/rules/solve.smk"
+include: "workflow/rules/report.smk"
+
+
+onsuccess:
+    print(outputs.SUMMARY.read_text(encoding="utf-8") if outputs.SUMMARY.exists() else "")

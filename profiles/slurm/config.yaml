@@ -1,0 +1,13 @@
+# snakemake --profile profiles/slurm
+# Each job asks for the memory and time that its graph predicts. See docs/cluster.md.
+executor: slurm
+jobs: 100
+latency-wait: 60
+groups: [solve_short=short]
+group-components: [short=8]
+cores: 1  # of one cluster job: the solves of a group run one after another
+default-resources:
+  mem_mb: 2000
+  runtime: 15
+  # slurm_account: your-account
+  # slurm_partition: your-partition

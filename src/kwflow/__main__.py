@@ -1,0 +1,3 @@
+from kwflow.cli.main import main
+
+main()

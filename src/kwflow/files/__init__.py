@@ -1,0 +1,1 @@
+"""Reading images, matrices and point lists, and writing files safely."""

@@ -1,0 +1,39 @@
+"""Our implementation of Ling and Okada's Tree-EMD for `l1` (IEEE TPAMI, 2007). It is not the authors' code."""
+
+import numpy as np
+
+from kwflow.core.problem import Problem
+from kwflow.core.solution import Answer
+from kwflow.solvers.base import Settings, Solver
+
+
+class LingOkada(Solver):
+    name = "ling_okada"
+    label = "Tree-EMD (our implementation)"
+    package = "numba"
+    formulations = ("reduced",)
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        from kwflow.engine import grid, tree, tree_emd
+
+        super().__init__(problem, settings)
+        self.layout, self.trees, self.solve, self.units = grid, tree, tree_emd.solve, problem.units()
+        self.ruler = grid.make_ruler(problem.metric, problem.shape)
+        self.grid = grid.make_grid(problem.shape, self.ruler, problem.steps(None))
+
+    def run(self) -> None:
+        self.tree = self.solve(self.units.supply, self.grid)
+
+    def answer(self) -> Answer:
+        arcs, stride, width = self.trees.loaded_arcs(self.tree), self.grid.stride, self.grid.width
+        tails, heads = ((arcs[end] // stride * width + arcs[end] % stride).astype(np.int64) for end in ("tail", "head"))
+        potential = self.layout.unpadded(self.grid, self.tree.potential) / self.ruler.ticks
+        return Answer(tails, heads, self.units.mass(arcs["flow"]), None, potential, precision=self.precision)
+
+    @classmethod
+    def handles(cls, ground: str) -> bool:
+        return ground == "l1"
+
+    @classmethod
+    def seconds(cls, nodes: int, arcs: int, formulation: str) -> float:
+        return 1.2e-9 * nodes**2.05

@@ -1,0 +1,29 @@
+"""What a data set is."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from kwflow.core.histogram import Array
+
+DOTMARK, UNVERIFIED, SYNTHETIC, OWN_IMAGES = "DOTmark", "DOTmark (unverified)", "synthetic", "own images"
+
+
+class Image(NamedTuple):
+    masses: Array
+    label: str  # the `dataset` column of its rows
+    derived: bool  # resampled from another size
+
+
+class Dataset(ABC):
+    """Classes of images. `key` changes whenever the content does, and results are stored under it."""
+
+    key: str
+    description: str
+    ids: dict[str, list[str]]  # by class
+
+    @abstractmethod
+    def image(self, class_name: str, image_id: str, size: int) -> Image: ...
+
+    def class_for(self, name: str) -> str | None:
+        """The class that a name in the configuration stands for."""
+        return name if name in self.ids else None

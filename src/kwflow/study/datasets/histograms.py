@@ -1,0 +1,34 @@
+"""All the histograms of one size, in one file under data/."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from kwflow.study import folder
+from kwflow.study.datasets.base import Dataset, Image
+
+
+def path_of(dataset_key: str, size: int | str) -> Path:
+    return folder.DATA / "histograms" / dataset_key / f"{size}.npz"
+
+
+def write(dataset: Dataset, size: int) -> None:
+    arrays, index = {}, []
+    for class_name, ids in dataset.ids.items():
+        for image_id in ids:
+            image = dataset.image(class_name, image_id, size)
+            arrays[f"image{len(index)}"] = image.masses
+            index.append((class_name, image_id, image.label, image.derived))
+    with folder.sealed(path_of(dataset.key, size)) as file:
+        np.savez(file, allow_pickle=False, index=json.dumps(index), **arrays)
+
+
+class Histograms:
+    def __init__(self, path: Path) -> None:
+        self.file = np.load(path)
+        self.index = {(c, i): (n, *rest) for n, (c, i, *rest) in enumerate(json.loads(self.file["index"].item()))}
+
+    def image(self, class_name: str, image_id: str) -> Image:
+        number, label, derived = self.index[class_name, image_id]
+        return Image(self.file[f"image{number}"], label, derived)

@@ -1,0 +1,77 @@
+"""The proved optima of DOTmark that ship with kwflow, and the check of other results against them."""
+
+import csv
+import math
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from kwflow.core.errors import InputError
+from kwflow.files import numerals
+from kwflow.files.cells import read_cells
+from kwflow.files.options import Options
+from kwflow.files.writing import replacing
+
+STORED = Path(__file__).with_name("optima.csv")
+COLUMNS = ["class", "size", "first", "second", "ground", "L", "distance"]
+Instance = tuple[str, int, int, int, str, int]  # an L of 0 is exact
+
+
+class Comparison(NamedTuple):
+    agreeing: int
+    differing: list[str]
+    unknown: list[str]  # there is no optimum to compare these with
+    not_optimal: int  # rows whose own status says so
+
+
+def write(proved: Any, path: Path) -> None:
+    table = proved.sort_values(["size", "ground", "L", "class", "first", "second"])[COLUMNS]
+    text = table.assign(L=table["L"].astype(str).replace("0", "")).to_csv(index=False, float_format="%.12g")
+    with replacing(path) as file:
+        file.write(text.encode())
+
+
+def _instance(row: dict[str, str]) -> Instance:
+    size, first, second = (int(float(row[column].replace(",", "."))) for column in ("size", "first", "second"))
+    exact = numerals.is_missing(row["L"]) or row["L"].lower() == "exact" or row["ground"].lower() != "l2"
+    L = 0 if exact else int(float(row["L"].replace(",", ".")))
+    return row["class"], size, min(first, second), max(first, second), row["ground"].lower(), L * (size - 1 > L)
+
+
+def stored() -> dict[Instance, float]:
+    with STORED.open(newline="") as file:
+        return {_instance(row): float(row["distance"]) for row in csv.DictReader(file)}
+
+
+def _rows(path: Path) -> list[tuple[int, dict[str, str]]]:
+    try:
+        lines = [line for line in read_cells(path, Options()).lines if any(line.cells)]
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    for index, line in enumerate(lines):
+        names = ["L" if cell.lower() == "l" else cell.lower() for cell in line.cells]
+        if set(COLUMNS) <= set(names):
+            padding = [""] * len(names)
+            return [(n, dict(zip(names, cells + padding, strict=False))) for n, cells in lines[index + 1 :]]
+    raise InputError(f"{path}: it needs a header with the columns {','.join(COLUMNS)}")
+
+
+def compare(path: Path, tolerance: float) -> Comparison:
+    optima, agreeing, differing, unknown, not_optimal = stored(), 0, [], [], 0
+    for number, row in _rows(path):
+        if row.get("status", "optimal") != "optimal":
+            not_optimal += 1
+            continue
+        try:
+            instance = _instance(row)
+            value = numerals.parse(row["distance"], "," if "," in row["distance"] else ".")
+        except (ValueError, OverflowError):
+            raise InputError(f"{path}: line {number}: size, first, second, L and distance must be numbers") from None
+        name = f"line {number}: {' '.join(row[column] for column in COLUMNS[:5])} L={instance[-1] or 'exact'}"
+        if instance not in optima:
+            unknown.append(name)
+        elif math.isclose(value, optima[instance], rel_tol=tolerance):
+            agreeing += 1
+        else:
+            optimum = optima[instance]
+            differing.append(f"{name}: {value!r}, but the optimum is {optimum!r} ({value / optimum - 1:+.1e})")
+    return Comparison(agreeing, differing, unknown, not_optimal)

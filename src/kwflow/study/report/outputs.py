@@ -1,0 +1,47 @@
+"""The names and paths of all that the report consists of. Light enough for the Snakefile to import."""
+
+import hashlib
+from pathlib import Path
+
+from kwflow.study import folder
+
+TABLES = (
+    "claims",
+    "exact_times",
+    "approximation_error",
+    "error_by_class",
+    "large_images",
+    "systems",
+    "beyond_the_paper",
+)
+FIGURES = ("graphs", "gallery", "solvers", "bipartite_vs_reduced", "ling_okada", "sinkhorn", "time_vs_error", "scaling")
+SUMMARY = folder.RESULTS / "summary.txt"
+HERE = Path(__file__).parent
+
+
+def table(name: str, suffix: str) -> Path:
+    return folder.TABLES / f"{name}.{suffix}"
+
+
+def figure(name: str, suffix: str) -> Path:
+    return folder.FIGURES / f"{name}.{suffix}"
+
+
+def caption(name: str) -> str:
+    """The path of a caption, which is plain text. Both our page and Snakemake's report show it."""
+    return str(HERE / "captions" / f"{name}.rst")
+
+
+def caption_text(name: str) -> str:
+    return Path(caption(name)).read_text(encoding="utf-8").strip()
+
+
+def everything() -> list[Path]:
+    tables = [table(name, suffix) for name in TABLES for suffix in ("csv", "md", "tex")]
+    return [*tables, *(figure(name, suffix) for name in FIGURES for suffix in ("png", "pdf")), folder.REPORT, SUMMARY]
+
+
+def code_digest() -> str:
+    """Snakemake does not see changes to imported code."""
+    sources = sorted(path for path in HERE.rglob("*") if path.suffix in (".py", ".rst", ".j2"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]

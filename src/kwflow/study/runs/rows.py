@@ -1,0 +1,151 @@
+"""results/runs.csv: one row a solve."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from kwflow.core.errors import InputError
+from kwflow.core.ground import Metric
+from kwflow.files.writing import as_text_cell, from_text_cell
+from kwflow.solvers import registry
+from kwflow.study import folder
+
+COLUMNS = [
+    "dataset",
+    "class",
+    "size",
+    "first",
+    "second",
+    "ground",
+    "L",
+    "formulation",
+    "solver",
+    "status",
+    "distance",
+    "lower_bound",
+    "regularisation",
+    "marginal_error",
+    "nodes",
+    "arcs",
+    "build_seconds",
+    "solve_seconds",
+    "peak_mb",
+    "threads",
+    "machine",
+    "format_version",
+    "gap",
+    "verified",
+    "derived",
+    "class_pairs",
+    "dataset_pairs",
+    "check_seconds",
+    "note",
+    "versions",
+    "commit",
+]
+TEXT = [
+    "dataset",
+    "class",
+    "first",
+    "second",
+    "ground",
+    "formulation",
+    "solver",
+    "status",
+    "machine",
+    "note",
+    "versions",
+    "commit",
+]
+PAIR = ["class", "size", "first", "second"]
+INSTANCE = [*PAIR, "ground", "L"]
+EXACT = 0  # stands for an empty L in memory, so that rows can be grouped by it
+DEFAULT_PRECISION = 1e-8
+
+
+def precision_of(solver: str) -> float:
+    return getattr(registry.all_solvers().get(solver), "precision", DEFAULT_PRECISION)
+
+
+def optima(runs: pd.DataFrame) -> pd.DataFrame:
+    """One optimal row for each instance, a proved one where there is any."""
+    solved = runs[runs["status"] == "optimal"].sort_values("verified", ascending=False, kind="stable")
+    return solved.drop_duplicates(INSTANCE)
+
+
+def exact_of(runs: pd.DataFrame) -> np.ndarray:
+    """The exact distance of each row's pair, or NaN where the run has none."""
+    best = optima(runs)
+    exact = best.loc[best["L"] == EXACT, [*PAIR, "ground", "distance"]]
+    return runs[[*PAIR, "ground"]].merge(exact, how="left")["distance"].to_numpy(float)
+
+
+def collect(batches: Iterable[str | Path]) -> pd.DataFrame:
+    rows = [row for path in batches for row in json.loads(Path(path).read_bytes())]
+    runs = _tidy(pd.DataFrame(rows).reindex(columns=COLUMNS))
+    exact = exact_of(runs)
+    runs["gap"] = ((runs["distance"] - exact) / np.where(exact > 0, exact, np.nan)).round(13)
+    # A solver that cannot tell whether it finished has finished if it met the optimum.
+    silent = runs["marginal_error"].isna() & (runs["status"] == "not_converged")
+    runs.loc[silent & (runs["gap"] <= runs["solver"].map(precision_of)), "status"] = "approximate"
+    order = ["size", "ground", "L", "formulation", "solver", "regularisation", "class", "first", "second"]
+    return runs.sort_values(order, ignore_index=True)
+
+
+def _tidy(runs: pd.DataFrame) -> pd.DataFrame:
+    runs[TEXT] = runs[TEXT].astype(object).fillna("").astype(str)
+    runs["L"] = runs["L"].astype(float).fillna(EXACT).astype(int)
+    for flag in ("verified", "derived"):
+        runs[flag] = runs[flag].astype(str) == "True"
+    measured = "distance lower_bound regularisation marginal_error build_seconds solve_seconds check_seconds gap"
+    return runs.astype(dict.fromkeys(measured.split(), float))
+
+
+def write(runs: pd.DataFrame, path: Path) -> None:
+    stored = runs.assign(L=runs["L"].astype("Int64").mask(runs["L"] == EXACT))
+    for column in TEXT:
+        stored[column] = stored[column].map(as_text_cell)
+    folder.write(path, stored.to_csv(index=False, lineterminator="\n"))
+
+
+def read(path: Path) -> pd.DataFrame:
+    options = {"keep_default_na": False, "na_values": [""], "float_precision": "round_trip"}
+    runs = pd.read_csv(path, dtype=dict.fromkeys(TEXT, str), **options)
+    for version in runs.get("format_version", pd.Series(["none"])).unique():
+        folder.check_version(version, path)
+    runs = _tidy(runs)
+    for column in TEXT:
+        runs[column] = runs[column].map(from_text_cell)
+    return runs
+
+
+def name_of(row: pd.Series) -> str:
+    graph = row["ground"] if row["L"] == EXACT else f"{row['ground']} L={row['L']}"
+    return f"{row['class']} {row['size']}x{row['size']} {row['first']}-{row['second']} {graph}"
+
+
+def check(runs: pd.DataFrame) -> int:
+    """Raise if solvers disagree or an error breaks the paper's bound. Returns how many rows were compared."""
+    best = optima(runs)[[*INSTANCE, "solver", "distance"]]
+    both = runs[runs["distance"].notna()].merge(best, on=INSTANCE, suffixes=("", "_best"))
+    allowed = (both["solver"].map(precision_of) + both["solver_best"].map(precision_of)) * both["distance_best"] + 1e-12
+    excess = both["distance"] - both["distance_best"]
+    faults = [
+        f"{name_of(row)}: {row['solver']} ({row['formulation']}) gives {row['distance']!r}, "
+        f"but {row['solver_best']} gives {row['distance_best']!r}"
+        for _, row in both[(excess < -allowed) | ((both["status"] == "optimal") & (excess > allowed))].iterrows()
+    ]
+    finite = runs.assign(exact=exact_of(runs)).query("status == 'optimal' and L > 0 and distance > 0")
+    for L, rows in finite.groupby("L"):
+        error, bound = 1 - rows["exact"] / rows["distance"], Metric().error_bound(int(L))
+        broken = (error > bound + 2 * DEFAULT_PRECISION) | (error < -2 * DEFAULT_PRECISION)
+        faults += [
+            f"{name_of(row)}: the error of {row['solver']}, {error[i]:.4%}, is not between 0 and the bound {bound:.4%}"
+            for i, row in rows[broken].iterrows()
+        ]
+    if faults:
+        raise InputError("\n  ".join([f"{len(faults)} result(s) in {folder.RUNS} cannot be right:", *faults[:20]]))
+    return len(both) - len(best)

@@ -1,0 +1,99 @@
+"""The process that solves. It reads a batch on standard input, and writes a line for each pair.
+
+It is a process of its own because that is the only way to stop a library that hangs or to survive one
+that crashes.
+"""
+
+import ctypes
+import json
+import os
+import signal
+import sys
+import threading
+import time
+import traceback
+from typing import Any
+
+from kwflow.core import proof
+from kwflow.core.histogram import Array, resample
+from kwflow.core.machine import peak_megabytes
+from kwflow.core.problem import make_problem
+from kwflow.core.solution import conclude
+from kwflow.solvers import registry
+from kwflow.solvers.base import Settings
+from kwflow.study.datasets.histograms import Histograms, path_of
+from kwflow.study.runs.batch import Batch, Row
+
+PR_SET_PDEATHSIG = 1
+
+
+def measure(batch: Batch, a: Array, b: Array, announce: Any = id) -> Row:
+    """Solve one pair, timing the solve alone, and check the answer."""
+    peak_megabytes(reset=True)
+    began = time.perf_counter()
+    problem = make_problem(a, b, batch.ground, batch.L)
+    solver = registry.get(batch.solver)(problem, Settings(batch.formulation, batch.regularisation))
+    announce("solving")
+    built = time.perf_counter()
+    solver.run()
+    solved, peak = time.perf_counter(), peak_megabytes()
+    announce("checking")
+    solution = conclude(problem, solver.answer(), solver.name)
+    provable = solution.potential is not None and solver.status == "optimal"
+    (proof.verify if provable else proof.check_flow)(problem, solution)
+    return {
+        "status": solver.status,
+        "note": solver.note,
+        "distance": solution.distance,
+        "lower_bound": solution.lower_bound if solver.status == "optimal" else None,
+        "verified": provable,
+        "build_seconds": built - began,
+        "solve_seconds": solved - built,
+        "check_seconds": time.perf_counter() - solved,
+        "peak_mb": round(peak, 1),
+    } | solver.measures()
+
+
+def _warm_up(batch: Batch, a: Array, b: Array) -> None:
+    """Load libraries and compiled code on a small copy of a pair."""
+    side = min(batch.size, 24 if registry.get(batch.solver).formulations == ("reduced",) else 4)
+    measure(batch, resample(a, (side, side)), resample(b, (side, side)))
+
+
+def _die_with(parent: int) -> None:
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    if sys.platform == "linux":  # the thread below cannot act while a library holds the interpreter
+        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the job decides what an interruption means
+    _die_with(int(sys.argv[1]))
+    channel = os.fdopen(os.dup(1), "w", buffering=1)
+    os.dup2(2, 1)  # libraries print, too
+
+    def send(message: str | Row) -> None:
+        print(json.dumps(message), file=channel)
+
+    batch = Batch.from_data(json.load(sys.stdin))
+    histograms = Histograms(path_of(batch.dataset_key, batch.size))
+    for number, (class_name, *ids) in enumerate(batch.pairs):
+        a, b = (histograms.image(class_name, image_id).masses for image_id in ids)
+        try:
+            if not number:
+                _warm_up(batch, a, b)
+            send(measure(batch, a, b, send))
+        except MemoryError:
+            send({"status": "out_of_memory", "note": "an allocation failed"})
+        except Exception as error:
+            traceback.print_exc()
+            send({"status": "failed", "note": f"{type(error).__name__}: {error}"})
+
+
+if __name__ == "__main__":
+    main()

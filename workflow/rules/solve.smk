@@ -1,0 +1,65 @@
+import re
+
+from kwflow.study.runs.batch import output_of
+
+
+def any_of(names):
+    return "|".join(map(re.escape, names)) or "none"
+
+
+rule solve:
+    input:
+        # Its path changes with the data, so a newer file is only a repaired one.
+        ancient(lambda wildcards: study.histograms(study.batches[wildcards.batch].size)),
+    output:
+        output_of("{batch}"),
+    log:
+        "results/logs/{batch}.log",
+    wildcard_constraints:
+        batch=any_of(name for name in study.batches if not study.is_short(name)),
+    conda:
+        "../../envs/environment.yaml"
+    priority: 1
+    resources:
+        real_cores=1,
+        mem_mb=lambda wildcards: study.megabytes(wildcards.batch),
+        runtime=lambda wildcards: study.minutes(wildcards.batch),
+    script:
+        "../scripts/solve.py"
+
+
+# The same rule under another name, which the Slurm profile groups.
+use rule solve as solve_short with:
+    wildcard_constraints:
+        batch=any_of(name for name in study.batches if study.is_short(name)),
+    priority: 0
+
+
+rule collect:
+    input:
+        study.batch_files,
+    output:
+        report(folder.RUNS, caption=outputs.caption("runs"), category="Runs"),
+    log:
+        "results/logs/collect.log",
+    conda:
+        "../../envs/environment.yaml"
+    localrule: True
+    params:
+        batches=study.fingerprint,
+    script:
+        "../scripts/collect.py"
+
+
+rule check:
+    input:
+        folder.RUNS,
+    output:
+        outputs.SUMMARY,
+    log:
+        "results/logs/check.log",
+    conda:
+        "../../envs/environment.yaml"
+    localrule: True
+    script:
+        "../scripts/check.py"
