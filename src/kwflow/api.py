@@ -16,7 +16,7 @@ from kwflow.core.ground import Floats
 from kwflow.core.histogram import as_histogram, shape_text
 from kwflow.core.machine import usable_cores, usable_memory
 from kwflow.core.problem import Problem, counting, make_problem, positive
-from kwflow.core.solution import Solution, conclude
+from kwflow.core.solution import Answer, Solution, conclude
 from kwflow.core.wording import duration
 from kwflow.solvers import registry
 from kwflow.solvers.base import Settings, Solver, size_of
@@ -224,6 +224,10 @@ def solve_problem(
     time_limit = None if time_limit is None else positive(time_limit, "time_limit")
     chosen, formulation = choose(problem, solver, time_limit)
     threads = threads if problem.a.size >= THREADED_BINS else 1
+    if not problem.difference.values.any():  # some libraries refuse a problem with nothing in it
+        none, zeros = np.empty(0, np.int64), np.zeros(problem.shape)
+        discarded = None if problem.unbalanced_cost is None else zeros
+        return conclude(problem, Answer(none, none, np.empty(0), problem.L, zeros, discarded), chosen.name)
     try:
         run = chosen(*_posed(problem, Settings(formulation, None, threads, time_limit, progress, abandoned)))
         run.run()
@@ -245,7 +249,7 @@ def solve_problem(
 def _posed(problem: Problem, settings: Settings) -> tuple[Problem, Settings]:
     """A bipartite solver gets only the mass that must move, or it would lose a small difference in rounding."""
     supply = problem.difference.values
-    if settings.formulation == "bipartite" and supply.any():
+    if settings.formulation == "bipartite":
         problem = dataclasses.replace(problem, a=np.maximum(supply, 0), b=np.maximum(-supply, 0))
     return problem, settings
 

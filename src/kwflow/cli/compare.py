@@ -9,7 +9,6 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -28,12 +27,10 @@ QUIET_SECONDS, LOG_SECONDS = 2.0, 15.0  # before any progress is shown, and betw
 def distance(request: Request) -> None:
     if len(request.files) > 2:
         raise InputError(f"distance compares two files, not {len(request.files)}; use kwflow pairwise for more")
-    if len(request.files) == 1 and request.points is None:
-        request = replace(request, points=True)
     loaded = request.load()
     if len(loaded.histograms) != 2:
         names = ", ".join(name for name, _ in loaded.histograms)
-        way_out = "choose with --weights" if len(loaded.histograms) > 2 else "give a second file"
+        way_out = "choose with --weights" if len(loaded.histograms) > 2 else "give a second file, or --points"
         raise InputError(f"distance needs two histograms, but found {len(loaded.histograms)} ({names}); {way_out}")
     (first, a), (second, b) = loaded.histograms
     problem = make_problem(a, b, names=(first, second), **loaded.keywords)

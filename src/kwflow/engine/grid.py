@@ -13,7 +13,6 @@ from kwflow.engine.lanes import WIDTH
 
 BLOCK = WIDTH  # bins are priced in square blocks, one vector to a row
 MAX_POTENTIAL = 2**53  # floats hold whole numbers exactly up to here
-PAT = 2**30
 Records = NDArray[Any]
 
 ARC = np.dtype([("tail", "u4"), ("head", "u4"), ("length", "i8")])
@@ -29,7 +28,6 @@ class Grid(NamedTuple):
     stride: int
     steps: Records
     reach: int  # of the longest step, in blocks
-    patience: int  # see `pivot_all`
 
 
 class Tile(NamedTuple):
@@ -70,7 +68,7 @@ def make_grid(shape: Shape, ruler: Ruler, offsets: Integers) -> Grid:
     steps["dy"], steps["dx"] = offsets.T
     steps["length"] = ruler.length(*offsets.T)
     stride = (blocks(shape[1]) | 1) * BLOCK  # an odd count keeps a column's bins out of one cache set
-    return Grid(*shape, stride, steps, blocks(int(np.abs(offsets).max(initial=0))), PAT)
+    return Grid(*shape, stride, steps, blocks(int(np.abs(offsets).max(initial=0))))
 
 
 def blocks(bins: int) -> int:

@@ -1,5 +1,6 @@
 """Images, at their full depth and as they are shown."""
 
+import io
 import warnings
 from pathlib import Path
 from typing import Any
@@ -25,7 +26,8 @@ def read_image(path: Path, invert: bool = False, max_bins: int = MAX_BINS) -> Ar
             return deep
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", Image.DecompressionBombWarning)  # the size is checked below
-            image = Image.open(path)
+            # Given a path, Pillow maps the file, and then scrambles a TIFF that is stored on its side.
+            image = Image.open(io.BytesIO(path.read_bytes()))
         with image:
             check_size(image.size[::-1], str(path), SMALLER, max_bins)
             if image.format != "MPO":  # a phone's JPEG may carry a preview as its second frame
@@ -35,6 +37,8 @@ def read_image(path: Path, invert: bool = False, max_bins: int = MAX_BINS) -> Ar
             return image_masses(image, invert)
     except Image.DecompressionBombError:
         raise InputError(f"{path}: its size exceeds the limit of {max_bins:,} bins; {SMALLER}") from None
+    except Image.UnidentifiedImageError:
+        raise InputError(f"{path}: not a readable image; save it again as PNG or TIFF") from None
     except (InputError, MemoryError):
         raise
     except Exception as error:  # decoders raise errors of many kinds on a damaged file

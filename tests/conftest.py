@@ -1,0 +1,55 @@
+import os
+from pathlib import Path
+
+import hypothesis
+import pytest
+
+# No test may reach the real address, or pick up a data set that it did not ask for.
+REAL_DATA = os.environ.pop("KWFLOW_DOTMARK", None)
+os.environ["KWFLOW_OFFLINE"] = "1"
+hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def dotmark():
+    from kwflow.study.datasets.dotmark import Dotmark
+
+    if not REAL_DATA:
+        pytest.skip("KWFLOW_DOTMARK is not set")
+    return Dotmark(Path(REAL_DATA))
+
+
+def outside_file(variable):
+    if not os.environ.get(variable):
+        pytest.skip(f"{variable} is not set")
+    return Path(os.environ[variable])
+
+
+@pytest.fixture(scope="session")
+def reference_file():
+    return outside_file("KWFLOW_REFERENCE")
+
+
+@pytest.fixture(scope="session")
+def population_file():
+    return outside_file("KWFLOW_POPULATION")
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def command(capsys, here):
+    """Run `kwflow` in this process, in an empty folder: its exit status, output and errors."""
+    from kwflow.cli.main import main
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as ending:
+            main([str(argument) for argument in arguments])
+        return ending.value.code, *capsys.readouterr()
+
+    return run
