@@ -34,20 +34,19 @@ auto:
       - {arcs: 7e7, pairs: 1, of: CauchyDensity}
     lemon:
       - {size: 32, pairs: all}
-      - {size: 64, arcs: 1e6, pairs: 1}
-      - {size: 128, arcs: 1.1e7, pairs: 1, of: ClassicImages}
+      - {size: 128, grounds: [l1], pairs: 1, of: ClassicImages}
+      - {size: 128, L: [3], pairs: 1, of: ClassicImages}
     ortools:
-      - {size: 32, arcs: 2e4, pairs: all}
-      - {size: 32, pairs: 1, of: ClassicImages}
-      - {size: 64, arcs: 7e4, pairs: 1, of: ClassicImages}
+      - {size: 32, grounds: [l1, linf], pairs: all}
+      - {size: 32, L: [1, 2], pairs: all}
+      - {arcs: 7e5, grounds: [l2], L: [exact], pairs: 1, of: ClassicImages}
     ling_okada: [{size: 128, pairs: 1, of: ClassicImages}]
     gurobi_primal: &free_licence [{arcs: 1000, pairs: 3, of: ClassicImages}]
     gurobi_dual: *free_licence
     gurobi_barrier: *free_licence
   bipartite:
-    lemon: [{size: 32, pairs: 3, of: ClassicImages}, {size: 64, pairs: 1, of: ClassicImages}]
-    ortools: &to_32 [{size: 32, grounds: [l2], pairs: 1, of: ClassicImages}]
-    pot: *to_32
+    lemon: [{size: 32, pairs: 3, of: ClassicImages}]
+    pot: &to_32 [{size: 32, grounds: [l2], pairs: 1, of: ClassicImages}]
     sinkhorn: *to_32
     stabilised_sinkhorn: *to_32
     other: [{size: 16, grounds: [l2], pairs: 2, of: ClassicImages}]

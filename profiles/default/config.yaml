@@ -3,3 +3,9 @@ nolock: true
 rerun-incomplete: true
 scheduler: greedy
 quiet: [rules, host]
+
+# Lets `--config L=[2,4]` through.
+__use_yte__: true
+__definitions__:
+  - from kwflow.study import short_keys
+  - short_keys.allow()

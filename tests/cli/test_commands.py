@@ -124,7 +124,10 @@ def test_pairwise_keeps_names_as_text(command):
         header, *rows = csv.reader(file)
     assert header == ["", "'=1+1.npy", *names[1:]]
     assert [list(map(float, row[1:])) for row in rows] == [[0, 1, 2], [1, 0, 1], [2, 1, 0]]
-    assert command("pairwise", *names[:2], "--against", names[2])[1].splitlines()[1:] == ["'=1+1.npy,2.0", '"a,b.npy",1.0']
+    assert command("pairwise", *names[:2], "--against", names[2])[1].splitlines()[1:] == [
+        "'=1+1.npy,2.0",
+        '"a,b.npy",1.0',
+    ]
 
 
 def test_pairwise_names_a_bad_file_before_any_work(command, pair, monkeypatch):

@@ -27,7 +27,13 @@ def close(value):
 @pytest.mark.parametrize("solver", ["engine", "lemon"])
 @pytest.mark.parametrize(
     ("keywords", "expected"),
-    [({}, 5), ({"ground": "l1"}, 7), ({"ground": "linf"}, 4), ({"L": 1}, 3 * sqrt(2) + 1), ({"L": 2}, sqrt(8) + sqrt(5))],
+    [
+        ({}, 5),
+        ({"ground": "l1"}, 7),
+        ({"ground": "linf"}, 4),
+        ({"L": 1}, 3 * sqrt(2) + 1),
+        ({"L": 2}, sqrt(8) + sqrt(5)),
+    ],
 )
 def test_one_unit_moved(solver, keywords, expected):
     assert proved(at((4, 5), 0, 0), at((4, 5), 3, 4), solver=solver, **keywords).distance == close(expected)

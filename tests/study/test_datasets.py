@@ -117,10 +117,15 @@ def test_a_bad_archive_is_refused_by_name(here, content, cause):
 def test_values_are_verified_and_other_sizes_derived(here, monkeypatch):
     Path("d.zip").write_bytes(ARCHIVE)
     zipfile.ZipFile("d.zip").extractall("unpacked")
-    monkeypatch.setattr(dotmark_module, "known_digests", lambda: {"Shapes/64": [dotmark_module.value_digest(MASSES[0])] * 2})
+    monkeypatch.setattr(
+        dotmark_module, "known_digests", lambda: {"Shapes/64": [dotmark_module.value_digest(MASSES[0])] * 2}
+    )
     for data in (source.open_dataset("d.zip", 0), source.open_dataset("unpacked", 0)):
         assert data.key == Dotmark(Path("d.zip")).key
-        assert [data.image("Shapes", i, 64)[1:] for i in data.ids["Shapes"]] == [("DOTmark", False), ("DOTmark (unverified)", False)]
+        assert [data.image("Shapes", i, 64)[1:] for i in data.ids["Shapes"]] == [
+            ("DOTmark", False),
+            ("DOTmark (unverified)", False),
+        ]
         small = data.image("Shapes", "1001", 7)
         assert small.derived
         assert small.masses.sum() == pytest.approx(MASSES[0].sum(), rel=1e-14)

@@ -14,7 +14,7 @@ import kwflow
 
 ROOT = Path(__file__).parents[2]
 # A solver that misbehaves as the file `orders` in the run's folder says, on its third and fourth pair.
-UNRULY = '''
+UNRULY = """
 import os, pathlib, time
 import numpy as np
 from kwflow.solvers.lemon import Lemon
@@ -41,7 +41,7 @@ class Unruly(Lemon):
             self.arguments = *self.arguments[:4], self.costs * 0 + 1 + np.arange(len(self.costs)) % 7
         super().run()
         self.potentials = None
-'''
+"""
 
 
 class Folder:

@@ -20,7 +20,7 @@ from kwflow.study.report import outputs
 def browser():
     from playwright.sync_api import sync_playwright
 
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    chromium = next(filter(None, map(shutil.which, ["chromium", "google-chrome", "chromium-browser"])), None)
     if not chromium:
         assert not os.environ.get("CI"), "CI must test the page in a browser"
         pytest.skip("chromium is not installed")

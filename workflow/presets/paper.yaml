@@ -1,5 +1,5 @@
 # The 11,610 instances of the paper's four tables with the engine, and the other systems on samples.
-sizes: [16, 32, 64, 128, 256, 512]
+sizes: [6, 32, 64, 128, 256, 512]  # at 6, the bipartite problem fits Gurobi's free licence
 L: [2, 3, 5, 10]
 dataset: {source: dotmark}
 limits: {seconds: 1800}
@@ -14,21 +14,16 @@ auto:
       - {L: [exact], pairs: 1, of: ClassicImages}
     lemon:
       - {size: 32, pairs: all}
-      - {size: 128, arcs: 1.1e7, pairs: 1}
-      - {size: 64, pairs: 3, of: ClassicImages}
-      - {size: 128, grounds: [l1], pairs: 3, of: ClassicImages}
+      - {size: 128, arcs: 1.1e7, pairs: 2, of: ClassicImages}
       - {size: 256, grounds: [l1, linf], pairs: 1, of: ClassicImages}
-      - {size: 256, L: [2, 3, 5, 10], pairs: 1, of: CauchyDensity}
       - {L: [10], pairs: 1, of: CauchyDensity}
     ortools:
       - {size: 32, pairs: all}
-      - {size: 128, arcs: 6e5, pairs: 1, of: ClassicImages}
+      - {size: 128, arcs: 3e5, pairs: 1, of: ClassicImages}
     ling_okada:
-      - {size: 128, pairs: 3, of: ClassicImages}
+      - {size: 128, pairs: 2, of: ClassicImages}
       - {size: 256, pairs: 1, of: ClassicImages}
   bipartite:
-    lemon: [{size: 32, pairs: all, of: ClassicImages}, {size: 64, pairs: 3, of: ClassicImages}]
+    lemon: [{size: 32, pairs: all, of: ClassicImages}, {size: 64, pairs: 2, of: ClassicImages}]
     stabilised_sinkhorn: [{size: 128, grounds: [l2], pairs: 1, of: ClassicImages}]
-    other:
-      - {size: 16, grounds: [l2], pairs: 5, of: ClassicImages}
-      - {size: 32, grounds: [l2], pairs: 1, of: ClassicImages}
+    other: [{size: 32, grounds: [l2], pairs: 1, of: ClassicImages}]

@@ -95,6 +95,7 @@ def prepare(workflow: Any, config: Mapping[str, Any]) -> Study:
         from kwflow.study.runs import config as configuration
 
         settings = configuration.load(Path(workflow.basedir), config, workflow.config_settings.overwrite_config)
+        workflow.config_settings.config_args = []  # cluster jobs load the saved study, and would refuse L=
         running = _executes(workflow)
         if running:
             folder.lock()

@@ -1,0 +1,50 @@
+# make            set up .venv and reproduce the paper (PRESET=smoke, ortools or paper; CORES=10)
+# make test       lint, types, import rules and the quick tests
+# make test-all   also the slow tests: faults, installs, large reference distances
+# make test-slurm the workflow on a one-machine Slurm cluster (as root)
+# make bench      measure the engine, and rewrite the figures in docs/performance.md
+PYTHON ?= python3
+CORES ?= 10
+BIN := .venv/bin
+# Quoted, and set in each command, so that a checkout may have spaces in its path.
+IN_VENV := PATH="$$PWD/$(BIN):$$PATH"
+
+.PHONY: run setup test test-all test-slurm bench
+
+run: setup
+	$(IN_VENV) snakemake --cores $(CORES) $(if $(PRESET),--config preset=$(PRESET))
+
+setup: .venv/installed
+
+.venv/installed: pyproject.toml envs/requirements.txt
+	@command -v "$(PYTHON)" >/dev/null || { echo "$(PYTHON) was not found; install Python 3.11 or newer"; exit 1; }
+	@"$(PYTHON)" -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "$(PYTHON) is too old: kwflow needs Python 3.11 or newer (make PYTHON=python3.12)"; exit 1; }
+	@"$(PYTHON)" -c 'import venv, ensurepip' 2>/dev/null || \
+		{ echo "$(PYTHON) lacks the venv module; on Debian or Ubuntu, install python3-venv"; exit 1; }
+	"$(PYTHON)" -m venv .venv
+	$(BIN)/python -m pip install --quiet -r envs/requirements.txt -e .
+	$(BIN)/python -m pip install --quiet -c envs/requirements-extras.txt opencv-python-headless || \
+		echo "OpenCV could not be installed, so its baseline will be skipped"
+	touch $@
+
+.venv/extras: .venv/installed envs/requirements-extras.txt
+	$(BIN)/python -m pip install --quiet -r envs/requirements-extras.txt
+	touch $@
+
+test: .venv/extras
+	$(IN_VENV) ruff check .
+	$(IN_VENV) ruff format --check .
+	$(IN_VENV) mypy
+	$(IN_VENV) lint-imports
+	$(IN_VENV) pytest -q -n auto --dist worksteal
+
+test-all: test
+	$(IN_VENV) pytest -q -n auto --maxprocesses 4 --dist worksteal -m slow
+
+test-slurm: .venv/extras
+	$(IN_VENV) bash tests/workflow/with_slurm.sh pytest -q -m slurm
+
+bench: setup
+	$(IN_VENV) python benchmarks/measure.py
+	$(IN_VENV) python benchmarks/summarise.py

@@ -1,0 +1,54 @@
+"""The examples in the docs run, and their links lead somewhere."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from kwflow.core.problem import make_problem
+from kwflow.core.solution import conclude
+from kwflow.solvers.base import Settings
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+def run_python(page):
+    names = {}
+    for block in blocks(page, "python"):
+        exec(block, names)
+    return names
+
+
+def test_the_guide(command):
+    assert run_python("docs/guide.md")["solution"].verify()
+    sessions = [
+        part.split("\n", 1) for block in blocks("docs/guide.md", "console") for part in block.split("$ kwflow ")[1:]
+    ]
+    assert len(sessions) >= 4
+    for line, shown in sessions:
+        status, output, errors = command(*shlex.split(line, comments=True))
+        assert status == 0, errors
+        assert output == shown or not shown
+
+
+def test_the_readme(here):
+    assert run_python("README.md")["solution"].distance == pytest.approx(5)
+
+
+def test_the_example_solver():
+    problem = make_problem([[1, 0], [0, 0]], [[0, 0], [0, 1]])
+    solver = run_python("docs/adding-a-solver.md")["MySolver"](problem, Settings())
+    solver.run()
+    assert conclude(problem, solver.answer(), solver.name).distance == pytest.approx(2**0.5)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []

@@ -1,0 +1,84 @@
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+import kwflow
+
+ROOT = Path(__file__).parents[2]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+
+
+def pins(name):
+    lines = [line for line in (ROOT / "envs" / name).read_text().splitlines() if not line.startswith("#")]
+    assert all(re.fullmatch(r"[a-z0-9-]+==[\w.]+", line) for line in lines)
+    return dict(line.split("==") for line in lines)
+
+
+def test_the_pins_and_the_conda_environment_agree_with_the_project():
+    main, extras = pins("requirements.txt"), pins("requirements-extras.txt")
+    optional = [text for group in PROJECT["optional-dependencies"].values() for text in group]
+    for texts, pinned in ((PROJECT["dependencies"], main), (optional, main | extras)):
+        for requirement in map(Requirement, texts):
+            assert pinned[canonicalize_name(requirement.name)] in requirement.specifier
+    conda = yaml.safe_load((ROOT / "envs/environment.yaml").read_text())["dependencies"]
+    assert {"pip": ["-r requirements.txt"]} in conda
+    assert conda[0].removeprefix("python=") in Requirement(f"python{PROJECT['requires-python']}").specifier
+
+
+def test_the_citation_is_for_this_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == kwflow.__version__
+
+
+@pytest.mark.parametrize(("fails_on", "message"), [("version_info", "is too old"), ("ensurepip", "lacks the venv")])
+def test_make_names_what_python_lacks(tmp_path, fails_on, message):
+    shutil.copytree(ROOT / "envs", tmp_path / "envs")
+    for name in ("Makefile", "pyproject.toml"):
+        shutil.copy(ROOT / name, tmp_path)
+    python = tmp_path / "a python"
+    python.write_text(f'#!/bin/sh\ncase "$2" in *{fails_on}*) exit 1;; esac\n')
+    python.chmod(0o755)
+    made = subprocess.run(["make", f"PYTHON={python}"], cwd=tmp_path, capture_output=True, text=True)
+    assert made.returncode != 0
+    assert message in made.stdout
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["wheel", "sdist", "git"])
+def test_an_install_runs_the_main_job(tmp_path, kind):
+    def call(*command):
+        environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+        subprocess.run(command, cwd=tmp_path, env=environment, check=True)
+
+    source = f"git+{ROOT.as_uri()}"
+    if kind != "git":
+        call(sys.executable, "-m", "build", f"--{kind}", "--outdir", "dist", ROOT)
+        (source,) = (tmp_path / "dist").iterdir()
+    call(sys.executable, "-m", "venv", "env")
+    call(
+        "env/bin/python",
+        "-m",
+        "pip",
+        "install",
+        "--quiet",
+        "--no-compile",
+        "-c",
+        ROOT / "envs/requirements.txt",
+        source,
+    )
+    small = ["preset=smoke", "sizes=8", "L=[2]", "solvers=[engine,lemon,ortools,pot]"]
+    call("env/bin/kwflow", "reproduce", "my study", "--cores", "2", "--config", *small)
+    assert (tmp_path / "my study/config.yaml").read_text() == (ROOT / "config.yaml").read_text()
+    assert set(pd.read_csv(tmp_path / "my study/results/runs.csv")["status"]) == {"optimal"}
+    assert (tmp_path / "my study/results/report.html").exists()
+    call("env/bin/kwflow", "check", ROOT / "src/kwflow/study/optima.csv")
+    shutil.rmtree(tmp_path / "env")
