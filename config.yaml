@@ -34,8 +34,7 @@ auto:
       - {arcs: 7e7, pairs: 1, of: CauchyDensity}
     lemon:
       - {size: 32, pairs: all}
-      - {size: 128, grounds: [l1], pairs: 1, of: ClassicImages}
-      - {size: 128, L: [3], pairs: 1, of: ClassicImages}
+      - {size: 128, grounds: [l1], pairs: 1}
     ortools:
       - {size: 32, grounds: [l1, linf], pairs: all}
       - {size: 32, L: [1, 2], pairs: all}

@@ -31,6 +31,10 @@ def seven(seconds):
     return [{"formulation": "bipartite", "solver": name, "solve_seconds": time} for name, time in times.items()]
 
 
+def growing(seconds):
+    return [L1 | {"second": str(n)} | more for n in range(10) for more in ({}, {"size": 128, "solve_seconds": seconds})]
+
+
 def with_error(percent):
     return [{"size": 128}, {"size": 128, "L": 3, "distance": 1 + percent / 100}]
 
@@ -43,7 +47,7 @@ EVIDENCE = {
     2: (lambda arcs: [{"arcs": arcs}], 638_692, 638_690),
     3: (seven, 5, 0.5),
     4: (lambda seconds: [L1, L1 | {"formulation": "bipartite", "solve_seconds": seconds}], 100, 10),
-    5: (lambda seconds: [L1, L1 | {"size": 128, "solve_seconds": seconds}], 16, 4),
+    5: (growing, 16, 4),
     6: (with_error, 1.2, 1.4),
     7: (with_error, 0.5, 1.1),
     8: (with_error, 0.7, 0.73),

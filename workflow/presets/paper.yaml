@@ -6,24 +6,27 @@ limits: {seconds: 1800}
 auto:
   reduced:
     engine:
-      - {size: 128, pairs: all}
-      - {grounds: [l1, linf], pairs: all}
-      - {arcs: 7e7, pairs: all, of: CauchyDensity}
+      - {from: 32, size: 128, pairs: all}
+      - {from: 32, grounds: [l1, linf], pairs: all}
+      - {from: 32, arcs: 7e7, pairs: all, of: CauchyDensity}
       # Beyond the paper: exact l2, and the true errors at 256.
-      - {size: 256, pairs: 1}
-      - {L: [exact], pairs: 1, of: ClassicImages}
+      - {from: 32, size: 256, pairs: 1}
+      - {from: 32, L: [exact], pairs: 1, of: ClassicImages}
     lemon:
-      - {size: 32, pairs: all}
-      - {size: 128, arcs: 1.1e7, pairs: 2, of: ClassicImages}
-      - {size: 256, grounds: [l1, linf], pairs: 1, of: ClassicImages}
-      - {L: [10], pairs: 1, of: CauchyDensity}
+      - {from: 32, size: 32, pairs: all}
+      - {from: 32, size: 128, arcs: 1.1e7, pairs: 2, of: ClassicImages}
+      - {from: 32, size: 128, arcs: 1.1e7, L: [exact], pairs: 1}
+      - {from: 32, size: 256, grounds: [l1], pairs: 1}
+      - {from: 512, L: [10], pairs: 1, of: CauchyDensity}
     ortools:
-      - {size: 32, pairs: all}
-      - {size: 128, arcs: 3e5, pairs: 1, of: ClassicImages}
-    ling_okada:
-      - {size: 128, pairs: 2, of: ClassicImages}
-      - {size: 256, pairs: 1, of: ClassicImages}
+      - {from: 32, size: 32, pairs: all}
+      - {from: 32, size: 128, arcs: 3e5, pairs: 1, of: ClassicImages}
+    ling_okada: [{from: 32, size: 256, pairs: 1, of: ClassicImages}]
+    gurobi_primal: []
+    gurobi_dual: []
+    gurobi_barrier: []
   bipartite:
     lemon: [{size: 32, pairs: all, of: ClassicImages}, {size: 64, pairs: 2, of: ClassicImages}]
-    stabilised_sinkhorn: [{size: 128, grounds: [l2], pairs: 1, of: ClassicImages}]
+    sinkhorn: [{from: 32, size: 32, grounds: [l2], pairs: 1, of: ClassicImages}]
+    stabilised_sinkhorn: [{from: 32, size: 128, grounds: [l2], pairs: 1, of: ClassicImages}]
     other: [{size: 32, grounds: [l2], pairs: 1, of: ClassicImages}]

@@ -71,6 +71,7 @@ properties:
             required: [pairs]
             description: "rules such as {size: 32, pairs: all}"
             properties:
+              from: *positive
               size: *positive
               arcs: *positive
               grounds: *grounds

@@ -125,7 +125,8 @@ def prepare(workflow: Any, config: Mapping[str, Any]) -> Study:
 def _executes(workflow: Any) -> bool:
     """Not so for a dry run, --lint, --report, --dag and the like, which must change nothing."""
     passive = ("--lint", "--report", "--dag", "--rulegraph", "--filegraph", "--list", "--summary", "--detailed")
-    return not workflow.dryrun and not any(argument.startswith(passive) for argument in sys.argv[1:])
+    looking = any(argument.startswith(passive) for argument in sys.argv[1:]) and "--report-after-run" not in sys.argv
+    return not workflow.dryrun and not looking
 
 
 def _audit(study: Study) -> None:

@@ -56,7 +56,8 @@ CLAIMS = (
     Claim(
         "Time grows with size as in the tables of exact times and of large images.",
         "11 to 28 times for each doubling of the side",
-        "On each graph, LEMON's growth for each doubling is within a factor of 1.5 of the paper's over those sizes.",
+        "On each graph, over the sizes where LEMON solved 10 pairs or more, its growth for each doubling is within "
+        "a factor of 1.5 of the paper's.",
         time_claims.growth,
     ),
     Claim(
@@ -82,7 +83,8 @@ CLAIMS = (
     Claim(
         "It is faster than Ling and Okada's algorithm from 64x64 up, and increasingly so.",
         "always faster from 64x64",
-        "Our implementation of Tree-EMD takes longer than LEMON at each size from 64, by a growing ratio.",
+        "Our implementation of Tree-EMD takes longer than LEMON at each size from 64, by a growing ratio. "
+        "It has vector pricing and the engine's tree, so this says nothing about the authors' code.",
         time_claims.beats_ling_okada,
     ),
     Claim(

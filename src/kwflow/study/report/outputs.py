@@ -41,6 +41,12 @@ def everything() -> list[Path]:
     return [*tables, *(figure(name, suffix) for name in FIGURES for suffix in ("png", "pdf")), folder.REPORT, SUMMARY]
 
 
+def discard() -> None:
+    """What was made from an earlier runs.csv must not outlive it, even if this run goes no further."""
+    for path in everything():
+        path.unlink(missing_ok=True)
+
+
 def code_digest() -> str:
     """Snakemake does not see changes to imported code."""
     sources = sorted(path for path in HERE.rglob("*") if path.suffix in (".py", ".rst", ".j2"))

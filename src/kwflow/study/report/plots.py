@@ -110,6 +110,7 @@ def scaling(runs: pd.DataFrame) -> Figure:
 def _against_gap(rows: pd.DataFrame, sizes: list[int]) -> Figure:
     figure, panels = style.panels(len(sizes), 3.6, sharey=True, sharex=True)
     for axes, size in zip(panels, sizes, strict=True):
+        labelled = set()
         shared = views.on_common_pairs(rows[rows["size"] == size], METHOD)
         shared = shared.assign(gap=100 * shared["gap"].clip(0), finished=shared["status"].isin(views.FINISHED))
         means = shared.groupby(METHOD, dropna=False)[["gap", "solve_seconds", "finished"]].mean().reset_index()
@@ -117,12 +118,15 @@ def _against_gap(rows: pd.DataFrame, sizes: list[int]) -> Figure:
             look = style.look(solver, list(rows["solver"]))
             twice = formulation == "bipartite" and len(set(rows.loc[rows["solver"] == solver, "formulation"])) > 1
             name = views.label(solver) + (", bipartite" if twice else "")
-            axes.plot(own["gap"], own["solve_seconds"], label=name, ms=9 if twice else 4.5, lw=0.9, **look)
+            axes.plot(own["gap"], own["solve_seconds"], label=name, ms=7.5 if twice else 4.5, lw=0.9, **look)
             early = own[own["finished"] < 1]
             axes.plot(early["gap"], early["solve_seconds"], mfc="white", ls="", ms=4.5, **look)
-            for point in own.itertuples():
+            # Flows share their gaps, and so do Sinkhorns, so one line of each kind carries the labels.
+            kind = formulation, own["regularisation"].notna().any()
+            for point in own.itertuples() if kind not in labelled else ():
                 text = f"L={point.L}" if point.L else f"{point.regularisation:g}" if point.regularisation > 0 else ""
                 axes.annotate(text, (point.gap, point.solve_seconds), (2, 4), textcoords="offset points", fontsize=6)
+            labelled.add(kind)
         axes.set_xscale("symlog", linthresh=0.01, linscale=0.7)
         axes.set_xticks([0, 0.01, 0.1, 1, 10, 100], ["0", "0.01", "0.1", "1", "10", "100"])
         axes.set(title=f"{size}x{size}, n={_pairs(shared)}", xlabel="gap to the exact distance (%)")
@@ -148,5 +152,5 @@ def sinkhorn(runs: pd.DataFrame) -> Figure:
 def time_vs_error(runs: pd.DataFrame) -> Figure:
     rows = _needed(_with_gaps(runs), "the ground l2, solved exactly")
     methods = rows.groupby("size")["solver"].nunique()
-    size = int(methods[methods == methods.max()].index.max())
+    size = int(methods[methods >= 0.75 * methods.max()].index.max())
     return _against_gap(rows[rows["size"] == size], [size])

@@ -49,7 +49,7 @@ def logarithmic(axes: Axes, which: str, label: str) -> None:
     axes.set(**{f"{which}scale": "log", f"{which}label": label})
     axis = axes.xaxis if which == "x" else axes.yaxis
     low, high = axis.get_view_interval()
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 30 * low else (1,)))
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
     axes.grid(axis=which)  # type: ignore[arg-type]
@@ -63,4 +63,5 @@ def size_axis(axes: Axes, counts: dict[int, int]) -> None:
 
 def legend(figure: Figure, columns: int = 3) -> None:
     entries = {text: mark for axes in figure.axes for mark, text in zip(*axes.get_legend_handles_labels(), strict=True)}
-    figure.legend(list(entries.values()), list(entries), loc="outside upper center", ncols=columns)
+    names = [text.replace(" (our", "\n(our") for text in entries]
+    figure.legend(list(entries.values()), names, loc="outside upper center", ncols=columns)

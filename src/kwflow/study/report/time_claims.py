@@ -10,7 +10,7 @@ from kwflow.study.report.verdicts import NOT_TESTED, UNTESTED, Finding, finding
 from kwflow.study.runs.rows import EXACT, INSTANCE, PAIR
 
 TWO_ORDERS = 10**1.5  # the least ratio that rounds to two orders of magnitude
-GROWTH_FACTOR = 1.5
+GROWTH_FACTOR, GROWTH_PAIRS = 1.5, 10
 # The paper's other six algorithms, each by the solvers that may stand for it.
 RIVALS = (
     ("opencv",),
@@ -62,7 +62,8 @@ def growth(runs: pd.DataFrame) -> Finding:
     printed, parts, holds = paper.EXACT_TIMES | paper.LARGE_IMAGES, [], True
     lemon = views.paper_instances(views.solved(views.reduced(runs), "lemon"))
     for (ground, L), rows in lemon.groupby(["ground", "L"]):
-        sizes = sorted(size for size in set(rows["size"]) if (size, ground, L) in printed)
+        counts = rows["size"].value_counts()
+        sizes = sorted(size for size in counts[counts >= GROWTH_PAIRS].index if (size, ground, L) in printed)
         if len(sizes) < 2:
             continue
         # Each step is taken on the pairs that both its sizes have.

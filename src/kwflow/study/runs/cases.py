@@ -50,7 +50,7 @@ def _pairs(config: Config, cell: Cell, arcs: int, dataset: Dataset, classes: lis
     fitting: list[dict[str, Any]] = [
         rule
         for rule in rules.get(cell.solver, rules.get("other", []))
-        if cell.size <= rule.get("size", cell.size) and arcs <= rule.get("arcs", arcs)
+        if rule.get("from", 0) <= cell.size <= rule.get("size", cell.size) and arcs <= rule.get("arcs", arcs)
         if cell.ground in rule.get("grounds", [cell.ground])
         and (cell.L or "exact") in rule.get("L", [cell.L or "exact"])
     ]

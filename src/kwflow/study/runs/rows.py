@@ -87,7 +87,7 @@ def collect(batches: Iterable[str | Path]) -> pd.DataFrame:
     rows = [row for path in batches for row in json.loads(Path(path).read_bytes())]
     runs = _tidy(pd.DataFrame(rows).reindex(columns=COLUMNS))
     exact = exact_of(runs)
-    runs["gap"] = ((runs["distance"] - exact) / np.where(exact > 0, exact, np.nan)).round(13)
+    runs["gap"] = ((runs["distance"] - exact) / np.where(exact > 0, exact, np.nan)).round(13) + 0.0
     # A solver that cannot tell whether it finished has finished if it met the optimum.
     silent = runs["marginal_error"].isna() & (runs["status"] == "not_converged")
     runs.loc[silent & (runs["gap"] <= runs["solver"].map(precision_of)), "status"] = "approximate"
