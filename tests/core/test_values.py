@@ -131,9 +131,19 @@ def test_parts_that_cannot_balance(mask):
 
 @pytest.mark.parametrize(
     "wrap",
-    [np.ndarray.tolist, pd.DataFrame, lambda m: pd.DataFrame(m).astype("Int64"), sparse.csr_array, sparse.coo_matrix]
-    + [np.asfortranarray, lambda m: m.astype(">f4"), lambda m: np.repeat(m, 2, 1)[:, ::2], Image.fromarray]
-    + [lambda m: Image.fromarray(m).convert("RGB"), np.ma.masked_array],
+    [
+        np.ndarray.tolist,
+        pd.DataFrame,
+        lambda m: pd.DataFrame(m).astype("Int64"),
+        sparse.csr_array,
+        sparse.coo_matrix,
+        np.asfortranarray,
+        lambda m: m.astype(">f4"),
+        lambda m: np.repeat(m, 2, 1)[:, ::2],
+        Image.fromarray,
+        lambda m: Image.fromarray(m).convert("RGB"),
+        np.ma.masked_array,
+    ],
 )
 def test_any_container(wrap):
     a, b = np.random.default_rng(2).integers(0, 255, (2, 4, 7), np.uint8)

@@ -180,7 +180,7 @@ def test_a_declared_size_is_refused_unread(tmp_path, side):
     Image.new("L", (1, 1)).save(tmp_path / "huge.png")
     content = (tmp_path / "huge.png").read_bytes()
     header = b"IHDR" + struct.pack(">II", side, side) + content[24:29]
-    with pytest.raises(InputError, match="exceeds? the limit"):
+    with pytest.raises(InputError, match=r"exceeds? the limit"):
         read(tmp_path / "huge.png", content[:12] + header + struct.pack(">I", zlib.crc32(header)) + content[33:])
 
 

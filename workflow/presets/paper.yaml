@@ -11,13 +11,13 @@ auto:
       - {from: 32, arcs: 7e7, pairs: all, of: CauchyDensity}
       # Beyond the paper: exact l2, and the true errors at 256.
       - {from: 32, size: 256, pairs: 1}
-      - {from: 32, L: [exact], pairs: 1, of: ClassicImages}
+      - {from: 512, L: [exact], pairs: 1, of: MicroscopyImages}
+      - {from: 512, L: [exact], pairs: 1, of: WhiteNoise}
     lemon:
       - {from: 32, size: 32, pairs: all}
       - {from: 32, size: 128, arcs: 1.1e7, pairs: 2, of: ClassicImages}
       - {from: 32, size: 128, arcs: 1.1e7, L: [exact], pairs: 1}
       - {from: 32, size: 256, grounds: [l1], pairs: 1}
-      - {from: 512, L: [10], pairs: 1, of: CauchyDensity}
     ortools:
       - {from: 32, size: 32, pairs: all}
       - {from: 32, size: 128, arcs: 3e5, pairs: 1, of: ClassicImages}

@@ -11,8 +11,8 @@ from kwflow.core.errors import InputError
 from kwflow.files.numerals import looks_numeric
 from kwflow.files.options import Options
 
-MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"))
-MARKS += ((codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))  # type: ignore[assignment]
+MARKS = [(codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32")]
+MARKS += [(codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16")]
 DELIMITERS = ("\t", ";", "|", ",", " ")  # commas and spaces also stand inside numbers, so they come last
 INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 BYTES_PER_CELL = 40
@@ -78,8 +78,6 @@ def _text(path: Path, options: Options) -> Cells:
     if path.stat().st_size > BYTES_PER_CELL * options.max_bins:
         raise _too_large(path, options)
     text = _decode(path.read_bytes(), path)
-    if max(text.count(mark) for mark in ",;\t\n") > 1.02 * options.max_bins + 2 * text.count("\n") * (";" in text):
-        raise _too_large(path, options)
     lines = [(number, line) for number, line in enumerate(re.split(r"\r+\n|\r|\n", text), 1) if line.strip()]
     if not lines:
         raise InputError(f"{path}: the file is empty")
@@ -93,6 +91,8 @@ def _text(path: Path, options: Options) -> Cells:
         raise InputError(f"{path}: it holds no numbers")
     try:
         delimiter = declared[1] if declared else _delimiter([line for _, line in lines[:SAMPLE_LINES]])
+        if len(lines) * len(_split(lines[len(lines) // 2][1], delimiter)) > 1.02 * options.max_bins:
+            raise _too_large(path, options)
         comment = [entry for entry in comment if not any(map(looks_numeric, _split(entry[1], delimiter)))]
         split = [Line(number, [cell.strip() for cell in _split(line, delimiter)]) for number, line in comment + lines]
     except csv.Error as error:
