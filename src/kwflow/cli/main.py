@@ -8,6 +8,7 @@ import typer
 from typer import Argument, Option
 
 import kwflow
+from kwflow.core.errors import InputError, ProofError, SolverError, TimeLimitError
 
 app = typer.Typer(
     add_completion=False,
@@ -182,10 +183,9 @@ def check(
 
 
 def main(arguments: list[str] | None = None) -> Any:
-    statuses = {kwflow.InputError: 2, kwflow.TimeLimitError: 3, kwflow.SolverError: 1, kwflow.ProofError: 1}
     try:
         app(arguments, prog_name="kwflow")
-    except (*statuses, MemoryError, OverflowError) as error:
+    except (InputError, TimeLimitError, SolverError, ProofError, MemoryError, OverflowError) as error:
         message = "out of memory; try --resize" if isinstance(error, MemoryError) else str(error)
         print("kwflow: error:", *message.splitlines(), file=sys.stderr)
-        sys.exit(statuses.get(type(error), 1))
+        sys.exit(2 if isinstance(error, InputError) else 3 if isinstance(error, TimeLimitError) else 1)

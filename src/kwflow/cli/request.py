@@ -86,8 +86,8 @@ class Request:
                     f"the shapes differ: {first} is {shape_text(a.shape)} and {name} is {shape_text(b.shape)}; "
                     f"--resize {min(max(a.shape), max(b.shape))} brings them to one grid"
                 )
-        keywords = {"ground": self.ground, "L": self.L, "tolerance": self._tolerance(a), "spacing": spacing}
-        keywords |= {"mask": mask, "unbalanced_cost": self.unbalanced_cost}
+        keywords: dict[str, Any] = {"ground": self.ground, "L": self.L, "tolerance": self._tolerance(a)}
+        keywords |= {"spacing": spacing, "mask": mask, "unbalanced_cost": self.unbalanced_cost}
         return Loaded(histograms, counts, keywords, f"mass x {unit}" if self.unbalanced_cost else unit, totals)
 
     def _check_flags(self) -> None:

@@ -77,7 +77,8 @@ def _toward_corner(shape: Shape, slope: Fraction) -> list[tuple[int, int]]:
     `linf` is linear on each side of that corner, and every move on one side is a sum of these steps
     on the same side. So they are exact. For square bins the path is the one diagonal of G_1.
     """
-    flat, steep, path = (0, 1), (1, 0), []
+    flat, steep = (0, 1), (1, 0)
+    path: list[tuple[int, int]] = []
     while True:
         dy, dx = flat[0] + steep[0], flat[1] + steep[1]
         if dy >= shape[0] or dx >= shape[1]:

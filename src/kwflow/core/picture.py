@@ -17,12 +17,13 @@ PLAIN_TEXT: Any = {"text.parse_math": False, "text.usetex": False}  # a file may
 
 
 def _short(name: str) -> str:
-    return name if len(name) <= 40 else f"...{name[-37:]}"
+    return name if len(name) <= 32 else f"...{name[-29:]}"
 
 
 def draw_solution(problem: Problem, solution: "Solution", names: tuple[str, str]) -> Figure:
+    tall, wide = np.multiply(problem.shape, problem.metric.spacing)
     with matplotlib.rc_context(PLAIN_TEXT):
-        figure = Figure(figsize=(9, 8), layout="constrained")
+        figure = Figure(figsize=(9, 1.3 + 6.2 * np.clip(tall / wide, 0.5, 1.3)), layout="constrained")
         figure.suptitle(
             f"{problem.metric.ground} distance {solution.distance:.6g} (at least {solution.lower_bound:.6g})"
         )
@@ -51,10 +52,11 @@ def _draw_grid(figure: Figure, problem: Problem, solution: "Solution", names: tu
     extent = (-across / 2, (width - 0.5) * across, (height - 0.5) * down, -down / 2)
 
     def show(axes: Any, values: Floats, title: str, unit: str, colours: str, **limits: float) -> None:
-        hidden = np.ma.masked_array(values, None if problem.mask is None else ~problem.mask)
+        hidden = np.ma.masked_array(values, False if problem.mask is None else ~problem.mask)
         palette = matplotlib.colormaps[colours].with_extremes(bad="#8a8a8a")
         figure.colorbar(axes.imshow(hidden, cmap=palette, extent=extent, **limits), label=unit, shrink=0.8)
         axes.set_title(title)
+        axes.locator_params(nbins=4)
 
     def high(values: Floats) -> float:
         # A few huge bins, such as cities, would leave the rest blank.
@@ -68,7 +70,9 @@ def _draw_grid(figure: Figure, problem: Problem, solution: "Solution", names: tu
     if solution.potential is None:
         potential.set_title(f"{solution.solver} gives no potential")
     else:
-        show(potential, solution.potential, "potential: mass moves downhill", "distance", "viridis")
+        used = solution.potential[mu + nu > 0] if (mu + nu).any() else np.zeros(1)  # it is arbitrary elsewhere
+        limits = {"vmin": float(used.min()), "vmax": float(used.max())}
+        show(potential, solution.potential, "potential: mass moves downhill", "distance", "viridis", **limits)
 
 
 def _draw_arrows(axes: Any, problem: Problem, solution: "Solution") -> None:

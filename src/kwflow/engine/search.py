@@ -166,7 +166,7 @@ def _search(
         if halt[0]:
             return
         count = _shortlist(field, own, least, listed)
-        top, left = int64(own.y - HALF), int64(own.x - HALF)
+        top, left = int(own.y - HALF), int(own.x - HALF)
         for y in range(top, min(top + BLOCK, grid.height)):
             for x in range(left, min(left + BLOCK, grid.width)):
                 u = y * grid.stride + x

@@ -54,5 +54,5 @@ class Engine(Solver):
     def seconds(cls, nodes: int, arcs: int, formulation: str) -> float:
         neighbours = max(arcs / nodes, 1)
         if neighbours > 0.3 * nodes and neighbours > 400:  # exact `l2`
-            return 4e-6 * nodes**1.2 + 2e-9 * nodes**2
-        return 1e-3 + 4e-8 * nodes**1.22 * neighbours**0.68
+            return 4e-6 * nodes**1.2 + 8e-12 * nodes**2.5
+        return 1e-3 + 4e-8 * nodes**1.22 * neighbours**0.68 * max(nodes / 512**2, 1) ** 0.35

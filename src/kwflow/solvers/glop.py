@@ -1,5 +1,7 @@
 """GLOP from OR-Tools: its primal simplex stands in for Gurobi's."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -15,10 +17,13 @@ class GlopPrimal(LinearProgram):
     package = "ortools"
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
-        from ortools.linear_solver.python import model_builder_helper as library
+        from ortools.linear_solver.python import model_builder_helper
+
+        library: Any = model_builder_helper  # its type stubs for arrays are wrong
 
         super().__init__(problem, settings)
-        self.optimal, self.model = library.SolveStatus.OPTIMAL, library.ModelBuilderHelper()
+        self.optimal = library.SolveStatus.OPTIMAL
+        self.model = library.ModelBuilderHelper()
         bounds = np.zeros(len(self.costs)), np.full(len(self.costs), np.inf)
         self.model.fill_model_from_sparse_data(
             *bounds, self.costs, self.right_side, self.right_side, sparse.csr_matrix(self.matrix)

@@ -3,6 +3,8 @@
 from functools import cache
 from typing import Any
 
+import numpy as np
+
 from kwflow.core.errors import SolverError
 from kwflow.core.problem import Problem
 from kwflow.solvers.base import Settings
@@ -54,7 +56,7 @@ class GurobiPrimal(LinearProgram):
         self.model.optimize()
         if self.model.Status != self.optimal:
             raise SolverError(f"Gurobi ended with status {self.model.Status}")
-        self.flows = self.variables.X
+        self.flows = np.asarray(self.variables.X)
 
     @classmethod
     def skip(cls, nodes: int, arcs: int) -> str | None:

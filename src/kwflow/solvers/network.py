@@ -42,8 +42,9 @@ class ArcSolver(Solver):
             return Answer(tails, heads - bins, mass, None, precision=self.precision)
         potential, discarded = self.potentials, None
         if self.graph.nodes > bins:
-            discarded = (np.bincount(tails, mass * (heads == bins), bins + 1))[:bins]
-            discarded = discarded - np.bincount(heads, mass * (tails == bins), bins + 1)[:bins]
+            discarded = np.zeros(bins)
+            discarded[tails[heads == bins]] += mass[heads == bins]
+            discarded[heads[tails == bins]] -= mass[tails == bins]
             inside = (tails < bins) & (heads < bins)
             tails, heads, mass = tails[inside], heads[inside], mass[inside]
             potential = None if potential is None else potential[:bins] - potential[bins]

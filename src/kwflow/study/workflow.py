@@ -139,7 +139,7 @@ def _audit(study: Study) -> None:
         if batch.journals in mended:
             output_of(name).unlink(missing_ok=True)
     made = [*map(study.histograms, study.config["sizes"]), *study.batch_files, folder.RUNS, *outputs.everything()]
-    folder.set_aside_damaged(map(Path, made))
+    folder.set_aside_damaged(Path(str(path)) for path in made)
 
 
 def _refuse_newer_runs() -> None:

@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,8 @@ def path_of(dataset_key: str, size: int | str) -> Path:
 
 
 def write(dataset: Dataset, size: int) -> None:
-    arrays, index = {}, []
+    arrays: dict[str, Any] = {}
+    index: list[tuple[str, str, str, bool]] = []
     for class_name, ids in dataset.ids.items():
         for image_id in ids:
             image = dataset.image(class_name, image_id, size)
@@ -27,7 +29,8 @@ def write(dataset: Dataset, size: int) -> None:
 class Histograms:
     def __init__(self, path: Path) -> None:
         self.file = np.load(path)
-        self.index = {(c, i): (n, *rest) for n, (c, i, *rest) in enumerate(json.loads(self.file["index"].item()))}
+        entries = enumerate(json.loads(self.file["index"].item()))
+        self.index = {(name, image): (number, label, derived) for number, (name, image, label, derived) in entries}
 
     def image(self, class_name: str, image_id: str) -> Image:
         number, label, derived = self.index[class_name, image_id]

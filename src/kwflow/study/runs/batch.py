@@ -66,7 +66,9 @@ class Batch:
 
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> "Batch":
-        return cls(**data | {"pairs": [tuple(pair) for pair in data["pairs"]]})
+        batch = cls(**data)
+        batch.pairs = [(name, first, second) for name, first, second in batch.pairs]  # JSON has no tuples
+        return batch
 
 
 def output_of(name: str) -> Path:

@@ -82,7 +82,7 @@ def _validate(config: Config, schema: Config) -> None:
     rule: Any = error.schema
     where = ".".join(part for part in error.absolute_path if isinstance(part, str))
     if error.validator == "additionalProperties":
-        extra = next(key for key in error.instance if key not in rule["properties"])  # type: ignore[attr-defined]
+        extra = next(key for key in error.instance if key not in rule["properties"])
         raise unknown(f"key in {where}" if where else "key", extra, rule["properties"])
     if error.validator == "required" or "description" not in rule:
         raise InputError(f"config: {where}: {error.message}")
