@@ -25,8 +25,7 @@ report: outputs.caption("workflow")
 
 rule all:
     input:
-        [study.histograms(size) for size in study.config["sizes"]],
-        outputs.everything(),
+        study.outputs,
 
 
 include: "workflow/rules/data.smk"

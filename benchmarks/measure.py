@@ -9,6 +9,7 @@ import os
 import sys
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from functools import lru_cache
 from pathlib import Path
 from time import perf_counter
 from typing import Any, NamedTuple
@@ -16,9 +17,12 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from kwflow.core import graph
+from kwflow.core.histogram import resample
 from kwflow.core.machine import peak_megabytes
 from kwflow.core.problem import make_problem
 from kwflow.core.solution import conclude
+from kwflow.files.inputs import read_inputs
+from kwflow.files.options import Options
 from kwflow.solvers import registry
 from kwflow.solvers.base import Settings
 from kwflow.study.datasets.dotmark import Dotmark
@@ -27,7 +31,8 @@ from kwflow.study.datasets.synthetic import CLASSES, Synthetic
 TIMES = Path("results/bench/times.csv")
 GRAPHS: dict[str, tuple[str, int | None]] = {"l1": ("l1", None), "linf": ("linf", None), "exact": ("l2", None)}
 GRAPHS |= {f"L={L}": ("l2", L) for L in (2, 3, 5, 10)}
-REPEAT_UNDER = 1.0  # seconds; quicker solves are taken as the median of three
+POPULATION = "population grid"  # its size is given as 0
+REPEAT_UNDER = 0.5  # seconds; quicker solves are taken as the median of three
 
 
 class Case(NamedTuple):
@@ -47,6 +52,8 @@ def groups() -> Iterator[tuple[str, list[Case]]]:
     yield "128", each("engine lemon", stencils, 128) + each("engine", "exact", 128)
     yield "256", each("engine lemon", "l1 linf L=3", 256)
     yield "512", [c for one in each("engine", "l1 L=3", 512) for c in (one, one._replace(threads=2))]
+    if "KWFLOW_POPULATION" in os.environ:
+        yield "population", [Case(s, g, 0, POPULATION) for g in ("l1", "L=3") for s in ("engine", "lemon")]
     yield "lemon-512", each("lemon", "l1", 512)
     yield "exact-256", each("engine", "exact", 256)
     yield "exact-512", [Case("engine", "exact", 512, "ClassicImages", 2)]
@@ -59,17 +66,25 @@ def groups() -> Iterator[tuple[str, list[Case]]]:
     yield "others", [Case(*other, "ClassicImages") for other in others]
 
 
+@lru_cache(maxsize=2)
+def pair(image_class: str, size: int) -> list[Any]:
+    if image_class == POPULATION:
+        grids = [masses for _, masses in read_inputs([Path(os.environ["KWFLOW_POPULATION"])], Options()).histograms]
+        return [resample(masses, (size, size)) for masses in grids] if size else grids
+    data = Dotmark(Path(os.environ["KWFLOW_DOTMARK"])) if image_class in CLASSES else Synthetic()
+    return [data.image(image_class, image, size).masses for image in ("1001", "1002")]
+
+
 def measure(case: Case) -> dict[str, Any]:
     """The engine's time is that of all its work on arrays, set-up and pricing of the flow included.
 
     A peer's is that of its solve alone, without building the graph.
     """
-    data = Dotmark(Path(os.environ["KWFLOW_DOTMARK"])) if case.image_class in CLASSES else Synthetic()
     solver = registry.get(case.solver)
     settings = Settings(solver.formulations[0], threads=case.threads)
 
     def once(size: int) -> tuple[float, Any]:
-        a, b = (data.image(case.image_class, image, size).masses for image in ("1001", "1002"))
+        a, b = pair(case.image_class, size)
         began = perf_counter()
         problem = make_problem(a, b, *GRAPHS[case.graph])
         run = solver(problem, settings)
@@ -80,6 +95,7 @@ def measure(case: Case) -> dict[str, Any]:
         return perf_counter() - began if solver.name == "engine" else ended - started, solution
 
     once(24)
+    pair(case.image_class, case.size)  # drawing an image must not count as the solver's memory
     peak_megabytes(reset=True)
     seconds, solution = once(case.size)
     peak = peak_megabytes()

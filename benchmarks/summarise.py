@@ -6,7 +6,7 @@ from pathlib import Path
 import matplotlib
 import numpy as np
 import pandas as pd
-from measure import TIMES, Case
+from measure import POPULATION, TIMES, Case
 
 from kwflow.study.report import style, views
 from kwflow.study.runs import provenance
@@ -55,6 +55,9 @@ def table(times: pd.DataFrame) -> list[tuple[str, str, str, bool]]:
     for graph in ("l1", "L=3"):
         gain = geometric((engine[graph, 512] / of("engine", 2)[graph, 512]).dropna())
         lines.append((f"{graph}, 512, two threads against one", f"{gain:.2f}x", "1.3x", gain >= 1.3))
+    for (graph, _, _), ratio in ratios[ratios.index.get_level_values("image_class") == POPULATION].items():
+        measured = f"{ratio:.1f}x ({engine[graph, 0, POPULATION]:.2f} s)"
+        lines.append((f"{graph}, {POPULATION}", measured, "5x", ratio >= 5))
     return lines
 
 

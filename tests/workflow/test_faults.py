@@ -97,13 +97,13 @@ def test_a_disagreement_fails_the_run_and_keeps_the_rows(run):
 @slow
 def test_damaged_files_are_named_and_made_again(run):
     run.add_solver()
-    run.run()
+    run.run(target="all")
     for pattern in ("data/histograms/*/6.npz", "results/store/batches/*.json", "results/runs.csv", "**/*.rows"):
         (path,) = run.path.glob(pattern)
         content = bytearray(path.read_bytes())
         content[-40] ^= 1
         path.write_bytes(content)
-        assert any(path.name in line and "damaged" in line for line in run.run().splitlines())
+        assert any(path.name in line and "damaged" in line for line in run.run(target="all").splitlines())
         assert_undisturbed(run)
     assert len(run.calls()) == 6
 

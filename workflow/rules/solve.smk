@@ -1,10 +1,4 @@
-import re
-
 from kwflow.study.runs.batch import output_of
-
-
-def any_of(names):
-    return "|".join(map(re.escape, names)) or "none"
 
 
 rule solve:
@@ -16,7 +10,7 @@ rule solve:
     log:
         "results/logs/{batch}.log",
     wildcard_constraints:
-        batch=any_of(name for name in study.batches if not study.is_short(name)),
+        batch=study.pattern(short=False),
     conda:
         "../../envs/environment.yaml"
     priority: 1
@@ -31,7 +25,7 @@ rule solve:
 # The same rule under another name, which the Slurm profile groups.
 use rule solve as solve_short with:
     wildcard_constraints:
-        batch=any_of(name for name in study.batches if study.is_short(name)),
+        batch=study.pattern(short=True),
     priority: 0
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -75,6 +76,16 @@ class Study:
     def is_short(self, name: str) -> bool:
         return self.seconds(name) < SHORT_SECONDS and self.megabytes(name) < 2000
 
+    def pattern(self, short: bool) -> str:
+        """A wildcard constraint for the short batches, or for the others."""
+        return "|".join(re.escape(name) for name in self.batches if self.is_short(name) == short) or "none"
+
+    @property
+    def outputs(self) -> list[str]:
+        """All of them are targets, or Snakemake would not remake a lost one whose successors are there."""
+        made = [*map(self.histograms, self.config["sizes"]), *self.batch_files, folder.RUNS, *outputs.everything()]
+        return list(map(str, made))
+
     def minutes(self, name: str) -> int:
         """What to ask a cluster for: ample for the estimate, and enough for one solve to reach its limit."""
         reach_limit = 0 if self.is_short(name) else self.batches[name].time_limit
@@ -138,8 +149,7 @@ def _audit(study: Study) -> None:
     for name, batch in study.batches.items():
         if batch.journals in mended:
             output_of(name).unlink(missing_ok=True)
-    made = [*map(study.histograms, study.config["sizes"]), *study.batch_files, folder.RUNS, *outputs.everything()]
-    folder.set_aside_damaged(Path(str(path)) for path in made)
+    folder.set_aside_damaged(map(Path, study.outputs))
 
 
 def _refuse_newer_runs() -> None:

@@ -112,8 +112,8 @@ def write(runs: pd.DataFrame, path: Path) -> None:
 
 
 def read(path: Path) -> pd.DataFrame:
-    options = {"keep_default_na": False, "na_values": [""], "float_precision": "round_trip"}
-    runs = pd.read_csv(path, dtype=dict.fromkeys(TEXT, str), **options)
+    # Distances are read as text and converted by Python, which gives back the very floats that were written.
+    runs = pd.read_csv(path, dtype=dict.fromkeys([*TEXT, "distance"], str), keep_default_na=False, na_values=[""])
     for version in runs.get("format_version", pd.Series(["none"])).unique():
         folder.check_version(version, path)
     runs = _tidy(runs)
