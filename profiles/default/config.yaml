@@ -7,5 +7,5 @@ quiet: [rules, host]
 # Lets `--config L=[2,4]` through.
 __use_yte__: true
 __definitions__:
-  - from kwflow.study import short_keys
-  - short_keys.allow()
+  - from kwflow.study import invocation
+  - invocation.allow_short_keys()

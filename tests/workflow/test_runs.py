@@ -76,8 +76,9 @@ def test_odd_names_stay_text_and_the_page_works_in_a_browser(run, browser):
     assert page.locator(".warning").is_visible()
 
 
-def test_lint(run):
-    assert "in a good condition" in run.run("--lint", target="all")
+@pytest.mark.parametrize(("flag", "words"), [("--lint", "in a good condition"), ("-np", "5 to do")])
+def test_looking_changes_nothing(run, flag, words):
+    assert words in run.run(flag, target="all")
     assert not (run.path / "results").exists()
 
 

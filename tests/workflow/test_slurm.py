@@ -19,7 +19,8 @@ def test_a_cluster_gives_the_local_distances(run):
     local = run.rows()
     for made in ("results", "data"):
         shutil.rmtree(run.path / made)
-    run.run("--profile", PROFILE, "--slurm-init-seconds-before-status-checks", "2", "--cores", "1")
+    without_accounting = ["--slurm-status-command", "squeue"]
+    run.run("--profile", PROFILE, *without_accounting, "--slurm-init-seconds-before-status-checks", "2", "--cores", "1")
     assert list(run.rows()["distance"]) == list(local["distance"])
     assert set(run.rows()["status"]) == {"optimal"}
     jobs = subprocess.run(["scontrol", "show", "job", "--oneliner"], capture_output=True, text=True, check=True).stdout

@@ -56,6 +56,12 @@ daemons+=($!)
 slurmd -D -N node >"$home/slurmd.log" 2>&1 &
 daemons+=($!)
 
+# Snakemake clears the SLURM_ variables before it calls srun, which would then look for a cluster in DNS.
+mkdir "$home/bin"
+printf '#!/bin/sh\nSLURM_CONF="%s" exec "%s" "$@"\n' "$SLURM_CONF" "$(command -v srun)" >"$home/bin/srun"
+chmod +x "$home/bin/srun"
+export PATH="$home/bin:$PATH"
+
 ready() { [ "$(sinfo --noheader --format %T 2>/dev/null)" = idle ]; }
 for _ in $(seq 30); do ready || sleep 1; done
 ready || { tail "$home"/*.log >&2; echo "Slurm did not start" >&2; exit 1; }

@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from kwflow.core.errors import InputError
-from kwflow.study import folder
+from kwflow.study import folder, invocation
 from kwflow.study.report import outputs
 from kwflow.study.runs.batch import Batch, digest, output_of
 
@@ -107,14 +106,14 @@ def prepare(workflow: Any, config: Mapping[str, Any]) -> Study:
 
         settings = configuration.load(Path(workflow.basedir), config, workflow.config_settings.overwrite_config)
         workflow.config_settings.config_args = []  # cluster jobs load the saved study, and would refuse L=
-        running = _executes(workflow)
+        running, local = invocation.intent(workflow.workdir_init)
         if running:
             folder.lock()
         path = source.locate(settings["dataset"], running, Path(workflow.workdir_init))
         dataset = source.open_dataset(path, settings["dataset"]["seed"])
         spare, asked = provenance.spare_megabytes(), settings["limits"]["memory_gb"]
         limit = spare if asked == "auto" else asked * 1000
-        if workflow.local_exec:
+        if local:
             limit = min(limit, spare)
             for name, most in (("real_cores", provenance.real_cores()), ("mem_mb", spare)):
                 given = workflow.global_resources.get(name)
@@ -131,13 +130,6 @@ def prepare(workflow: Any, config: Mapping[str, Any]) -> Study:
             study.save()
         _announce(study, provenance.real_cores())
         return study
-
-
-def _executes(workflow: Any) -> bool:
-    """Not so for a dry run, --lint, --report, --dag and the like, which must change nothing."""
-    passive = ("--lint", "--report", "--dag", "--rulegraph", "--filegraph", "--list", "--summary", "--detailed")
-    looking = any(argument.startswith(passive) for argument in sys.argv[1:]) and "--report-after-run" not in sys.argv
-    return not workflow.dryrun and not looking
 
 
 def _audit(study: Study) -> None:
