@@ -51,7 +51,8 @@ def groups() -> Iterator[tuple[str, list[Case]]]:
     yield "small", each("engine lemon", "l1 L=3 exact", 32) + each("engine lemon", f"{stencils} exact", 64)
     yield "128", each("engine lemon", stencils, 128) + each("engine", "exact", 128)
     yield "256", each("engine lemon", "l1 linf L=3", 256)
-    yield "512", [c for one in each("engine", "l1 L=3", 512) for c in (one, one._replace(threads=2))]
+    large = [*each("engine", "l1", 512), Case("engine", "L=3", 512, "ClassicImages")]
+    yield "512", [case for one in large for case in (one, one._replace(threads=2))]
     if "KWFLOW_POPULATION" in os.environ:
         yield "population", [Case(s, g, 0, POPULATION) for g in ("l1", "L=3") for s in ("engine", "lemon")]
     yield "lemon-512", each("lemon", "l1", 512)

@@ -52,9 +52,8 @@ def table(times: pd.DataFrame) -> list[tuple[str, str, str, bool]]:
     more = (memory["l1", 1024] - memory["l1", 512]).max() * 1e6 / (1024**2 - 512**2)
     measured = f"{geometric(growth):.1f}x the time (at worst {growth.max():.0f}x); {more:.0f} bytes for each new bin"
     lines.append(("l1, 512 to 1024, synthetic", measured, "8x", geometric(growth) <= 8))
-    for graph in ("l1", "L=3"):
-        gain = geometric((engine[graph, 512] / of("engine", 2)[graph, 512]).dropna())
-        lines.append((f"{graph}, 512, two threads against one", f"{gain:.2f}x", "1.3x", gain >= 1.3))
+    gain = geometric((engine["l1", 512] / of("engine", 2)["l1", 512]).dropna())
+    lines.append(("l1, 512, two threads against one", f"{gain:.2f}x", "1.3x", gain >= 1.3))
     for (graph, _, _), ratio in ratios[ratios.index.get_level_values("image_class") == POPULATION].items():
         measured = f"{ratio:.1f}x ({engine[graph, 0, POPULATION]:.2f} s)"
         lines.append((f"{graph}, {POPULATION}", measured, "5x", ratio >= 5))

@@ -49,6 +49,9 @@ def saved_by_numpy(**keywords):
         "Survey,2024\n,,\nleft,middle,right\n" + CLEAN + "\nSource: a census\n",
         "Map of 2024\n" + CLEAN.replace(",", " "),
         "# a comment\n" + CLEAN,
+        "a,b,c\n-,-,-\n" + CLEAN,
+        "a,b,c,remark\n" + CLEAN.replace("\n", ",checked\n"),
+        CLEAN.replace("1.5", "\uff11\uff0e\uff15"),
         '"","V1","V2","V3"\n"1",1.5,2.5,4\n"2",0.5,1,7.25\n"3",3,0,1234.5\n',
         '"V1" "V2" "V3"\n"1" 1.5 2.5 4\n"2" 0.5 1 7.25\n"3" 3 0 1234.5\n',
         "name,a,b,c,Total\nr,1.5,2.5,4,8\ns,0.5,1,7.25,8.75\nt,3,0,1234.5,1237.5\nTotal,5,3.5,1245.75,1254.25\n",
@@ -189,6 +192,7 @@ def test_a_declared_size_is_refused_unread(tmp_path, side):
     [
         ("x,y,w\n7.1,2.3,1\n7.2,2.3,2\n7.1,2.4,4\n7.1,2.3,8\n", {}, 0.1, [[4, 0], [9, 2]]),
         ("id;Y;X;town;w\n1;-5;10;A;1,5\n2;0;20;B;2\n", {}, 5, [[0, 0, 2], [1.5, 0, 0]]),
+        ("x,y,w\nm,m,people\n0,0,5\n4,0,7\n", {}, 4, [[5, 7]]),
         ("# x y w\n0 0 3\n2 0 4\n3 0 1\n", {}, 1, [[3, 0, 4, 1]]),
         ("x,y\n0.11,0.5\n0.93,0.2\n1.4,0.7\n", {"cell_size": 1}, 1, [[2, 1]]),
         ("0,0,5\n4,0,7\n", {"points": True}, 4, [[5, 7]]),

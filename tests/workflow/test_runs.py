@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import time
 import zipfile
 from pathlib import Path
 
@@ -113,6 +114,7 @@ def test_jobs_never_outnumber_the_cores(run):
         lines = [found.info["cmdline"] or [] for found in psutil.process_iter(["cmdline"])]
         ours = {str(found.pid) for found in run.processes()}
         most = max(most, sum("kwflow.study.runs.worker" in line and line[-1] in ours for line in lines))
+        time.sleep(0.1)
     assert process.returncode == 0
     assert 1 <= most <= os.cpu_count()
 

@@ -12,7 +12,7 @@ PROFILE = Path(__file__).parents[2] / "profiles/slurm"
 
 @pytest.mark.slurm
 def test_a_cluster_gives_the_local_distances(run):
-    run.path = run.path.with_name("cluster")  # Snakemake's Slurm plugin does not quote its folder
+    run.path = run.path.with_name("cluster")
     run.path.mkdir()
     run.config |= {"solvers": "[lemon, engine]", "grounds": "[l1, l2]", "L": "[2]", "sizes": "[24]"}
     run.run()

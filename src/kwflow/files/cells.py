@@ -14,7 +14,8 @@ from kwflow.files.options import Options
 MARKS = [(codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32")]
 MARKS += [(codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16")]
 DELIMITERS = ("\t", ";", "|", ",", " ")  # commas and spaces also stand inside numbers, so they come last
-INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
+# Drops invisible marks, and narrows full-width digits and punctuation.
+PLAIN = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a")) | {c: c - 0xFEE0 for c in range(0xFF01, 0xFF5F)}
 BYTES_PER_CELL = 40
 SAMPLE_LINES = 200
 
@@ -51,7 +52,7 @@ def _decode(content: bytes, path: Path) -> str:
         text = content.decode("cp1252", "replace")  # the code page can change only names, never digits
     if "\0" in text.rstrip("\0"):
         raise InputError(f"{path}: not an image, a .npy array, a workbook or a text table")
-    return text.rstrip("\0").translate(INVISIBLE) if not text.isascii() else text.rstrip("\0\x1a")
+    return text.rstrip("\0").translate(PLAIN) if not text.isascii() else text.rstrip("\0\x1a")
 
 
 def _split(line: str, delimiter: str) -> list[str]:

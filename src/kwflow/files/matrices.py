@@ -31,6 +31,13 @@ def as_matrix(table: Table) -> Array:
     columns = list(range(has_index, width))
     if table.header and TOTAL.fullmatch(table.header[-1]) and len(columns) > 1:
         table.notify(f"the column {table.header[columns.pop()]!r} is taken as a margin, not as data")
+    while (
+        table.header
+        and len(columns) > 1
+        and table.is_text(columns[-1])
+        and not any(map(looks_numeric, table.column(columns[-1])))
+    ):
+        table.notify(f"the column {table.header[columns.pop()]!r} holds only text, and is skipped")
     if not table.lines or not columns:
         raise InputError(f"{table.name}: it holds no numbers beside its labels")
     values = table.numbers(columns)

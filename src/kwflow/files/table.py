@@ -94,6 +94,8 @@ def read_table(path: Path, options: Options) -> Table:
 
     start = next((i for i, line in enumerate(lines) if not is_remark(line)), 0)
     above, body = lines[:start], lines[start:]
+    if above and len(body) > 1 and {cell.strip("-") for cell in body[0].cells} == {""} and any(body[0].cells):
+        options.notify(f"{name}: line {body.pop(0).number} has only dashes, and is taken as part of the header")
     while len(body) > 1 and (is_remark(body[-1]) or TOTAL.fullmatch(body[-1].cells[0])):
         if _filled(body[-1]) == usual > 1 and not TOTAL.fullmatch(body[-1].cells[0]) and delimiter != " ":
             break  # as wide as the table, so it is a row gone wrong
@@ -105,10 +107,12 @@ def read_table(path: Path, options: Options) -> Table:
 def _header(above: list[Line], width: int, name: str, options: Options) -> list[str] | None:
     """The last line above the data that names about as many columns as there are."""
     names = [line for line in above if _filled(line) >= width - 1 and (width <= 1 or sum(map(bool, line.cells)) > 1)]
+    # Units may follow the names, and they repeat where names do not.
+    header = max(reversed(names), key=lambda line: len(set(line.cells)), default=None)
     for line in above:
-        if line not in names[-1:] and any(map(looks_numeric, line.cells)):
+        if line is not header and any(map(looks_numeric, line.cells)):
             options.notify(f"{name}: line {line.number} is taken as a title, not as data")
-    return names[-1].cells if names else None
+    return header.cells if header else None
 
 
 def _rectangle(name: str, header: list[str] | None, body: list[Line], delimiter: str, options: Options) -> Table:
@@ -131,6 +135,8 @@ def _rectangle(name: str, header: list[str] | None, body: list[Line], delimiter:
     blank = next(i for i in range(width) if any(line.cells[i] for line in body) or (header and header[i]))
     if blank:
         options.notify(f"{name}: the first {blank} column(s) are empty, and are skipped")
+    if delimiter and not header and all(len(line.cells) > width for line in body):
+        options.notify(f"{name}: every line ends in an empty cell, which is skipped")
     lines = [Line(line.number, line.cells[blank:width]) for line in body]
     return Table(name, header and header[blank:], lines, delimiter, options)
 
