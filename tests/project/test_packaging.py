@@ -63,9 +63,9 @@ def test_an_install_runs_the_main_job(tmp_path, kind):
     if kind != "git":
         call(sys.executable, "-m", "build", f"--{kind}", "--outdir", "dist", ROOT)
         (source,) = (tmp_path / "dist").iterdir()
-    call(sys.executable, "-m", "venv", "env")
+    call(sys.executable, "-m", "venv", "an env")
     call(
-        "env/bin/python",
+        "an env/bin/python",
         "-m",
         "pip",
         "install",
@@ -76,9 +76,9 @@ def test_an_install_runs_the_main_job(tmp_path, kind):
         source,
     )
     small = ["preset=smoke", "sizes=8", "L=[2]", "solvers=[engine,lemon,ortools,pot]"]
-    call("env/bin/kwflow", "reproduce", "my study", "--cores", "2", "--config", *small)
+    call("an env/bin/kwflow", "reproduce", "my study", "--cores", "2", "--config", *small)
     assert (tmp_path / "my study/config.yaml").read_text() == (ROOT / "config.yaml").read_text()
     assert set(pd.read_csv(tmp_path / "my study/results/runs.csv")["status"]) == {"optimal"}
     assert (tmp_path / "my study/results/report.html").exists()
-    call("env/bin/kwflow", "check", ROOT / "src/kwflow/study/optima.csv")
-    shutil.rmtree(tmp_path / "env")
+    call("an env/bin/kwflow", "check", ROOT / "src/kwflow/study/optima.csv")
+    shutil.rmtree(tmp_path / "an env")

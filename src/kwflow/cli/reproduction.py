@@ -31,8 +31,6 @@ def reproduce(arguments: list[str]) -> None:
             flags[place] = str(root / "profiles/slurm")
     elif not any(flag.startswith(("-c", "--cores", "-j", "--jobs")) for flag in flags):
         flags += ["--cores", "all"]
-    # Snakemake runs scripts with the `python` on the path, which must be this one.
-    os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
     places = ["--snakefile", root / "Snakefile", "--workflow-profile", root / "profiles/default", "--directory", folder]
     os.execv(sys.executable, [sys.executable, "-m", "snakemake", *map(str, places), *flags])
 

@@ -1,5 +1,7 @@
 """Snakemake's command line, which the workflow needs before Snakemake tells it anything."""
 
+import os
+import shlex
 import sys
 from contextlib import chdir
 from typing import Any, NamedTuple
@@ -40,3 +42,10 @@ def allow_short_keys() -> None:
         return {key[1:]: value for key, value in parsed.items()}
 
     cli.parse_config = parse_config
+
+
+def allow_spaces_in_python_path() -> None:
+    """Snakemake puts the interpreter's path into a shell command unquoted, so let it use the bare name."""
+    if shlex.quote(sys.executable) != sys.executable:
+        folder, sys.executable = os.path.split(sys.executable)
+        os.environ["PATH"] = os.pathsep.join([folder, os.environ.get("PATH", "")])

@@ -97,6 +97,7 @@ class Study:
 
 def prepare(workflow: Any, config: Mapping[str, Any]) -> Study:
     """Called as Snakemake reads the Snakefile. It locks the folder and finds or fetches the data."""
+    invocation.allow_spaces_in_python_path()
     with one_line_errors():
         if not workflow.is_main_process:
             return Study.load()
