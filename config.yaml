@@ -23,13 +23,13 @@ limits:                     # for each solve
   memory_gb: auto
 
 # A rule fits a graph of at most that size and that many arcs, and gives it the first so many pairs of
-# each class (or of one class). A graph that no rule fits is not solved.
+# each class (or `of` one class). A graph that no rule fits is not solved.
 auto:
   reduced:
     engine:
       - {size: 32, pairs: all}
       - {size: 128, pairs: 1}
-      - {grounds: [l1, linf], pairs: 1}
+      - {grounds: [l1], pairs: 1}
       - {size: 256, pairs: 1, of: CauchyDensity}
       - {arcs: 7e7, pairs: 1, of: CauchyDensity}
     lemon:
@@ -37,7 +37,8 @@ auto:
       - {size: 128, grounds: [l1], pairs: 1}
     ortools:
       - {size: 32, grounds: [l1, linf], pairs: all}
-      - {size: 32, L: [1, 2], pairs: all}
+      - {from: 17, size: 32, L: [1, 2], pairs: all}
+      - {size: 16, L: [1, 2], pairs: 1}
       - {arcs: 7e5, grounds: [l2], L: [exact], pairs: 1, of: ClassicImages}
     ling_okada: [{size: 128, pairs: 1, of: ClassicImages}]
     gurobi_primal: &free_licence [{arcs: 1000, pairs: 3, of: ClassicImages}]

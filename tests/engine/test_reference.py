@@ -40,4 +40,4 @@ def test_other_solvers_match_a_sample(dotmark, reference_file, solver):
 def test_the_stored_optima_match(reference_file):
     comparison = optima.compare(reference_file, 1e-8)
     assert not comparison.differing
-    assert comparison.agreeing >= 870
+    assert comparison.agreeing >= 860
