@@ -29,7 +29,11 @@ from kwflow.study.datasets.dotmark import Dotmark
 from kwflow.study.datasets.synthetic import CLASSES, Synthetic
 
 TIMES = Path("results/bench/times.csv")
-GRAPHS: dict[str, tuple[str, int | None]] = {"l1": ("l1", None), "linf": ("linf", None), "exact": ("l2", None)}
+GRAPHS: dict[str, tuple[str, int | None]] = {
+    "l1": ("l1", None),
+    "linf": ("linf", None),
+    "exact": ("l2", None),
+}
 GRAPHS |= {f"L={L}": ("l2", L) for L in (2, 3, 5, 10)}
 POPULATION = "population grid"  # its size is given as 0
 REPEAT_UNDER = 0.5  # seconds; quicker solves are taken as the median of three
@@ -45,20 +49,34 @@ class Case(NamedTuple):
 
 def groups() -> Iterator[tuple[str, list[Case]]]:
     def each(solvers: str, graphs: str, size: int, threads: int = 1) -> list[Case]:
-        return [Case(s, g, size, c, threads) for g in graphs.split() for c in CLASSES for s in solvers.split()]
+        return [
+            Case(s, g, size, c, threads)
+            for g in graphs.split()
+            for c in CLASSES
+            for s in solvers.split()
+        ]
 
     stencils = "l1 linf L=2 L=3 L=5 L=10"
-    yield "small", each("engine lemon", "l1 L=3 exact", 32) + each("engine lemon", f"{stencils} exact", 64)
+    yield (
+        "small",
+        each("engine lemon", "l1 L=3 exact", 32) + each("engine lemon", f"{stencils} exact", 64),
+    )
     yield "128", each("engine lemon", stencils, 128) + each("engine", "exact", 128)
     yield "256", each("engine lemon", "l1 linf L=3", 256)
     large = [*each("engine", "l1", 512), Case("engine", "L=3", 512, "ClassicImages")]
     yield "512", [case for one in large for case in (one, one._replace(threads=2))]
     if "KWFLOW_POPULATION" in os.environ:
-        yield "population", [Case(s, g, 0, POPULATION) for g in ("l1", "L=3") for s in ("engine", "lemon")]
+        yield (
+            "population",
+            [Case(s, g, 0, POPULATION) for g in ("l1", "L=3") for s in ("engine", "lemon")],
+        )
     yield "lemon-512", each("lemon", "l1", 512)
     yield "exact-256", each("engine", "exact", 256)
     yield "exact-512", [Case("engine", "exact", 512, "ClassicImages", 2)]
-    yield "growth", [Case("engine", "l1", size, name) for name, _ in CLASSES.values() for size in (512, 1024)]
+    yield (
+        "growth",
+        [Case("engine", "l1", size, name) for name, _ in CLASSES.values() for size in (512, 1024)],
+    )
     sizes = {"l1": (32, 64, 128), "L=3": (32, 64), "exact": (32,)}
     others = [("ortools", g, n) for g in sizes for n in sizes[g]] + [
         ("ling_okada", "l1", n) for n in (32, 64, 128, 256)
@@ -70,7 +88,12 @@ def groups() -> Iterator[tuple[str, list[Case]]]:
 @lru_cache(maxsize=2)
 def pair(image_class: str, size: int) -> list[Any]:
     if image_class == POPULATION:
-        grids = [masses for _, masses in read_inputs([Path(os.environ["KWFLOW_POPULATION"])], Options()).histograms]
+        grids = [
+            masses
+            for _, masses in read_inputs(
+                [Path(os.environ["KWFLOW_POPULATION"])], Options()
+            ).histograms
+        ]
         return [resample(masses, (size, size)) for masses in grids] if size else grids
     data = Dotmark(Path(os.environ["KWFLOW_DOTMARK"])) if image_class in CLASSES else Synthetic()
     return [data.image(image_class, image, size).masses for image in ("1001", "1002")]
@@ -120,7 +143,9 @@ def main(wanted: list[str]) -> None:
             cases = [case for case in cases if tuple(case) not in kept]
         # Where memory is reported, each solve gets a new process.
         fresh = 1 if name.startswith("exact") or name == "growth" else None
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=fresh) as pool:
+        with ProcessPoolExecutor(
+            1, multiprocessing.get_context("spawn"), max_tasks_per_child=fresh
+        ) as pool:
             for row in pool.map(measure, cases):
                 print(*row.values(), flush=True)
                 pd.DataFrame([row]).to_csv(TIMES, mode="a", header=not TIMES.exists(), index=False)

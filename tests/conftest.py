@@ -7,7 +7,9 @@ import pytest
 # No test may reach the real address, or pick up a data set that it did not ask for.
 REAL_DATA = os.environ.pop("KWFLOW_DOTMARK", None)
 os.environ["KWFLOW_OFFLINE"] = "1"
-hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+hypothesis.settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=40, database=None
+)
 hypothesis.settings.load_profile("seeded")
 
 

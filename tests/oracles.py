@@ -32,7 +32,11 @@ def is_clear(mask, start, end):
         borders = [value.denominator == 2 for value in place]
         if all(borders):
             top, left = (math.floor(value) for value in place)
-            beside = [(top, left + 1), (top + 1, left)] if dy * dx > 0 else [(top, left), (top + 1, left + 1)]
+            beside = (
+                [(top, left + 1), (top + 1, left)]
+                if dy * dx > 0
+                else [(top, left), (top + 1, left + 1)]
+            )
             if not any(mask[cell] for cell in beside):
                 return False
         elif not any(borders) and not mask[round(place[0]), round(place[1])]:
@@ -68,7 +72,9 @@ def by_pot(a, b, ground="l2", L=None, spacing=(1, 1)):
 def by_linear_program(a, b, costs, unbalanced_cost=None):
     """The transport plan as a dense linear program."""
     bins, reachable = a.size, np.isfinite(costs).ravel()
-    marginals = np.vstack((np.kron(np.eye(bins), np.ones(bins)), np.kron(np.ones(bins), np.eye(bins))))[:, reachable]
+    marginals = np.vstack(
+        (np.kron(np.eye(bins), np.ones(bins)), np.kron(np.ones(bins), np.eye(bins)))
+    )[:, reachable]
     prices = costs.ravel()[reachable]
     if unbalanced_cost is None:
         a, b = a / a.sum(), b / b.sum()

@@ -10,14 +10,25 @@ if TYPE_CHECKING:
     from kwflow.core.solution import Solution
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "ProofError", "Solution", "SolverError", "TimeLimitError", "distance", "pairwise", "solve"]
+__all__ = [
+    "InputError",
+    "ProofError",
+    "Solution",
+    "SolverError",
+    "TimeLimitError",
+    "distance",
+    "pairwise",
+    "solve",
+]
 
 
 def __getattr__(name: str) -> object:
     # Loaded on first use, so that `kwflow --help` and the workflow's many small jobs start at once.
     if name not in __all__:
         raise AttributeError(f"module 'kwflow' has no attribute {name!r}")
-    return getattr(_import_module("kwflow.core.solution" if name == "Solution" else "kwflow.api"), name)
+    return getattr(
+        _import_module("kwflow.core.solution" if name == "Solution" else "kwflow.api"), name
+    )
 
 
 def __dir__() -> list[str]:

@@ -63,7 +63,14 @@ def solve(
         InputError: A `ValueError` that names the argument and the cause.
     """
     problem = make_problem(
-        a, b, ground, L, tolerance=tolerance, spacing=spacing, mask=mask, unbalanced_cost=unbalanced_cost
+        a,
+        b,
+        ground,
+        L,
+        tolerance=tolerance,
+        spacing=spacing,
+        mask=mask,
+        unbalanced_cost=unbalanced_cost,
     )
     _warn_if_slow(problem, solver)
     return solve_problem(problem, solver, threads, time_limit)
@@ -89,7 +96,14 @@ def distance(
     2.0
     """
     problem = make_problem(
-        a, b, ground, L, tolerance=tolerance, spacing=spacing, mask=mask, unbalanced_cost=unbalanced_cost
+        a,
+        b,
+        ground,
+        L,
+        tolerance=tolerance,
+        spacing=spacing,
+        mask=mask,
+        unbalanced_cost=unbalanced_cost,
     )
     _warn_if_slow(problem, solver)
     return solve_problem(problem, solver, threads, time_limit).distance
@@ -134,7 +148,10 @@ class Pairs:
     """Named histograms to compare with each other, all checked before any is solved."""
 
     def __init__(
-        self, rows: list[tuple[str, Any]], columns: list[tuple[str, Any]] | None, keywords: dict[str, Any]
+        self,
+        rows: list[tuple[str, Any]],
+        columns: list[tuple[str, Any]] | None,
+        keywords: dict[str, Any],
     ) -> None:
         def checked(group: list[tuple[str, Any]]) -> list[tuple[str, Any]]:
             empty = keywords.get("unbalanced_cost") is not None
@@ -146,14 +163,20 @@ class Pairs:
         for name, masses in everything:
             make_problem(everything[0][1], masses, names=(everything[0][0], name), **keywords)
         numbers = range(len(self.rows))
-        self.indices = list(combinations(numbers, 2) if columns is None else product(numbers, range(len(columns))))
+        self.indices = list(
+            combinations(numbers, 2) if columns is None else product(numbers, range(len(columns)))
+        )
 
     def problem(self, i: int, j: int) -> Problem:
         (first, a), (second, b) = self.rows[i], self.columns[j]
         return make_problem(a, b, names=(first, second), **self.keywords)
 
     def solve(
-        self, solver: str, threads: int | None, time_limit: float | None, done: Callable[[Solution], Any] = id
+        self,
+        solver: str,
+        threads: int | None,
+        time_limit: float | None,
+        done: Callable[[Solution], Any] = id,
     ) -> Floats:
         matrix, abandoned = np.zeros((len(self.rows), len(self.columns))), Event()
         cores = usable_cores() if threads is None else counting(threads, "threads")
@@ -165,7 +188,9 @@ class Pairs:
         workers = max(1, min(cores, len(self.indices), fitting))
 
         def work(i: int, j: int) -> None:
-            solution = solve_problem(self.problem(i, j), solver, cores // workers, time_limit, abandoned=abandoned)
+            solution = solve_problem(
+                self.problem(i, j), solver, cores // workers, time_limit, abandoned=abandoned
+            )
             matrix[i, j] = solution.distance
             done(solution)
 
@@ -189,18 +214,32 @@ def choose(problem: Problem, name: str, time_limit: float | None) -> tuple[type[
     automatic = name == "auto"
     solver = registry.get(("engine" if problem.mask is None else "lemon") if automatic else name)
     formulation = solver.formulations[0]
-    given = {"mask": problem.mask, "unbalanced_cost": problem.unbalanced_cost, "time_limit": time_limit}
-    refused = [keyword for keyword, value in given.items() if value is not None and keyword not in solver.keywords]
+    given = {
+        "mask": problem.mask,
+        "unbalanced_cost": problem.unbalanced_cost,
+        "time_limit": time_limit,
+    }
+    refused = [
+        keyword
+        for keyword, value in given.items()
+        if value is not None and keyword not in solver.keywords
+    ]
     if formulation == "bipartite" and problem.L is not None:
         refused.append("L")
     if not solver.handles(problem.metric.ground):
         refused.append(f"ground={problem.metric.ground!r}")
     if refused:
         way_out = "a mask needs it, so leave that out" if automatic else "use solver='auto'"
-        raise InputError(f"the solver {solver.name} cannot honour {' or '.join(refused)}; {way_out}")
+        raise InputError(
+            f"the solver {solver.name} cannot honour {' or '.join(refused)}; {way_out}"
+        )
     if not solver.exact:
-        raise InputError(f"the solver {solver.name} need not reach the optimum, so only the reproduction runs it")
-    if solver.name != "engine":  # which needs no arcs, and counting those of a large exact graph takes a while
+        raise InputError(
+            f"the solver {solver.name} need not reach the optimum, so only the reproduction runs it"
+        )
+    if (
+        solver.name != "engine"
+    ):  # which needs no arcs, and counting those of a large exact graph takes a while
         nodes, arcs = size_of(problem, formulation)
         if reason := solver.skip(nodes, arcs):
             raise InputError(f"the solver {solver.name} cannot run: {reason}")
@@ -227,9 +266,13 @@ def solve_problem(
     if not problem.difference.values.any():  # some libraries refuse a problem with nothing in it
         none, zeros = np.empty(0, np.int64), np.zeros(problem.shape)
         discarded = None if problem.unbalanced_cost is None else zeros
-        return conclude(problem, Answer(none, none, np.empty(0), problem.L, zeros, discarded), chosen.name)
+        return conclude(
+            problem, Answer(none, none, np.empty(0), problem.L, zeros, discarded), chosen.name
+        )
     try:
-        run = chosen(*_posed(problem, Settings(formulation, None, threads, time_limit, progress, abandoned)))
+        run = chosen(
+            *_posed(problem, Settings(formulation, None, threads, time_limit, progress, abandoned))
+        )
         run.run()
         answer = run.answer()
     finally:
@@ -259,8 +302,12 @@ def expected_seconds(problem: Problem, solver: str) -> float:
     bins = problem.a.size
     if bins <= 64 * 64 or min(problem.shape) == 1:
         return 0.0
-    all_pairs = problem.metric.ground == "l2" and problem.L is None and (problem.tolerance or 0) < 1e-4
-    return chosen.seconds(*((bins, int(0.61 * bins**2)) if all_pairs else size_of(problem, formulation)), formulation)
+    all_pairs = (
+        problem.metric.ground == "l2" and problem.L is None and (problem.tolerance or 0) < 1e-4
+    )
+    return chosen.seconds(
+        *((bins, int(0.61 * bins**2)) if all_pairs else size_of(problem, formulation)), formulation
+    )
 
 
 def _warn_if_slow(problem: Problem, solver: str) -> None:

@@ -48,9 +48,15 @@ def test_flags(command, pair, flags, expected):
 
 
 def test_a_mask_from_a_file(command):
-    for name, matrix in (("a", at((3, 3), 0, 0)), ("b", at((3, 3), 0, 2)), ("m", [[1, 0, 1], [1, 0, 1], [1, 1, 1]])):
+    for name, matrix in (
+        ("a", at((3, 3), 0, 0)),
+        ("b", at((3, 3), 0, 2)),
+        ("m", [[1, 0, 1], [1, 0, 1], [1, 1, 1]]),
+    ):
         np.save(name, matrix)
-    assert result(command, "a.npy", "b.npy", "--mask", "m.npy", "--ground", "l1")["distance"] == pytest.approx(6)
+    assert result(command, "a.npy", "b.npy", "--mask", "m.npy", "--ground", "l1")[
+        "distance"
+    ] == pytest.approx(6)
 
 
 def test_sixteen_bit_images(command):
@@ -69,7 +75,8 @@ def test_points_give_the_coordinates_units(command):
 
 
 @pytest.mark.parametrize(
-    ("flags", "metres"), [(["--ground", "l1"], 797.130295), (["-L", "3"], 689.997740), (["--exact"], 689.992413)]
+    ("flags", "metres"),
+    [(["--ground", "l1"], 797.130295), (["-L", "3"], 689.997740), (["--exact"], 689.992413)],
 )
 def test_the_population_grid(command, population_file, flags, metres):
     answer = result(command, population_file, *flags)
@@ -84,7 +91,9 @@ def test_a_large_grid_gets_a_tolerance_and_says_so(command):
     loose, exact = result(command, "a.npy", "b.npy"), result(command, "a.npy", "b.npy", "--exact")
     assert "0.5%" in errors
     assert "at least" in output
-    assert loose["lower_bound"] < exact["distance"] < loose["distance"] < loose["lower_bound"] / 0.995
+    assert (
+        loose["lower_bound"] < exact["distance"] < loose["distance"] < loose["lower_bound"] / 0.995
+    )
 
 
 def test_photos_are_announced_and_a_time_limit_gives_bounds(command):
@@ -147,11 +156,18 @@ def test_help_and_version(command):
 def test_check_lists_the_rows_that_differ(command):
     right = optima.stored()["Shapes", 32, 1001, 1002, "l2", 0]
     header = "class,size,first,second,ground,L,distance\n"
-    good = f"Shapes,32,1002,1001,l2,,{right}\nShapes,32,1001,1002,l2,31.0,{right}\nMine,32,1,2,l1,,3\n"
+    good = (
+        f"Shapes,32,1002,1001,l2,,{right}\nShapes,32,1001,1002,l2,31.0,{right}\nMine,32,1,2,l1,,3\n"
+    )
     Path("good.csv").write_text(header + good)
-    Path("bad.csv").write_text(f"{header}{good}Shapes,32,1001,1002,l2,,{right * 1.00001}\nShapes,32,1001,1003,l1,,\n")
+    Path("bad.csv").write_text(
+        f"{header}{good}Shapes,32,1001,1002,l2,,{right * 1.00001}\nShapes,32,1001,1003,l1,,\n"
+    )
     Path("other.csv").write_text(header + "Mine,32,1,2,l1,,3\n")
-    assert command("check", "good.csv")[:2] == (0, "2 rows agree within 1e-08, 0 differ; 1 not checked\n")
+    assert command("check", "good.csv")[:2] == (
+        0,
+        "2 rows agree within 1e-08, 0 differ; 1 not checked\n",
+    )
     status, output, _ = command("check", "bad.csv")
     assert (status, [line[:7] for line in output.splitlines()[:-1]]) == (1, ["line 5:", "line 6:"])
     assert command("check", "other.csv")[0] == 2

@@ -19,7 +19,9 @@ ARCS = {
 
 @pytest.mark.parametrize("size", ARCS)
 def test_arc_counts(size):
-    assert [graph.size_of((size, size), Metric(g), L, "reduced")[1] for g, L in GRAPHS] == ARCS[size]
+    assert [graph.size_of((size, size), Metric(g), L, "reduced")[1] for g, L in GRAPHS] == ARCS[
+        size
+    ]
 
 
 def test_built_graphs_have_those_arcs_in_order():
@@ -37,13 +39,21 @@ def test_the_bipartite_graph_is_complete():
 
 
 def test_the_papers_bounds():
-    assert [round(100 * Metric().error_bound(L), 3) for L in (2, 3, 5, 10)] == [2.675, 1.291, 0.487, 0.124]
+    assert [round(100 * Metric().error_bound(L), 3) for L in (2, 3, 5, 10)] == [
+        2.675,
+        1.291,
+        0.487,
+        0.124,
+    ]
 
 
 @pytest.mark.parametrize("spacing", [(1, 1), (3, 1), (1, 2.5)])
 @pytest.mark.parametrize("L", [1, 2, 3])
 def test_the_bound_holds_for_every_move_and_is_nearly_met(spacing, L):
-    straight, routed = lengths((17, 17), "l2", spacing)[0, 1:], route_lengths((17, 17), "l2", spacing, L)[0, 1:]
+    straight, routed = (
+        lengths((17, 17), "l2", spacing)[0, 1:],
+        route_lengths((17, 17), "l2", spacing, L)[0, 1:],
+    )
     assert 0.95 < (1 - straight / routed).max() / Metric("l2", spacing).error_bound(L) <= 1
 
 

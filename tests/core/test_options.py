@@ -23,24 +23,36 @@ def case(seed):
 def test_spacing_and_unbalanced_cost(seed, solver):
     random, shape, a, b, ground, spacing = case(seed)
     cost = None if seed % 5 == 0 else random.choice([0.1, 0.8, 2, 50]) * max(spacing)
-    solution = kwflow.solve(a, b, ground=ground, spacing=spacing, unbalanced_cost=cost, solver=solver)
+    solution = kwflow.solve(
+        a, b, ground=ground, spacing=spacing, unbalanced_cost=cost, solver=solver
+    )
     assert solution.verify()
-    assert solution.distance == pytest.approx(by_linear_program(a, b, lengths(shape, ground, spacing), cost), rel=1e-8)
+    assert solution.distance == pytest.approx(
+        by_linear_program(a, b, lengths(shape, ground, spacing), cost), rel=1e-8
+    )
 
 
 @pytest.mark.parametrize("seed", range(36))
 def test_masks(seed):
     random, shape, a, b, ground, spacing = case(seed)
-    mask, cost, L = random.random(shape) < 0.75, [None, 3 * max(spacing)][seed // 12 == 2], 1 + seed % 5
+    mask, cost, L = (
+        random.random(shape) < 0.75,
+        [None, 3 * max(spacing)][seed // 12 == 2],
+        1 + seed % 5,
+    )
     mask[0, 0] = True
     b[0, 0] += 0.1
     if cost is None:
         mask = ndimage.label(mask)[0] == 1
     a, b = a * mask, b * mask
-    solution = kwflow.solve(a, b, ground=ground, spacing=spacing, mask=mask, L=L, unbalanced_cost=cost)
+    solution = kwflow.solve(
+        a, b, ground=ground, spacing=spacing, mask=mask, L=L, unbalanced_cost=cost
+    )
     assert solution.verify()
     on_graph = by_linear_program(a, b, route_lengths(shape, ground, spacing, L, mask), cost)
-    with_every_move = by_linear_program(a, b, route_lengths(shape, ground, spacing, None, mask), cost)
+    with_every_move = by_linear_program(
+        a, b, route_lengths(shape, ground, spacing, None, mask), cost
+    )
     assert solution.distance == pytest.approx(on_graph, rel=1e-8)
     assert solution.lower_bound <= with_every_move * (1 + 1e-9)
 
@@ -50,7 +62,9 @@ def test_islands_that_balance_alone():
     assert kwflow.distance(a, b, mask=[[1, 1, 0, 1, 1]]) == pytest.approx(0.8)
 
 
-@pytest.mark.parametrize("keywords", [{}, {"ground": "l1"}, {"L": 2}, {"unbalanced_cost": 2}, {"solver": "pot"}])
+@pytest.mark.parametrize(
+    "keywords", [{}, {"ground": "l1"}, {"L": 2}, {"unbalanced_cost": 2}, {"solver": "pot"}]
+)
 def test_the_plan_has_the_marginals_and_the_cost(keywords):
     a, b = np.random.default_rng(0).random((2, 13, 19)) ** 3
     solution, price = kwflow.solve(a, b, **keywords), keywords.get("unbalanced_cost", 0)
@@ -60,7 +74,9 @@ def test_the_plan_has_the_marginals_and_the_cost(keywords):
     assert plan.sum(axis=1) == pytest.approx((mu - np.maximum(lost, 0)).ravel(), abs=1e-12)
     assert plan.sum(axis=0) == pytest.approx((nu + np.minimum(lost, 0)).ravel(), abs=1e-12)
     routes = route_lengths(a.shape, keywords.get("ground", "l2"), L=keywords.get("L"))
-    assert (plan.toarray() * routes).sum() + price * abs(lost).sum() == pytest.approx(solution.distance)
+    assert (plan.toarray() * routes).sum() + price * abs(lost).sum() == pytest.approx(
+        solution.distance
+    )
 
 
 @pytest.mark.parametrize("keywords", [{}, {"ground": "l1"}, {"L": 2}])
@@ -79,13 +95,16 @@ def test_pairwise_agrees_with_single_distances():
     stack = np.random.default_rng(2).random((4, 7, 9))
     expected = np.array([[kwflow.distance(a, b, L=2, spacing=2) for b in stack] for a in stack])
     assert kwflow.pairwise(stack, L=2, spacing=2) == pytest.approx(expected)
-    assert kwflow.pairwise(stack[:1], iter(stack[1:]), L=2, spacing=2, threads=3) == pytest.approx(expected[:1, 1:])
+    assert kwflow.pairwise(stack[:1], iter(stack[1:]), L=2, spacing=2, threads=3) == pytest.approx(
+        expected[:1, 1:]
+    )
     with pytest.raises(ValueError, match=r"others\[1\]: .*all zeros"):
         kwflow.pairwise(stack, [stack[0], 0 * stack[0]])
 
 
 @pytest.mark.parametrize(
-    ("shape", "keywords"), [((9, 12), {}), ((30,), {}), ((5, 5), {"solver": "ortools", "mask": np.ones((5, 5))})]
+    ("shape", "keywords"),
+    [((9, 12), {}), ((30,), {}), ((5, 5), {"solver": "ortools", "mask": np.ones((5, 5))})],
 )
 def test_plots(tmp_path, shape, keywords):
     a, b = np.random.default_rng(3).random((2, *shape))

@@ -10,7 +10,13 @@ from scipy import sparse
 import kwflow
 
 A, B = np.random.default_rng(0).random((2, 12, 14)) ** 4
-EVERY_KIND = [{}, {"ground": "l1"}, {"ground": "linf", "spacing": (2, 1)}, {"L": 2}, {"unbalanced_cost": 2}]
+EVERY_KIND = [
+    {},
+    {"ground": "l1"},
+    {"ground": "linf", "spacing": (2, 1)},
+    {"L": 2},
+    {"unbalanced_cost": 2},
+]
 
 
 def rejects(solution, why, **changes):
@@ -19,7 +25,9 @@ def rejects(solution, why, **changes):
 
 
 def with_round_trip(solution, u, v, mass):
-    return solution.flow + sparse.csr_array(([mass, mass], ([u, v], [v, u])), shape=solution.flow.shape)
+    return solution.flow + sparse.csr_array(
+        ([mass, mass], ([u, v], [v, u])), shape=solution.flow.shape
+    )
 
 
 @pytest.mark.parametrize("keywords", [*EVERY_KIND, {"mask": np.ones(A.shape)}])
@@ -32,10 +40,17 @@ def test_tampering(keywords):
     rejects(solution, "negative", flow=with_round_trip(solution, 0, 1, -1))
     rejects(solution, "not the cost", distance=solution.distance * (1 - 1e-9))
     rejects(solution, "not the cost", distance=float("nan"))
-    rejects(solution, "do not meet", flow=with_round_trip(solution, 0, 1, 1e-5), distance=solution.distance + 2e-5)
+    rejects(
+        solution,
+        "do not meet",
+        flow=with_round_trip(solution, 0, 1, 1e-5),
+        distance=solution.distance + 2e-5,
+    )
     rejects(solution, "too steep|too large", potential=solution.potential * (1 + 1e-7))
     rejects(solution, "do not meet", potential=solution.potential * (1 - 1e-7))
-    rejects(solution, "not finite", potential=np.where(at(A.shape, 2, 2), np.nan, solution.potential))
+    rejects(
+        solution, "not finite", potential=np.where(at(A.shape, 2, 2), np.nan, solution.potential)
+    )
     rejects(solution, "too high", lower_bound=solution.distance * (1 + 1e-7))
 
 
@@ -50,7 +65,12 @@ def test_an_optimum_on_short_arcs_is_no_proof_for_long_ones():
 
 def test_a_flow_through_the_mask():
     ends, mask = (at((3, 3), 0, 0), at((3, 3), 0, 2)), np.array([[1, 0, 1], [1, 0, 1], [1, 1, 1]])
-    rejects(kwflow.solve(*ends, mask=mask), "crosses the mask", flow=kwflow.solve(*ends).flow, distance=2.0)
+    rejects(
+        kwflow.solve(*ends, mask=mask),
+        "crosses the mask",
+        flow=kwflow.solve(*ends).flow,
+        distance=2.0,
+    )
 
 
 def test_a_solver_without_duals_proves_nothing():

@@ -36,7 +36,9 @@ def close(value):
     ],
 )
 def test_one_unit_moved(solver, keywords, expected):
-    assert proved(at((4, 5), 0, 0), at((4, 5), 3, 4), solver=solver, **keywords).distance == close(expected)
+    assert proved(at((4, 5), 0, 0), at((4, 5), 3, 4), solver=solver, **keywords).distance == close(
+        expected
+    )
 
 
 @pytest.mark.parametrize("L", [1, 2, 3, 5, 10, 20])
@@ -91,8 +93,13 @@ def test_histograms_that_nearly_coincide(solver, nudge):
 def test_a_difference_in_the_last_digits_of_unequal_totals(dtype):
     a = np.random.default_rng(1).integers(2**59, 2**60, 40).astype(dtype)
     b = a * dtype(3) + dtype(1000) * (np.arange(40) == 7).astype(dtype)
-    exact = [[Fraction(*v.as_integer_ratio()) if v.dtype.kind == "f" else Fraction(int(v)) for v in h] for h in (a, b)]
-    running = np.cumsum([p / sum(exact[0]) - q / sum(exact[1]) for p, q in zip(*exact, strict=True)])
+    exact = [
+        [Fraction(*v.as_integer_ratio()) if v.dtype.kind == "f" else Fraction(int(v)) for v in h]
+        for h in (a, b)
+    ]
+    running = np.cumsum(
+        [p / sum(exact[0]) - q / sum(exact[1]) for p, q in zip(*exact, strict=True)]
+    )
     assert proved(a, b).distance == close(float(sum(map(abs, running))))
 
 
@@ -106,14 +113,18 @@ def test_any_scale(m):
     assert proved([m, m, zero], [zero, m, m]).distance == close(1)
 
 
-@pytest.mark.parametrize(("cost", "expected"), [(None, 1), (2, 9), (0.25, 1.5), (1e-9, 6e-9), (1e12, 4e12 + 1)])
+@pytest.mark.parametrize(
+    ("cost", "expected"), [(None, 1), (2, 9), (0.25, 1.5), (1e-9, 6e-9), (1e12, 4e12 + 1)]
+)
 def test_unequal_totals(cost, expected):
     assert proved([1, 0], [0, 5], unbalanced_cost=cost).distance == close(expected)
 
 
 @pytest.mark.parametrize(("ground", "expected"), [("l2", sqrt(8)), ("l1", 4), ("linf", 2)])
 def test_oblong_bins(ground, expected):
-    assert proved(at((2, 3), 0, 0), at((2, 3), 1, 2), ground=ground, spacing=(2, 1)).distance == close(expected)
+    assert proved(
+        at((2, 3), 0, 0), at((2, 3), 1, 2), ground=ground, spacing=(2, 1)
+    ).distance == close(expected)
 
 
 def test_the_way_round_a_wall():

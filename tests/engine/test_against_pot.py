@@ -25,7 +25,16 @@ def pair(kind, shape, random):
     }[kind]
 
 
-KINDS = ["random", "equal", "single bins", "mostly empty", "constant", "checkerboard", "shifted", "twelve orders"]
+KINDS = [
+    "random",
+    "equal",
+    "single bins",
+    "mostly empty",
+    "constant",
+    "checkerboard",
+    "shifted",
+    "twelve orders",
+]
 SHAPES = [(1, 1), (1, 37), (41, 1), (2, 67), (7, 5), (17, 19), (35, 11)]
 
 
@@ -41,7 +50,11 @@ def test_degenerate_kinds(kind, shape):
         assert ground != "l2" or solution.lower_bound <= exact * (1 + 1e-12)
 
 
-cases = st.tuples(st.integers(0, 10**6), st.tuples(st.integers(1, 45), st.integers(1, 45)), st.sampled_from(GRAPHS))
+cases = st.tuples(
+    st.integers(0, 10**6),
+    st.tuples(st.integers(1, 45), st.integers(1, 45)),
+    st.sampled_from(GRAPHS),
+)
 
 
 @given(cases, st.sampled_from(KINDS))
@@ -54,12 +67,21 @@ def test_it_is_a_metric_that_ignores_orientation(case, kind):
         return kwflow.distance(first, second, ground=ground, L=L)
 
     direct = distance(a, b)
-    for other in (distance(b, a), distance(a.T, b.T), distance(a[::-1], b[::-1]), distance(a[:, ::-1], b[:, ::-1])):
+    for other in (
+        distance(b, a),
+        distance(a.T, b.T),
+        distance(a[::-1], b[::-1]),
+        distance(a[:, ::-1], b[:, ::-1]),
+    ):
         assert other == pytest.approx(direct, rel=1e-8, abs=0)
     assert direct <= (distance(a, c) + distance(c, b)) * (1 + 1e-8)
 
 
-@given(cases, st.sampled_from([(1, 1), (2, 1), (0.37, 1), (1, 40)]), st.sampled_from([None, 0.7, 6, 100]))
+@given(
+    cases,
+    st.sampled_from([(1, 1), (2, 1), (0.37, 1), (1, 40)]),
+    st.sampled_from([None, 0.7, 6, 100]),
+)
 def test_every_answer_is_proved(case, spacing, cost):
     seed, shape, (ground, L) = case
     a, b = pair(KINDS[seed % len(KINDS)], shape, np.random.default_rng(seed))

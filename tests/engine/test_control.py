@@ -27,12 +27,17 @@ def images(size, name="SyntheticFieldMedium"):
 @pytest.mark.parametrize("tolerance", [0.1, 0.005, 1e-3, 2e-4, 1e-4, 1e-5, 1e-9])
 def test_a_tolerance_is_proved(tolerance, spacing):
     a, b = images(44, "SyntheticPeak")
-    exact, solution = kwflow.distance(a, b, spacing=spacing), kwflow.solve(a, b, tolerance=tolerance, spacing=spacing)
+    exact, solution = (
+        kwflow.distance(a, b, spacing=spacing),
+        kwflow.solve(a, b, tolerance=tolerance, spacing=spacing),
+    )
     assert solution.verify()
     assert solution.lower_bound <= exact <= solution.distance * (1 + 1e-9)
     assert solution.distance - solution.lower_bound <= max(tolerance, 1e-8) * solution.distance
     potential = solution.potential.ravel()
-    assert (potential[:, None] - potential <= lengths(a.shape, "l2", spacing) * (1 + 1e-8) + 1e-12).all()
+    assert (
+        potential[:, None] - potential <= lengths(a.shape, "l2", spacing) * (1 + 1e-8) + 1e-12
+    ).all()
 
 
 def test_a_tight_tolerance_stops_the_exact_solve_early():
@@ -47,7 +52,10 @@ def test_a_tight_tolerance_stops_the_exact_solve_early():
 def test_threads_change_nothing(keywords):
     a, b = (masses[:, :127] for masses in images(131, "SyntheticStrands"))
     one, *others = (kwflow.solve(a, b, threads=threads, **keywords) for threads in (1, 2, 5))
-    assert all(other.distance == one.distance and (other.potential == one.potential).all() for other in others)
+    assert all(
+        other.distance == one.distance and (other.potential == one.potential).all()
+        for other in others
+    )
 
 
 @pytest.mark.parametrize("limit", [1e-6, 0.1, 0.6])
@@ -67,12 +75,16 @@ def test_ctrl_c_ends_the_process(call):
         "a, b = numpy.random.default_rng(0).random((2, 900, 900)); a += numpy.arange(900) / 900;"
         f"kwflow.distance(a[:40, :40], b[:40, :40]); print(flush=True); kwflow.{call}"
     )
-    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+    with subprocess.Popen(
+        [sys.executable, "-c", script], stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    ) as process:
         try:
             process.stdout.readline()
             time.sleep(1)
             process.send_signal(signal.SIGINT)
-            assert b"KeyboardInterrupt" in process.communicate(timeout=20)[1]  # the solve would take far longer
+            assert (
+                b"KeyboardInterrupt" in process.communicate(timeout=20)[1]
+            )  # the solve would take far longer
         finally:
             process.kill()
 
@@ -86,27 +98,46 @@ def test_supplies_beyond_the_limits_are_refused(supply):
 def test_fixed_flows_that_could_overflow_are_refused():
     arcs, zeros = np.zeros(600, FLOW), np.zeros(600, np.int64)
     arcs["flow"] = 2**52
-    levels._check_range(arcs, (zeros, 16 * np.arange(600), zeros, 16 * np.arange(1, 601)))  # a chain is harmless
+    levels._check_range(
+        arcs, (zeros, 16 * np.arange(600), zeros, 16 * np.arange(1, 601))
+    )  # a chain is harmless
     with pytest.raises(OverflowError):
         levels._check_range(arcs, (zeros, zeros, zeros, zeros + 16))
 
 
 def test_a_distance_loads_no_heavy_library():
     script = "import sys, kwflow; kwflow.solve([[1, 2]], [[2, 1]]).verify(); print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
+    loaded = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    ).stdout.split()
     assert "numba" in loaded
     assert not {"pandas", "matplotlib", "ortools", "ot", "snakemake"} & set(loaded)
 
 
 @pytest.mark.slow
 def test_the_first_call_compiles_outside_the_installation_and_says_so(tmp_path):
-    shutil.copytree(Path(kwflow.__file__).parent, tmp_path / "kwflow", ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(
+        Path(kwflow.__file__).parent,
+        tmp_path / "kwflow",
+        ignore=shutil.ignore_patterns("__pycache__"),
+    )
     (tmp_path / "temp").mkdir()
     before = set((tmp_path / "kwflow").rglob("*"))
-    unwritable = {"XDG_CACHE_HOME": "/dev/null/cache", "NUMBA_CACHE_DIR": "", "TMPDIR": str(tmp_path / "temp")}
+    unwritable = {
+        "XDG_CACHE_HOME": "/dev/null/cache",
+        "NUMBA_CACHE_DIR": "",
+        "TMPDIR": str(tmp_path / "temp"),
+    }
     command = [sys.executable, "-B", "-c", "import kwflow; print(kwflow.distance([1, 0], [0, 1]))"]
     first, second = (
-        subprocess.run(command, cwd=tmp_path, env=os.environ | unwritable, capture_output=True, text=True, check=True)
+        subprocess.run(
+            command,
+            cwd=tmp_path,
+            env=os.environ | unwritable,
+            capture_output=True,
+            text=True,
+            check=True,
+        )
         for _ in range(2)
     )
     assert first.stdout == second.stdout == "1.0\n"

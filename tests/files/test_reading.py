@@ -37,7 +37,10 @@ def saved_by_numpy(**keywords):
 @pytest.mark.parametrize(
     "content",
     [
-        *(CLEAN.encode(encoding) for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")),
+        *(
+            CLEAN.encode(encoding)
+            for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+        ),
         *(CLEAN.replace("\n", ending) for ending in ("\r\n", "\r", "\n\n", ",\n", ",,\r\n")),
         *(CLEAN.replace(",", delimiter) for delimiter in (";", "\t", " ", "   ", ", ", "|")),
         *(CLEAN.replace(",", delimiter).replace(".", ",") for delimiter in (";", "\t", " ")),
@@ -110,7 +113,10 @@ def test_a_header_of_numbers_is_never_silently_mass(tmp_path, width, dtype):
         ("x,y,w\n0,0,1\n1,0,-2\n", "line 3, 'w' is negative"),
         ("x,y,w\n0,0,1\n,0,2\n", "line 3, 'x' is NaN"),
         ("x,y,w\n0,0,1\n1,1,1\n1e9,1e9,1\n", "exceed the limit.*--cell-size"),
-        ("x,y,w\n0,0,1\n0.31415926,1,1\n0.70710678,2,1\n1,3,1\n", "do not lie on a grid.*--cell-size"),
+        (
+            "x,y,w\n0,0,1\n0.31415926,1,1\n0.70710678,2,1\n1,3,1\n",
+            "do not lie on a grid.*--cell-size",
+        ),
     ],
 )
 def test_faults_name_the_file_and_the_place(tmp_path, content, message):
@@ -121,7 +127,11 @@ def test_faults_name_the_file_and_the_place(tmp_path, content, message):
 def test_flags_settle_doubts(tmp_path):
     assert read(tmp_path / "m.csv", "1,234\t5\n7\t9\n", decimal=",")[0][0, 0] == 1.234
     assert read(tmp_path / "m.csv", "1,234\t5\n7\t9\n", decimal=".")[0][0, 0] == 1234
-    assert read(tmp_path / "m.csv", "5,2\n,4\nnan,1\n", nan_as_zero=True)[0].tolist() == [[5, 2], [0, 4], [0, 1]]
+    assert read(tmp_path / "m.csv", "5,2\n,4\nnan,1\n", nan_as_zero=True)[0].tolist() == [
+        [5, 2],
+        [0, 4],
+        [0, 1],
+    ]
 
 
 def test_workbooks(tmp_path):
@@ -153,7 +163,9 @@ def test_colours_count_and_transparency_does_not(tmp_path):
     palette.putpalette([200, 200, 200, 0, 100, 0, 255, 255, 255])
     palette.save(tmp_path / "palette.png", transparency=2)
     assert read(tmp_path / "palette.png")[0] == pytest.approx(np.array([[200, 58.7, 0]]))
-    Image.fromarray(np.uint8([[[255, 255, 255, 0], [0, 0, 0, 0], [55, 55, 55, 255]]])).save(tmp_path / "alpha.png")
+    Image.fromarray(np.uint8([[[255, 255, 255, 0], [0, 0, 0, 0], [55, 55, 55, 255]]])).save(
+        tmp_path / "alpha.png"
+    )
     assert read(tmp_path / "alpha.png")[0].tolist() == [[0, 0, 55]]
     assert read(tmp_path / "alpha.png", invert=True)[0].tolist() == [[0, 0, 200]]
 
@@ -168,7 +180,11 @@ def test_a_rotated_photo_is_read_as_shown(tmp_path):
 @pytest.mark.parametrize("orientation", range(1, 9))
 def test_deep_tiffs_turn_as_pillow_turns_shallow_ones(tmp_path, orientation):
     for name, dtype in (("deep.tif", np.float64), ("shallow.tif", np.uint8)):
-        tifffile.imwrite(tmp_path / name, np.arange(6, dtype=dtype).reshape(2, 3), extratags=[(274, 3, 1, orientation)])
+        tifffile.imwrite(
+            tmp_path / name,
+            np.arange(6, dtype=dtype).reshape(2, 3),
+            extratags=[(274, 3, 1, orientation)],
+        )
     assert read(tmp_path / "deep.tif")[0].tolist() == read(tmp_path / "shallow.tif")[0].tolist()
 
 
@@ -184,7 +200,10 @@ def test_a_declared_size_is_refused_unread(tmp_path, side):
     content = (tmp_path / "huge.png").read_bytes()
     header = b"IHDR" + struct.pack(">II", side, side) + content[24:29]
     with pytest.raises(InputError, match=r"exceeds? the limit"):
-        read(tmp_path / "huge.png", content[:12] + header + struct.pack(">I", zlib.crc32(header)) + content[33:])
+        read(
+            tmp_path / "huge.png",
+            content[:12] + header + struct.pack(">I", zlib.crc32(header)) + content[33:],
+        )
 
 
 @pytest.mark.parametrize(

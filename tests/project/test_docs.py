@@ -28,7 +28,9 @@ def run_python(page):
 def test_the_guide(command):
     assert run_python("docs/guide.md")["solution"].verify()
     sessions = [
-        part.split("\n", 1) for block in blocks("docs/guide.md", "console") for part in block.split("$ kwflow ")[1:]
+        part.split("\n", 1)
+        for block in blocks("docs/guide.md", "console")
+        for part in block.split("$ kwflow ")[1:]
     ]
     assert len(sessions) >= 4
     for line, shown in sessions:

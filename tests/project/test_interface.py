@@ -14,7 +14,9 @@ from kwflow.study.runs import rows
 
 ROOT = Path(__file__).parents[2]
 KEYWORDS = {"ground": "l2", "L": None, "solver": "auto"}
-KEYWORDS |= dict.fromkeys(["tolerance", "threads", "time_limit", "spacing", "mask", "unbalanced_cost"])
+KEYWORDS |= dict.fromkeys(
+    ["tolerance", "threads", "time_limit", "spacing", "mask", "unbalanced_cost"]
+)
 SHARED_FLAGS = """--ground -L --exact --tolerance --plot --spacing --mask --unbalanced-cost --resize --invert
     --nan-as-zero --header --no-header --index --no-index --decimal --sheet --points --no-points --weights --cell-size
     --solver --threads --time-limit"""
@@ -30,11 +32,17 @@ def test_names():
     )
     assert issubclass(kwflow.InputError, ValueError)
     public = {name for name in dir(kwflow.solve([1], [1])) if not name.startswith("_")}
-    assert public == words("distance lower_bound flow potential discarded L solver verify plan plot")
+    assert public == words(
+        "distance lower_bound flow potential discarded L solver verify plan plot"
+    )
 
 
 def test_arguments():
-    for function, first in ((kwflow.distance, "a b"), (kwflow.solve, "a b"), (kwflow.pairwise, "histograms others")):
+    for function, first in (
+        (kwflow.distance, "a b"),
+        (kwflow.solve, "a b"),
+        (kwflow.pairwise, "histograms others"),
+    ):
         parameters = list(inspect.signature(function).parameters.values())
         assert [parameter.name for parameter in parameters[:2]] == first.split()
         assert {parameter.name: parameter.default for parameter in parameters[2:]} == KEYWORDS
@@ -42,7 +50,12 @@ def test_arguments():
 
 def test_flags():
     flags = {
-        name: {flag for option in command.params for flag in option.opts + option.secondary_opts if flag[0] == "-"}
+        name: {
+            flag
+            for option in command.params
+            for flag in option.opts + option.secondary_opts
+            if flag[0] == "-"
+        }
         for name, command in typer.main.get_command(app).commands.items()
     }
     assert flags == {
@@ -58,16 +71,21 @@ def test_config_keys_and_solvers():
     assert set(config) == words(
         "preset sizes L grounds classes solvers pairs formulations regularisations dataset limits auto"
     )
-    assert set(config["dataset"]) | set(config["limits"]) == words("source path url seed seconds memory_gb")
+    assert set(config["dataset"]) | set(config["limits"]) == words(
+        "source path url seed seconds memory_gb"
+    )
     assert set(registry.all_solvers()) >= words("""engine lemon ortools pot sinkhorn stabilised_sinkhorn ling_okada
         opencv lemon_cost_scaling lemon_cycle_canceling glop_primal highs_dual highs_barrier gurobi_primal gurobi_dual
         gurobi_barrier""")
 
 
 def test_columns_and_outputs():
-    assert set(rows.COLUMNS) == words("""dataset class size first second ground L formulation solver status distance
+    assert (
+        set(rows.COLUMNS)
+        == words("""dataset class size first second ground L formulation solver status distance
         lower_bound regularisation marginal_error nodes arcs build_seconds solve_seconds peak_mb threads machine
         format_version gap verified derived class_pairs dataset_pairs check_seconds note versions commit""")
+    )
     assert {*outputs.TABLES, *outputs.FIGURES} == words("""exact_times approximation_error error_by_class large_images
         claims systems beyond_the_paper graphs gallery solvers bipartite_vs_reduced sinkhorn ling_okada time_vs_error
         scaling""")

@@ -19,7 +19,9 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 
 def pins(name):
-    lines = [line for line in (ROOT / "envs" / name).read_text().splitlines() if not line.startswith("#")]
+    lines = [
+        line for line in (ROOT / "envs" / name).read_text().splitlines() if not line.startswith("#")
+    ]
     assert all(re.fullmatch(r"[a-z0-9-]+==[\w.]+", line) for line in lines)
     return dict(line.split("==") for line in lines)
 
@@ -32,14 +34,19 @@ def test_the_pins_and_the_conda_environment_agree_with_the_project():
             assert pinned[canonicalize_name(requirement.name)] in requirement.specifier
     conda = yaml.safe_load((ROOT / "envs/environment.yaml").read_text())["dependencies"]
     assert {"pip": ["-r requirements.txt"]} in conda
-    assert conda[0].removeprefix("python=") in Requirement(f"python{PROJECT['requires-python']}").specifier
+    assert (
+        conda[0].removeprefix("python=")
+        in Requirement(f"python{PROJECT['requires-python']}").specifier
+    )
 
 
 def test_the_citation_is_for_this_version():
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == kwflow.__version__
 
 
-@pytest.mark.parametrize(("fails_on", "message"), [("version_info", "is too old"), ("ensurepip", "lacks the venv")])
+@pytest.mark.parametrize(
+    ("fails_on", "message"), [("version_info", "is too old"), ("ensurepip", "lacks the venv")]
+)
 def test_make_names_what_python_lacks(tmp_path, fails_on, message):
     shutil.copytree(ROOT / "envs", tmp_path / "envs")
     for name in ("Makefile", "pyproject.toml"):
@@ -47,7 +54,9 @@ def test_make_names_what_python_lacks(tmp_path, fails_on, message):
     python = tmp_path / "a python"
     python.write_text(f'#!/bin/sh\ncase "$2" in *{fails_on}*) exit 1;; esac\n')
     python.chmod(0o755)
-    made = subprocess.run(["make", f"PYTHON={python}"], cwd=tmp_path, capture_output=True, text=True)
+    made = subprocess.run(
+        ["make", f"PYTHON={python}"], cwd=tmp_path, capture_output=True, text=True
+    )
     assert made.returncode != 0
     assert message in made.stdout
 

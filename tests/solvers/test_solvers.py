@@ -12,7 +12,9 @@ from kwflow.solvers import registry, stabilised_sinkhorn
 from kwflow.solvers.base import Settings, size_of
 from kwflow.study.datasets.synthetic import Synthetic
 
-A, B = np.random.default_rng(0).random((2, 5, 7)) * (np.random.default_rng(1).random((2, 5, 7)) < 0.7)
+A, B = np.random.default_rng(0).random((2, 5, 7)) * (
+    np.random.default_rng(1).random((2, 5, 7)) < 0.7
+)
 SOLVERS = registry.all_solvers()
 
 
@@ -45,17 +47,24 @@ def test_the_optimum(name, formulation, ground, masses):
     assert solution.potential is None or solution.verify()
 
 
-@pytest.mark.parametrize("name", ["ortools", "lemon", "lemon_cost_scaling", "lemon_cycle_canceling"])
+@pytest.mark.parametrize(
+    "name", ["ortools", "lemon", "lemon_cost_scaling", "lemon_cycle_canceling"]
+)
 def test_huge_supplies_on_long_arcs_do_not_overflow(name):
     # Their product is far beyond 64 bits, so a library's own total would be wrong.
-    a, b = (at((3, 90), y, x) + 1e-3 * np.random.default_rng(x).random((3, 90)) for y, x in ((0, 0), (2, 89)))
+    a, b = (
+        at((3, 90), y, x) + 1e-3 * np.random.default_rng(x).random((3, 90))
+        for y, x in ((0, 0), (2, 89))
+    )
     assert kwflow.distance(a, b, solver=name) == pytest.approx(by_pot(a, b), rel=1e-8)
 
 
 @pytest.mark.parametrize("name", ["ortools", "lemon"])
 @pytest.mark.parametrize("spacing", [1e-7, 1e15])
 def test_lengths_are_scaled_not_truncated(name, spacing):
-    assert kwflow.distance(A, B, solver=name, spacing=spacing) == pytest.approx(spacing * by_pot(A, B), rel=1e-8, abs=0)
+    assert kwflow.distance(A, B, solver=name, spacing=spacing) == pytest.approx(
+        spacing * by_pot(A, B), rel=1e-8, abs=0
+    )
 
 
 def test_ortools_status_is_read_before_its_flows():
@@ -81,7 +90,11 @@ def test_pot_at_its_iteration_cap_is_an_error(monkeypatch):
 
 def test_a_flow_that_does_not_balance_is_an_error(monkeypatch):
     honest = SOLVERS["lemon"].answer
-    monkeypatch.setattr(SOLVERS["lemon"], "answer", lambda self: honest(self)._replace(mass=honest(self).mass * 0.99))
+    monkeypatch.setattr(
+        SOLVERS["lemon"],
+        "answer",
+        lambda self: honest(self)._replace(mass=honest(self).mass * 0.99),
+    )
     with pytest.raises(kwflow.SolverError, match="does not balance"):
         kwflow.distance(A, B, solver="lemon")
 
@@ -99,13 +112,20 @@ def test_sinkhorn_nears_the_optimum_from_above(name):
     loose, middle, tight = (solution.distance for _, solution in results)
     assert by_pot(A, B) < tight < middle < loose
     assert tight < 1.05 * by_pot(A, B)
-    assert all(solver.status == "approximate" and solver.measures()["marginal_error"] <= 1e-4 for solver, _ in results)
+    assert all(
+        solver.status == "approximate" and solver.measures()["marginal_error"] <= 1e-4
+        for solver, _ in results
+    )
 
 
 def test_stabilised_sinkhorn_agrees_with_pots_and_goes_further():
-    plain, stabilised = (run(name, regularisation=0.3)[1].distance for name in ("sinkhorn", "stabilised_sinkhorn"))
+    plain, stabilised = (
+        run(name, regularisation=0.3)[1].distance for name in ("sinkhorn", "stabilised_sinkhorn")
+    )
     assert stabilised == pytest.approx(plain, rel=1e-3)
-    assert run("stabilised_sinkhorn", regularisation=0.003)[1].distance == pytest.approx(by_pot(A, B), rel=2e-3)
+    assert run("stabilised_sinkhorn", regularisation=0.003)[1].distance == pytest.approx(
+        by_pot(A, B), rel=2e-3
+    )
 
 
 @pytest.mark.parametrize("name", ["sinkhorn", "stabilised_sinkhorn"])
@@ -118,7 +138,10 @@ def test_sinkhorn_says_when_it_did_not_converge(name, monkeypatch):
 
 
 def test_an_underflowing_sinkhorn_is_not_converged():
-    assert run("sinkhorn", at((1, 30), 0, 0), at((1, 30), 0, 29), regularisation=0.001)[0].status == "not_converged"
+    assert (
+        run("sinkhorn", at((1, 30), 0, 0), at((1, 30), 0, 29), regularisation=0.001)[0].status
+        == "not_converged"
+    )
 
 
 def test_a_missing_package_is_the_reason_for_a_skip(monkeypatch):

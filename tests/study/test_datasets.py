@@ -23,7 +23,10 @@ def archive_bytes():
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         for image, masses in zip((1001, 1002), MASSES, strict=True):
-            archive.writestr(f"a/b/Shapes/data64_{image}.csv", "\n".join(",".join(map(str, row)) for row in masses))
+            archive.writestr(
+                f"a/b/Shapes/data64_{image}.csv",
+                "\n".join(",".join(map(str, row)) for row in masses),
+            )
     return content.getvalue()
 
 
@@ -56,7 +59,10 @@ def serve(here, monkeypatch):
     monkeypatch.setattr(download, "FIRST_PAUSE", 0.01)
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        yield lambda *ways: (script.extend(ways) or f"http://127.0.0.1:{server.server_port}/d.zip", ranges)
+        yield lambda *ways: (
+            script.extend(ways) or f"http://127.0.0.1:{server.server_port}/d.zip",
+            ranges,
+        )
         server.shutdown()
 
 
@@ -64,7 +70,9 @@ def locate(url=None, kind="auto", path=None):
     return source.locate({"source": kind, "path": path, "url": url}, True, Path.cwd())
 
 
-@pytest.mark.parametrize("ways", [["whole"], [503, 503, "whole"], ["cut", "whole"], ["cut", "no ranges"]])
+@pytest.mark.parametrize(
+    "ways", [["whole"], [503, 503, "whole"], ["cut", "whole"], ["cut", "no ranges"]]
+)
 def test_a_download_gets_through(serve, ways):
     url, ranges = serve(*ways)
     assert Path(locate(url)).read_bytes() == ARCHIVE
@@ -74,7 +82,9 @@ def test_a_download_gets_through(serve, ways):
     assert len(ranges) == len(ways)
 
 
-@pytest.mark.parametrize(("way", "cause"), [(404, "404"), (503, "503"), ("cut", "cut short"), ("page", "HTML page")])
+@pytest.mark.parametrize(
+    ("way", "cause"), [(404, "404"), (503, "503"), ("cut", "cut short"), ("page", "HTML page")]
+)
 def test_a_failed_download_falls_back_unless_told_not_to(serve, capsys, way, cause):
     url, _ = serve(way)
     assert locate(url) is None
@@ -107,7 +117,9 @@ def test_a_given_path_must_exist(here, monkeypatch):
         locate()
 
 
-@pytest.mark.parametrize(("content", "cause"), [(ARCHIVE[:-200], "cut short"), (b"\n<!DOCTYPE html>", "HTML page")])
+@pytest.mark.parametrize(
+    ("content", "cause"), [(ARCHIVE[:-200], "cut short"), (b"\n<!DOCTYPE html>", "HTML page")]
+)
 def test_a_bad_archive_is_refused_by_name(here, content, cause):
     Path("mine.zip").write_bytes(content)
     with pytest.raises(InputError, match=f"mine.zip is .*{cause}"):
@@ -118,7 +130,9 @@ def test_values_are_verified_and_other_sizes_derived(here, monkeypatch):
     Path("d.zip").write_bytes(ARCHIVE)
     zipfile.ZipFile("d.zip").extractall("unpacked")
     monkeypatch.setattr(
-        dotmark_module, "known_digests", lambda: {"Shapes/64": [dotmark_module.value_digest(MASSES[0])] * 2}
+        dotmark_module,
+        "known_digests",
+        lambda: {"Shapes/64": [dotmark_module.value_digest(MASSES[0])] * 2},
     )
     for data in (source.open_dataset("d.zip", 0), source.open_dataset("unpacked", 0)):
         assert data.key == Dotmark(Path("d.zip")).key

@@ -14,7 +14,9 @@ ROOT = Path(__file__).parents[2]
 def solves(**overrides):
     counts = Counter()
     for batch in cases.plan(config.load(ROOT, {}, overrides), Synthetic(), 20_000):
-        counts[batch.solver, batch.formulation, batch.size, batch.ground, batch.L or 0] += len(batch.pairs)
+        counts[batch.solver, batch.formulation, batch.size, batch.ground, batch.L or 0] += len(
+            batch.pairs
+        )
     return counts
 
 
@@ -46,7 +48,10 @@ def test_sizes_and_L_govern_everything():
 
 def test_the_default():
     planned = solves()
-    assert all(planned["ortools", "reduced", 32, *graph] == 450 for graph in (("l1", 0), ("linf", 0), ("l2", 2)))
+    assert all(
+        planned["ortools", "reduced", 32, *graph] == 450
+        for graph in (("l1", 0), ("linf", 0), ("l2", 2))
+    )
     assert all(planned["lemon", "reduced", 32, "l2", L] == 450 for L in (0, *paper.LS))
     assert all(planned["engine", "reduced", *cell] for cell in paper.LARGE_IMAGES)
     assert not planned["ortools", "reduced", 64, "l2", 0]
@@ -62,4 +67,6 @@ def test_the_paper_preset_holds_the_papers_instances():
 
 def test_a_named_solver_gets_every_case_and_overrides_beat_a_preset():
     planned = solves(preset="ortools", sizes=[64], solvers="ortools", pairs=2, L=[], grounds=["l2"])
-    assert planned == {("ortools", formulation, 64, "l2", 0): 20 for formulation in ("reduced", "bipartite")}
+    assert planned == {
+        ("ortools", formulation, 64, "l2", 0): 20 for formulation in ("reduced", "bipartite")
+    }

@@ -52,7 +52,12 @@ class Folder:
         path.mkdir()
         tools = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
         self.environment = os.environ | {"PATH": tools}
-        self.config = {"sizes": "[6]", "grounds": "[l1]", "solvers": "[lemon]", "formulations": "[reduced]"}
+        self.config = {
+            "sizes": "[6]",
+            "grounds": "[l1]",
+            "solvers": "[lemon]",
+            "formulations": "[reduced]",
+        }
         self.config |= {"classes": "[Shapes]", "pairs": "5", "dataset": "{url: null}"}
 
     def add_solver(self):
@@ -66,9 +71,24 @@ class Folder:
 
     def start(self, *flags, target="results/summary.txt", before=None, **config):
         settings = [f"{key}={value}" for key, value in (self.config | config).items()]
-        command = ["snakemake", target, "-s", ROOT / "Snakefile", "--cores", "10", *flags, "--config", *settings]
+        command = [
+            "snakemake",
+            target,
+            "-s",
+            ROOT / "Snakefile",
+            "--cores",
+            "10",
+            *flags,
+            "--config",
+            *settings,
+        ]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-        options = {"cwd": self.path, "env": self.environment, "start_new_session": True, "preexec_fn": before}
+        options = {
+            "cwd": self.path,
+            "env": self.environment,
+            "start_new_session": True,
+            "preexec_fn": before,
+        }
         self.started.append(subprocess.Popen(command, **pipes, **options))
         return self.started[-1]
 
@@ -88,7 +108,10 @@ class Folder:
         found = []
         for process in psutil.process_iter():
             with suppress(psutil.Error):
-                if process.cwd() == str(self.path.resolve()) and process.status() != psutil.STATUS_ZOMBIE:
+                if (
+                    process.cwd() == str(self.path.resolve())
+                    and process.status() != psutil.STATUS_ZOMBIE
+                ):
                     found.append(process)
         return found
 

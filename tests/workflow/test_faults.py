@@ -15,8 +15,12 @@ slow = pytest.mark.slow
 
 
 def assert_undisturbed(run):
-    images = [Synthetic().image("SyntheticBlots", image, 6).masses * 1.0 for image in range(1001, 1007)]
-    assert list(run.rows()["distance"]) == pytest.approx([by_pot(images[0], b, "l1") for b in images[1:]], rel=1e-9)
+    images = [
+        Synthetic().image("SyntheticBlots", image, 6).masses * 1.0 for image in range(1001, 1007)
+    ]
+    assert list(run.rows()["distance"]) == pytest.approx(
+        [by_pot(images[0], b, "l1") for b in images[1:]], rel=1e-9
+    )
 
 
 def start_and_hang(run):
@@ -48,7 +52,12 @@ def test_a_killed_run_resumes_within_its_batch(run, send, number):
 
 @slow
 def test_a_kill_at_each_stage(run):
-    for stage in ("results/store/study.json", "data/histograms/*/*", "results/store/rows/*/*/*", "results/runs.csv"):
+    for stage in (
+        "results/store/study.json",
+        "data/histograms/*/*",
+        "results/store/rows/*/*/*",
+        "results/runs.csv",
+    ):
         process = run.start(target="all")
         run.wait_until(lambda stage=stage: any(run.path.glob(stage)))
         os.killpg(process.pid, signal.SIGKILL)
@@ -98,12 +107,19 @@ def test_a_disagreement_fails_the_run_and_keeps_the_rows(run):
 def test_damaged_files_are_named_and_made_again(run):
     run.add_solver()
     run.run(target="all")
-    for pattern in ("data/histograms/*/6.npz", "results/store/batches/*.json", "results/runs.csv", "**/*.rows"):
+    for pattern in (
+        "data/histograms/*/6.npz",
+        "results/store/batches/*.json",
+        "results/runs.csv",
+        "**/*.rows",
+    ):
         (path,) = run.path.glob(pattern)
         content = bytearray(path.read_bytes())
         content[-40] ^= 1
         path.write_bytes(content)
-        assert any(path.name in line and "damaged" in line for line in run.run(target="all").splitlines())
+        assert any(
+            path.name in line and "damaged" in line for line in run.run(target="all").splitlines()
+        )
         assert_undisturbed(run)
     assert len(run.calls()) == 6
 
@@ -113,7 +129,9 @@ def test_a_failed_write_is_named_and_leaves_no_half_result(run):
     def cap_files():  # writes then fail as they do on a full disk
         resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))
 
-    assert "kwflow: error: cannot write data/histograms" in run.run(succeeds=False, before=cap_files)
+    assert "kwflow: error: cannot write data/histograms" in run.run(
+        succeeds=False, before=cap_files
+    )
     assert not [path for path in run.path.glob("data/**/*") if path.is_file()]
     run.run()
     assert_undisturbed(run)
@@ -123,7 +141,9 @@ def test_a_failed_write_is_named_and_leaves_no_half_result(run):
 def small_disk(run):
     disk = run.path / "results"
     disk.mkdir()
-    if subprocess.run(["mount", "-t", "tmpfs", "-o", "size=64k", "tmpfs", disk], capture_output=True).returncode:
+    if subprocess.run(
+        ["mount", "-t", "tmpfs", "-o", "size=64k", "tmpfs", disk], capture_output=True
+    ).returncode:
         pytest.skip("mounting a small disk needs root on Linux")
     yield lambda options: subprocess.run(["mount", "-o", f"remount,{options}", disk], check=True)
     subprocess.run(["umount", "--lazy", disk], check=True)
@@ -132,7 +152,9 @@ def small_disk(run):
 @slow
 def test_a_full_disk_and_a_read_only_one(run, small_disk):
     small_disk("ro")
-    assert "kwflow: error: cannot write results/store/lock: Read-only file system" in run.run(succeeds=False)
+    assert "kwflow: error: cannot write results/store/lock: Read-only file system" in run.run(
+        succeeds=False
+    )
     small_disk("rw")
     assert "No space left on device" in run.run(succeeds=False, pairs="all", classes="all")
     assert not (run.path / "results/runs.csv").exists()
@@ -149,7 +171,9 @@ def test_a_newer_format_is_refused_and_kept(run):
     assert (run.path / "results/runs.csv").read_text().endswith("1.5,2\n")
 
 
-@pytest.mark.parametrize(("name", "megabytes"), [("../../Shapes/data6_1001.csv", 0), ("Shapes/data6_1001.csv", 70)])
+@pytest.mark.parametrize(
+    ("name", "megabytes"), [("../../Shapes/data6_1001.csv", 0), ("Shapes/data6_1001.csv", 70)]
+)
 def test_a_hostile_archive_is_refused(run, name, megabytes):
     (run.path / "data").mkdir()
     with zipfile.ZipFile(run.path / "data/odd.zip", "w", zipfile.ZIP_DEFLATED) as archive:

@@ -21,12 +21,16 @@ from kwflow.study.report import outputs
 def browser():
     from playwright.sync_api import sync_playwright
 
-    chromium = next(filter(None, map(shutil.which, ["chromium", "google-chrome", "chromium-browser"])), None)
+    chromium = next(
+        filter(None, map(shutil.which, ["chromium", "google-chrome", "chromium-browser"])), None
+    )
     if not chromium:
         assert not os.environ.get("CI"), "CI must test the page in a browser"
         pytest.skip("chromium is not installed")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-background-networking"])
+        yield playwright.chromium.launch(
+            executable_path=chromium, args=["--disable-background-networking"]
+        )
 
 
 def open_on_a_phone(browser, path):
@@ -35,7 +39,9 @@ def open_on_a_phone(browser, path):
     page.goto(path.as_uri())
     assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
-    assert page.evaluate("[...document.images].filter(image => image.naturalWidth).length") == len(outputs.FIGURES)
+    assert page.evaluate("[...document.images].filter(image => image.naturalWidth).length") == len(
+        outputs.FIGURES
+    )
     assert page.locator(".claim").count() == 11
     return page
 
@@ -51,8 +57,13 @@ def test_the_smoke_preset(run):
     assert set(rows["status"]) == {"optimal", "approximate"}
     assert (rows["solve_seconds"] > 0).all()
     for row in rows[rows["status"] == "optimal"].fillna({"L": 0}).to_dict("records"):
-        a, b = (Synthetic().image(row["class"], row[end], row["size"]).masses * 1.0 for end in ("first", "second"))
-        assert row["distance"] == pytest.approx(by_pot(a, b, row["ground"], int(row["L"]) or None), rel=1e-8)
+        a, b = (
+            Synthetic().image(row["class"], row[end], row["size"]).masses * 1.0
+            for end in ("first", "second")
+        )
+        assert row["distance"] == pytest.approx(
+            by_pot(a, b, row["ground"], int(row["L"]) or None), rel=1e-8
+        )
     assert "Nothing to be done" in run.run(target="all")
     run.run("--report", "snakemake.html", target="all")
     assert "largest excess" in (run.path / "snakemake.html").read_text()
@@ -104,7 +115,9 @@ def test_only_new_work_is_done(run):
     source.write_text(source.read_text() + "\nCHANGED = True\n")
     run.run()
     assert len(run.calls()) == 16
-    assert ((run.rows()["solve_seconds"] == first["solve_seconds"]) == (first["solver"] == "lemon")).all()
+    assert (
+        (run.rows()["solve_seconds"] == first["solve_seconds"]) == (first["solver"] == "lemon")
+    ).all()
 
 
 @pytest.mark.slow
@@ -113,7 +126,9 @@ def test_jobs_never_outnumber_the_cores(run):
     while process.poll() is None:
         lines = [found.info["cmdline"] or [] for found in psutil.process_iter(["cmdline"])]
         ours = {str(found.pid) for found in run.processes()}
-        most = max(most, sum("kwflow.study.runs.worker" in line and line[-1] in ours for line in lines))
+        most = max(
+            most, sum("kwflow.study.runs.worker" in line and line[-1] in ours for line in lines)
+        )
         time.sleep(0.1)
     assert process.returncode == 0
     assert 1 <= most <= os.cpu_count()
@@ -126,7 +141,11 @@ def test_real_data_replaces_the_stand_in_and_changed_data_leaves_nothing_stale(r
     for far in (3, 5):
         with zipfile.ZipFile(Path(run.path, "data/dropped.zip"), "w") as archive:
             for image, column in ((1001, 0), (1002, far)):
-                lines = [",".join(str(int(y == 0 and x == column)) for x in range(6)) for y in range(6)]
+                lines = [
+                    ",".join(str(int(y == 0 and x == column)) for x in range(6)) for y in range(6)
+                ]
                 archive.writestr(f"Data/Shapes/data6_{image}.csv", "\n".join(lines))
         run.run()
-        assert run.rows()[["dataset", "distance"]].to_numpy().tolist() == [["DOTmark (unverified)", far]]
+        assert run.rows()[["dataset", "distance"]].to_numpy().tolist() == [
+            ["DOTmark (unverified)", far]
+        ]

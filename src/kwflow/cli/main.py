@@ -19,25 +19,49 @@ app = typer.Typer(
 )
 
 Ground = Annotated[str, Option(metavar="l2|l1|linf", help="The ground distance.")]
-Reach = Annotated[int | None, Option("-L", metavar="N", help="For l2, allow moves of up to N bins down and across.")]
+Reach = Annotated[
+    int | None,
+    Option("-L", metavar="N", help="For l2, allow moves of up to N bins down and across."),
+]
 Exact = Annotated[bool, Option("--exact", help="Solve exactly, however long it takes.")]
-Tolerance = Annotated[float | None, Option(metavar="GAP", help="Stop once this relative gap is proved.")]
+Tolerance = Annotated[
+    float | None, Option(metavar="GAP", help="Stop once this relative gap is proved.")
+]
 Solver = Annotated[str, Option(metavar="NAME", help="auto, engine, lemon, ortools, pot...")]
 Threads = Annotated[int | None, Option(metavar="N", help="By default, all cores.")]
-TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="Give up a solve after this long, with bounds.")]
+TimeLimit = Annotated[
+    float | None, Option(metavar="SECONDS", help="Give up a solve after this long, with bounds.")
+]
 Spacing = Annotated[str | None, Option(metavar="S|DOWN,ACROSS", help="The size of a bin.")]
-Mask = Annotated[Path | None, Option(metavar="FILE", help="An image or matrix, not zero where mass may pass.")]
-Unbalanced = Annotated[float | None, Option(metavar="C", help="Keep the totals; create or destroy mass at C a unit.")]
-Resize = Annotated[str | None, Option(metavar="N|HxW", help="Resample to N bins on the longer side, or to HxW.")]
+Mask = Annotated[
+    Path | None, Option(metavar="FILE", help="An image or matrix, not zero where mass may pass.")
+]
+Unbalanced = Annotated[
+    float | None, Option(metavar="C", help="Keep the totals; create or destroy mass at C a unit.")
+]
+Resize = Annotated[
+    str | None, Option(metavar="N|HxW", help="Resample to N bins on the longer side, or to HxW.")
+]
 Invert = Annotated[bool, Option("--invert", help="In images, dark is mass.")]
 NanAsZero = Annotated[bool, Option("--nan-as-zero", help="Count missing values as no mass.")]
-Header = Annotated[bool | None, Option("--header/--no-header", help="Whether a first row of numbers is labels.")]
-Index = Annotated[bool | None, Option("--index/--no-index", help="Whether the first column is labels.")]
+Header = Annotated[
+    bool | None, Option("--header/--no-header", help="Whether a first row of numbers is labels.")
+]
+Index = Annotated[
+    bool | None, Option("--index/--no-index", help="Whether the first column is labels.")
+]
 Decimal = Annotated[str | None, Option(metavar=".|,", help="The decimal mark of tables.")]
 Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")]
-Points = Annotated[bool | None, Option("--points/--no-points", help="Whether tables are lists of x, y and weights.")]
-Weights = Annotated[str | None, Option(metavar="A,B", help="The columns of weights in a point list.")]
-CellSize = Annotated[float | None, Option(metavar="S", help="Gather points in square cells of this size.")]
+Points = Annotated[
+    bool | None,
+    Option("--points/--no-points", help="Whether tables are lists of x, y and weights."),
+]
+Weights = Annotated[
+    str | None, Option(metavar="A,B", help="The columns of weights in a point list.")
+]
+CellSize = Annotated[
+    float | None, Option(metavar="S", help="Gather points in square cells of this size.")
+]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw the result, as PNG, PDF or SVG.")]
 
 
@@ -49,7 +73,9 @@ def _version(asked: bool) -> None:
 
 @app.callback()
 def overview(
-    version: Annotated[bool, Option("--version", callback=_version, is_eager=True, help="Print the version.")] = False,
+    version: Annotated[
+        bool, Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
 ) -> None:
     """Wasserstein-1 (earth mover's) distances between 2D histograms, each with a proof.
 
@@ -64,7 +90,9 @@ def overview(
 
 @app.command()
 def distance(
-    files: Annotated[list[Path], Argument(metavar="A [B]", help="Two files, or one point list with two weights.")],
+    files: Annotated[
+        list[Path], Argument(metavar="A [B]", help="Two files, or one point list with two weights.")
+    ],
     ground: Ground = "l2",
     L: Reach = None,
     exact: Exact = False,
@@ -107,7 +135,9 @@ def distance(
 
 @app.command()
 def pairwise(
-    files: Annotated[list[Path], Argument(metavar="FILES...", help="Images, matrices or point lists.")],
+    files: Annotated[
+        list[Path], Argument(metavar="FILES...", help="Images, matrices or point lists.")
+    ],
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE", help="By default, standard output.")
     ] = None,
@@ -168,8 +198,12 @@ def reproduce(context: typer.Context) -> None:
 
 @app.command()
 def check(
-    results: Annotated[Path, Argument(help="With the columns class,size,first,second,ground,L,distance.")],
-    tolerance: Annotated[float, Option(metavar="GAP", help="The relative difference allowed.")] = 1e-8,
+    results: Annotated[
+        Path, Argument(help="With the columns class,size,first,second,ground,L,distance.")
+    ],
+    tolerance: Annotated[
+        float, Option(metavar="GAP", help="The relative difference allowed.")
+    ] = 1e-8,
 ) -> None:
     """Compare your DOTmark distances with proved optima. Exits with 1 if any differs.
 
@@ -185,7 +219,16 @@ def check(
 def main(arguments: list[str] | None = None) -> Any:
     try:
         app(arguments, prog_name="kwflow")
-    except (InputError, TimeLimitError, SolverError, ProofError, MemoryError, OverflowError) as error:
+    except (
+        InputError,
+        TimeLimitError,
+        SolverError,
+        ProofError,
+        MemoryError,
+        OverflowError,
+    ) as error:
         message = "out of memory; try --resize" if isinstance(error, MemoryError) else str(error)
         print("kwflow: error:", *message.splitlines(), file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 3 if isinstance(error, TimeLimitError) else 1)
+        sys.exit(
+            2 if isinstance(error, InputError) else 3 if isinstance(error, TimeLimitError) else 1
+        )

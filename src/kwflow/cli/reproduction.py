@@ -23,15 +23,29 @@ def reproduce(arguments: list[str]) -> None:
     if not (folder / "config.yaml").exists():
         with replacing(folder / "config.yaml") as file:
             file.write((root / "config.yaml").read_bytes())
-        print(f"kwflow: wrote {folder / 'config.yaml'}; edit it to change the experiment", file=sys.stderr)
-    flags = [part for flag in flags for part in (flag.split("=", 1) if flag.startswith("--profile=") else [flag])]
+        print(
+            f"kwflow: wrote {folder / 'config.yaml'}; edit it to change the experiment",
+            file=sys.stderr,
+        )
+    flags = [
+        part
+        for flag in flags
+        for part in (flag.split("=", 1) if flag.startswith("--profile=") else [flag])
+    ]
     if "--profile" in flags[:-1]:
         place = flags.index("--profile") + 1
         if flags[place] in ("slurm", "profiles/slurm") and not Path(flags[place]).exists():
             flags[place] = str(root / "profiles/slurm")
     elif not any(flag.startswith(("-c", "--cores", "-j", "--jobs")) for flag in flags):
         flags += ["--cores", "all"]
-    places = ["--snakefile", root / "Snakefile", "--workflow-profile", root / "profiles/default", "--directory", folder]
+    places = [
+        "--snakefile",
+        root / "Snakefile",
+        "--workflow-profile",
+        root / "profiles/default",
+        "--directory",
+        folder,
+    ]
     os.execv(sys.executable, [sys.executable, "-m", "snakemake", *map(str, places), *flags])
 
 
@@ -39,11 +53,15 @@ def check(results: Path, tolerance: float) -> int:
     from kwflow.core.problem import positive
     from kwflow.study import optima
 
-    agreeing, differing, unknown, not_optimal = optima.compare(results, positive(tolerance, "--tolerance"))
+    agreeing, differing, unknown, not_optimal = optima.compare(
+        results, positive(tolerance, "--tolerance")
+    )
     for line in differing:
         print(line)
     for line in unknown[:SHOWN_UNKNOWN]:
-        print(f"kwflow: {line}: not checked, since there is no proved optimum for it", file=sys.stderr)
+        print(
+            f"kwflow: {line}: not checked, since there is no proved optimum for it", file=sys.stderr
+        )
     if not agreeing and not differing:
         raise InputError(f"{results}: none of its rows is a DOTmark instance with a proved optimum")
     skipped = f"; {len(unknown) + not_optimal} not checked" if unknown or not_optimal else ""

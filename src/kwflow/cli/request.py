@@ -63,10 +63,18 @@ class Request:
     def load(self) -> Loaded:
         self._check_flags()
         paths, options = [*self.files, *(self.against or [])], self._options()
-        histograms, counts, cell = read_inputs(paths, options, may_be_empty=self.unbalanced_cost is not None)
+        histograms, counts, cell = read_inputs(
+            paths, options, may_be_empty=self.unbalanced_cost is not None
+        )
         if cell and (self.resize or self.spacing):
-            raise InputError("a point list has its own spacing; use --cell-size, not --resize or --spacing")
-        totals, spacing, mask = [total(masses) for _, masses in histograms], cell or self._spacing(), None
+            raise InputError(
+                "a point list has its own spacing; use --cell-size, not --resize or --spacing"
+            )
+        totals, spacing, mask = (
+            [total(masses) for _, masses in histograms],
+            cell or self._spacing(),
+            None,
+        )
         unit = "coordinate units" if cell else "units of --spacing" if spacing else "bins"
         histograms = _lines_alike(histograms)
         if self.mask:
@@ -75,7 +83,10 @@ class Request:
         if self.resize:
             old = np.atleast_2d(histograms[0][1]).shape
             new = _target_shape(self.resize, old)
-            histograms = [(name, self._resized(name, np.atleast_2d(masses), new)) for name, masses in histograms]
+            histograms = [
+                (name, self._resized(name, np.atleast_2d(masses), new))
+                for name, masses in histograms
+            ]
             mask = None if mask is None else resample(np.atleast_2d(mask), new)
             spacing = spacing and tuple(np.multiply(spacing, old) / new)
             unit = unit if spacing else f"bins of the {shape_text(new)} grid"
@@ -86,15 +97,23 @@ class Request:
                     f"the shapes differ: {first} is {shape_text(a.shape)} and {name} is {shape_text(b.shape)}; "
                     f"--resize {min(max(a.shape), max(b.shape))} brings them to one grid"
                 )
-        keywords: dict[str, Any] = {"ground": self.ground, "L": self.L, "tolerance": self._tolerance(a)}
+        keywords: dict[str, Any] = {
+            "ground": self.ground,
+            "L": self.L,
+            "tolerance": self._tolerance(a),
+        }
         keywords |= {"spacing": spacing, "mask": mask, "unbalanced_cost": self.unbalanced_cost}
-        return Loaded(histograms, counts, keywords, f"mass x {unit}" if self.unbalanced_cost else unit, totals)
+        return Loaded(
+            histograms, counts, keywords, f"mass x {unit}" if self.unbalanced_cost else unit, totals
+        )
 
     def _check_flags(self) -> None:
         if (self.L is not None) + self.exact + (self.tolerance is not None) > 1:
             raise InputError("give only one of -L, --exact and --tolerance")
         if self.exact and self.mask and self.ground == "l2":
-            raise InputError("around a mask, l2 is solved on a finite graph; give -L in place of --exact")
+            raise InputError(
+                "around a mask, l2 is solved on a finite graph; give -L in place of --exact"
+            )
         if self.decimal not in (None, ".", ","):
             raise InputError(f"--decimal must be . or , and not {self.decimal!r}")
         if self.cell_size is not None:
@@ -104,14 +123,26 @@ class Request:
         taken = [*self.files, *(self.against or []), *filter(None, [self.mask])]
         for target in filter(None, (self.plot, self.output)):
             if target.resolve() in [path.resolve() for path in taken]:
-                raise InputError(f"{target} is also an input, and would be overwritten; choose another name")
+                raise InputError(
+                    f"{target} is also an input, and would be overwritten; choose another name"
+                )
             if target.is_dir() or not target.absolute().parent.is_dir():
-                raise InputError(f"cannot write {target}: {'it is' if target.is_dir() else 'there is no such'} folder")
+                raise InputError(
+                    f"cannot write {target}: {'it is' if target.is_dir() else 'there is no such'} folder"
+                )
 
     def _options(self) -> Options:
-        shared = {field.name: getattr(self, field.name) for field in fields(Options) if hasattr(self, field.name)}
-        shared["weights"] = tuple(name.strip() for name in self.weights.split(",")) if self.weights else ()
-        return Options(**shared, max_bins=RESIZABLE_BINS if self.resize else MAX_BINS, notify=notify)
+        shared = {
+            field.name: getattr(self, field.name)
+            for field in fields(Options)
+            if hasattr(self, field.name)
+        }
+        shared["weights"] = (
+            tuple(name.strip() for name in self.weights.split(",")) if self.weights else ()
+        )
+        return Options(
+            **shared, max_bins=RESIZABLE_BINS if self.resize else MAX_BINS, notify=notify
+        )
 
     def _spacing(self) -> tuple[float, ...] | None:
         try:
@@ -119,7 +150,9 @@ class Request:
         except ValueError:
             sizes = ()
         if sizes is not None and len(sizes) not in (1, 2):
-            raise InputError(f"--spacing must be one number, or two as DOWN,ACROSS, not {self.spacing!r}")
+            raise InputError(
+                f"--spacing must be one number, or two as DOWN,ACROSS, not {self.spacing!r}"
+            )
         return sizes
 
     def _resized(self, name: str, masses: Array, shape: tuple[int, int]) -> Array:
@@ -135,16 +168,24 @@ class Request:
 
 def _lines_alike(histograms: list[tuple[str, Array]]) -> list[tuple[str, Array]]:
     """An array of one axis takes the shape of a single row or column that it is compared with."""
-    shape = next((masses.shape for _, masses in histograms if masses.ndim == 2 and 1 in masses.shape), None)
-    return [(n, m.reshape(shape) if shape and m.shape == (max(shape),) else m) for n, m in histograms]
+    shape = next(
+        (masses.shape for _, masses in histograms if masses.ndim == 2 and 1 in masses.shape), None
+    )
+    return [
+        (n, m.reshape(shape) if shape and m.shape == (max(shape),) else m) for n, m in histograms
+    ]
 
 
 def _target_shape(text: str, old: tuple[int, ...]) -> tuple[int, int]:
     if not (match := re.fullmatch(r"([1-9]\d*)(?:x([1-9]\d*))?", text)):
-        raise InputError(f"--resize must be a number such as 512, or a shape such as 384x512, not {text!r}")
+        raise InputError(
+            f"--resize must be a number such as 512, or a shape such as 384x512, not {text!r}"
+        )
     scale = int(match[1]) / max(old)
     shape = (
-        (int(match[1]), int(match[2])) if match[2] else (max(round(old[0] * scale), 1), max(round(old[1] * scale), 1))
+        (int(match[1]), int(match[2]))
+        if match[2]
+        else (max(round(old[0] * scale), 1), max(round(old[1] * scale), 1))
     )
     check_size(shape, "--resize")
     return shape

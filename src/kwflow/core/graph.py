@@ -30,7 +30,11 @@ class Graph(NamedTuple):
 def size_of(shape: Shape, metric: Metric, L: int | None, formulation: str) -> tuple[int, int]:
     """Nodes and arcs, without building them."""
     bins = shape[0] * shape[1]
-    return (2 * bins, bins**2) if formulation == "bipartite" else (bins, _reduced_arcs(shape, metric, L))
+    return (
+        (2 * bins, bins**2)
+        if formulation == "bipartite"
+        else (bins, _reduced_arcs(shape, metric, L))
+    )
 
 
 @lru_cache(maxsize=256)
@@ -58,8 +62,12 @@ def _plain(shape: Shape, metric: Metric, L: int | None, formulation: str) -> Gra
         return _reduced(shape, metric, metric.steps(shape, L), None)
     bins = np.arange(shape[0] * shape[1])
     y, x = np.divmod(bins, shape[1])
-    lengths = metric.length(*np.indices(shape))[np.abs(y[:, None] - y), np.abs(x[:, None] - x)].ravel()
-    return Graph(2 * bins.size, np.repeat(bins, bins.size), np.tile(bins + bins.size, bins.size), lengths)
+    lengths = metric.length(*np.indices(shape))[
+        np.abs(y[:, None] - y), np.abs(x[:, None] - x)
+    ].ravel()
+    return Graph(
+        2 * bins.size, np.repeat(bins, bins.size), np.tile(bins + bins.size, bins.size), lengths
+    )
 
 
 def forget_graph() -> None:
@@ -76,12 +84,17 @@ def _reduced(shape: Shape, metric: Metric, half: Integers, mask: Flags | None) -
         for k in range(len(dy)):
             inside[..., k] &= open_moves(mask, int(dy[k]), int(dx[k]))
     tails, step = np.divmod(np.flatnonzero(inside), max(len(dy), 1))
-    return Graph(shape[0] * shape[1], tails, tails + (dy * shape[1] + dx)[step], metric.length(dy, dx)[step])
+    return Graph(
+        shape[0] * shape[1], tails, tails + (dy * shape[1] + dx)[step], metric.length(dy, dx)[step]
+    )
 
 
 def _with_outside(graph: Graph, cost: float) -> Graph:
     bins, outside = np.arange(graph.nodes), np.full(graph.nodes, graph.nodes)
-    tails, heads = np.concatenate((graph.tails, bins, outside)), np.concatenate((graph.heads, outside, bins))
+    tails, heads = (
+        np.concatenate((graph.tails, bins, outside)),
+        np.concatenate((graph.heads, outside, bins)),
+    )
     order = np.argsort(tails, kind="stable")
     lengths = np.concatenate((graph.lengths, np.full(2 * graph.nodes, cost)))
     return Graph(graph.nodes + 1, tails[order], heads[order], lengths[order])

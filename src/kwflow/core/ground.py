@@ -32,7 +32,9 @@ class Metric:
 
     def shortest(self, shape: Shape) -> float:
         """The shortest move that the grid has."""
-        return min((size for size, bins in zip(self.spacing, shape, strict=True) if bins > 1), default=1.0)
+        return min(
+            (size for size, bins in zip(self.spacing, shape, strict=True) if bins > 1), default=1.0
+        )
 
     def transposed(self) -> "Metric":
         return Metric(self.ground, self.spacing[::-1])
@@ -45,7 +47,9 @@ class Metric:
         if self.ground == "linf":
             quadrant += _toward_corner(shape, Fraction(self.spacing[1]) / Fraction(self.spacing[0]))
         steps = quadrant + [(dy, -dx) for dy, dx in quadrant[2:]]
-        return np.array([s for s in steps if s[0] < shape[0] and abs(s[1]) < shape[1]], np.int64).reshape(-1, 2)
+        return np.array(
+            [s for s in steps if s[0] < shape[0] and abs(s[1]) < shape[1]], np.int64
+        ).reshape(-1, 2)
 
     def error_bound(self, L: int) -> float:
         """The most that (F_L - exact) / F_L can be, for `l2`. With square bins it is the paper's bound.

@@ -12,9 +12,13 @@ LUMA = (0.299, 0.587, 0.114)  # ITU-R BT.601, as in Pillow and OpenCV
 Array = NDArray[Any]
 
 
-def check_size(shape: tuple[int, ...], name: str, way_out: str = "use coarser bins", limit: int = MAX_BINS) -> None:
+def check_size(
+    shape: tuple[int, ...], name: str, way_out: str = "use coarser bins", limit: int = MAX_BINS
+) -> None:
     if np.prod(shape, dtype=float) > limit:
-        raise InputError(f"{name}: {shape_text(shape)} bins exceed the limit of {limit:,}; {way_out}")
+        raise InputError(
+            f"{name}: {shape_text(shape)} bins exceed the limit of {limit:,}; {way_out}"
+        )
 
 
 def shape_text(shape: tuple[int, ...]) -> str:
@@ -24,7 +28,9 @@ def shape_text(shape: tuple[int, ...]) -> str:
 def place(flags: Array) -> str:
     """Where the first set flag is, counted from 1."""
     index = np.unravel_index(np.argmax(flags), flags.shape)
-    return f"row {index[0] + 1}, column {index[1] + 1}" if flags.ndim == 2 else f"bin {index[0] + 1}"
+    return (
+        f"row {index[0] + 1}, column {index[1] + 1}" if flags.ndim == 2 else f"bin {index[0] + 1}"
+    )
 
 
 def image_masses(image: Any, invert: bool = False) -> Array:
@@ -52,7 +58,9 @@ def channel_masses(pixels: Array, white: float, invert: bool) -> Array:
     channels = pixels.shape[-1]
     # Whole weights keep the brightness of a grey pixel exact.
     weights = [round(1000 * weight) for weight in LUMA] if channels >= 3 else [1000]
-    brightness = sum(weight * pixels[..., i].astype(np.float64) for i, weight in enumerate(weights)) / 1000
+    brightness = (
+        sum(weight * pixels[..., i].astype(np.float64) for i, weight in enumerate(weights)) / 1000
+    )
     masses = white - brightness if invert else brightness
     return np.asarray(masses * (pixels[..., -1] / white) if channels in (2, 4) else masses)
 
@@ -75,10 +83,18 @@ def as_array(value: Any, name: str, limit: int = MAX_BINS) -> Array:
     try:
         array = np.asarray(value)
     except ValueError:
-        raise InputError(f"{name}: the rows differ in length; give every row the same number of bins") from None
+        raise InputError(
+            f"{name}: the rows differ in length; give every row the same number of bins"
+        ) from None
     if array.ndim not in (1, 2):
-        hint = "; for a colour image, pass the Pillow image or one channel" if array.ndim == 3 else ""
-        found = f"{array.ndim} axes ({shape_text(array.shape)})" if array.ndim else f"a single {type(value).__name__}"
+        hint = (
+            "; for a colour image, pass the Pillow image or one channel" if array.ndim == 3 else ""
+        )
+        found = (
+            f"{array.ndim} axes ({shape_text(array.shape)})"
+            if array.ndim
+            else f"a single {type(value).__name__}"
+        )
         raise InputError(f"{name}: a histogram has one or two axes, but this is {found}{hint}")
     check_size(array.shape, name, limit=limit)
     if array.dtype == object:
@@ -98,12 +114,19 @@ def _from_objects(array: Array, name: str) -> Array:
         except (TypeError, ValueError, OverflowError):
             flags = np.zeros(array.shape, bool)
             flags[index] = True
-            raise InputError(f"{name}: {place(flags)} holds {item!r:.40}, which is not a usable number") from None
+            raise InputError(
+                f"{name}: {place(flags)} holds {item!r:.40}, which is not a usable number"
+            ) from None
     return values
 
 
 def as_histogram(
-    value: Any, name: str, *, may_be_empty: bool = False, nan_hint: str = "replace it, by 0 say", limit: int = MAX_BINS
+    value: Any,
+    name: str,
+    *,
+    may_be_empty: bool = False,
+    nan_hint: str = "replace it, by 0 say",
+    limit: int = MAX_BINS,
 ) -> Array:
     """Like `as_array`, and every mass is finite and at least zero."""
     array = as_array(value, name, limit)
@@ -115,9 +138,13 @@ def as_histogram(
         raise InputError(f"{name}: {place(np.isinf(array))} is infinite; masses must be finite")
     if array.min() < 0:
         negative = array < 0
-        raise InputError(f"{name}: {place(negative)} is negative ({array[negative][0]}); clip or shift the masses")
+        raise InputError(
+            f"{name}: {place(negative)} is negative ({array[negative][0]}); clip or shift the masses"
+        )
     if not may_be_empty and not array.any():
-        raise InputError(f"{name}: the histogram is empty (all zeros); it needs some mass to be normalised")
+        raise InputError(
+            f"{name}: the histogram is empty (all zeros); it needs some mass to be normalised"
+        )
     return array
 
 
@@ -127,7 +154,9 @@ def resample(masses: Array, shape: tuple[int, int]) -> NDArray[np.float64]:
 
     def shares(old: int, new: int) -> Any:
         edges = np.union1d(np.arange(old + 1) * new, np.arange(new + 1) * old)
-        return sparse.csr_array((np.diff(edges) / new, (edges[:-1] // old, edges[:-1] // new)), shape=(new, old))
+        return sparse.csr_array(
+            (np.diff(edges) / new, (edges[:-1] // old, edges[:-1] // new)), shape=(new, old)
+        )
 
     rows = shares(masses.shape[0], shape[0]) @ masses.astype(np.float64)
     return np.ascontiguousarray((shares(masses.shape[1], shape[1]) @ rows.T).T)

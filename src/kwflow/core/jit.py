@@ -24,7 +24,9 @@ def _cache_folder() -> str | None:
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     user = os.getuid() if hasattr(os, "getuid") else None
     shared = Path(tempfile.gettempdir(), f"kwflow-{user}")
-    for root in filter(None, [os.environ.get("NUMBA_CACHE_DIR"), Path(user_cache, "kwflow"), shared]):
+    for root in filter(
+        None, [os.environ.get("NUMBA_CACHE_DIR"), Path(user_cache, "kwflow"), shared]
+    ):
         try:
             Path(root).mkdir(mode=0o700, parents=True, exist_ok=True)
             if root is shared and user is not None and shared.lstat().st_uid != user:
@@ -43,7 +45,9 @@ def _compile(function: F, cached: bool, **options: Any) -> F:
     folder, previous = _cache_folder() if cached else None, config.CACHE_DIR
     config.CACHE_DIR = folder or previous
     try:
-        return cast(F, numba.njit(cache=bool(folder), nogil=True, error_model="numpy", **options)(function))
+        return cast(
+            F, numba.njit(cache=bool(folder), nogil=True, error_model="numpy", **options)(function)
+        )
     finally:
         config.CACHE_DIR = previous
 
@@ -61,7 +65,12 @@ def kernel(function: F) -> F:
 def step(function: F) -> F:
     """Compile a function that only kernels call. Leaving out its Python wrapper shortens compilation."""
     return _compile(
-        function, cached=False, _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
+        function,
+        cached=False,
+        _nrt=False,
+        forceinline=True,
+        no_cpython_wrapper=True,
+        no_cfunc_wrapper=True,
     )
 
 

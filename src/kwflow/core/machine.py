@@ -17,9 +17,13 @@ def _control_group(name: str) -> list[str]:
 
 @cache
 def usable_cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
     quota = _control_group("cpu.max")
-    return cores if quota[0] == "max" else max(1, min(cores, math.ceil(int(quota[0]) / int(quota[1]))))
+    return (
+        cores if quota[0] == "max" else max(1, min(cores, math.ceil(int(quota[0]) / int(quota[1]))))
+    )
 
 
 @cache
@@ -40,4 +44,8 @@ def peak_megabytes(reset: bool = False) -> float:
     except (OSError, IndexError):
         import resource
 
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+        return (
+            resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+            * (1 if sys.platform == "darwin" else 1024)
+            / 1e6
+        )

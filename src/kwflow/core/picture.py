@@ -13,7 +13,10 @@ if TYPE_CHECKING:
     from kwflow.core.solution import Solution
 
 ARROWS = 24  # along the longer side
-PLAIN_TEXT: Any = {"text.parse_math": False, "text.usetex": False}  # a file may have a dollar sign in its name
+PLAIN_TEXT: Any = {
+    "text.parse_math": False,
+    "text.usetex": False,
+}  # a file may have a dollar sign in its name
 
 
 def _short(name: str) -> str:
@@ -23,7 +26,9 @@ def _short(name: str) -> str:
 def draw_solution(problem: Problem, solution: "Solution", names: tuple[str, str]) -> Figure:
     tall, wide = np.multiply(problem.shape, problem.metric.spacing)
     with matplotlib.rc_context(PLAIN_TEXT):
-        figure = Figure(figsize=(9, 1.3 + 6.2 * np.clip(tall / wide, 0.5, 1.3)), layout="constrained")
+        figure = Figure(
+            figsize=(9, 1.3 + 6.2 * np.clip(tall / wide, 0.5, 1.3)), layout="constrained"
+        )
         figure.suptitle(
             f"{problem.metric.ground} distance {solution.distance:.6g} (at least {solution.lower_bound:.6g})"
         )
@@ -31,14 +36,21 @@ def draw_solution(problem: Problem, solution: "Solution", names: tuple[str, str]
     return figure
 
 
-def _draw_line(figure: Figure, problem: Problem, solution: "Solution", names: tuple[str, str]) -> None:
+def _draw_line(
+    figure: Figure, problem: Problem, solution: "Solution", names: tuple[str, str]
+) -> None:
     top, middle, bottom = figure.subplots(3, sharex=True)
-    place, flow = np.arange(problem.a.size) * problem.metric.shortest(problem.shape), solution.flow.tocoo()
+    place, flow = (
+        np.arange(problem.a.size) * problem.metric.shortest(problem.shape),
+        solution.flow.tocoo(),
+    )
     for masses, name, dashes in zip(problem.masses(), names, ("-", "--"), strict=True):
         top.plot(place, masses.ravel(), dashes, drawstyle="steps-mid", label=f" {_short(name)}")
     top.legend()
     top.set_ylabel("mass")
-    sent = np.bincount(flow.row, flow.data, place.size) - np.bincount(flow.col, flow.data, place.size)
+    sent = np.bincount(flow.row, flow.data, place.size) - np.bincount(
+        flow.col, flow.data, place.size
+    )
     middle.plot(place, np.cumsum(sent), drawstyle="steps-post")
     middle.set_ylabel("mass moving right")
     if solution.potential is not None:
@@ -46,15 +58,25 @@ def _draw_line(figure: Figure, problem: Problem, solution: "Solution", names: tu
     bottom.set(xlabel="position", ylabel="potential")
 
 
-def _draw_grid(figure: Figure, problem: Problem, solution: "Solution", names: tuple[str, str]) -> None:
+def _draw_grid(
+    figure: Figure, problem: Problem, solution: "Solution", names: tuple[str, str]
+) -> None:
     (first, second), (moves, potential) = figure.subplots(2, 2, sharex=True, sharey=True)
-    (height, width), (down, across), (mu, nu) = problem.shape, problem.metric.spacing, problem.masses()
+    (height, width), (down, across), (mu, nu) = (
+        problem.shape,
+        problem.metric.spacing,
+        problem.masses(),
+    )
     extent = (-across / 2, (width - 0.5) * across, (height - 0.5) * down, -down / 2)
 
-    def show(axes: Any, values: Floats, title: str, unit: str, colours: str, **limits: float) -> None:
+    def show(
+        axes: Any, values: Floats, title: str, unit: str, colours: str, **limits: float
+    ) -> None:
         hidden = np.ma.masked_array(values, False if problem.mask is None else ~problem.mask)
         palette = matplotlib.colormaps[colours].with_extremes(bad="#8a8a8a")
-        figure.colorbar(axes.imshow(hidden, cmap=palette, extent=extent, **limits), label=unit, shrink=0.8)
+        figure.colorbar(
+            axes.imshow(hidden, cmap=palette, extent=extent, **limits), label=unit, shrink=0.8
+        )
         axes.set_title(title)
         axes.locator_params(nbins=4)
 
@@ -70,9 +92,18 @@ def _draw_grid(figure: Figure, problem: Problem, solution: "Solution", names: tu
     if solution.potential is None:
         potential.set_title(f"{solution.solver} gives no potential")
     else:
-        used = solution.potential[mu + nu > 0] if (mu + nu).any() else np.zeros(1)  # it is arbitrary elsewhere
+        used = (
+            solution.potential[mu + nu > 0] if (mu + nu).any() else np.zeros(1)
+        )  # it is arbitrary elsewhere
         limits = {"vmin": float(used.min()), "vmax": float(used.max())}
-        show(potential, solution.potential, "potential: mass moves downhill", "distance", "viridis", **limits)
+        show(
+            potential,
+            solution.potential,
+            "potential: mass moves downhill",
+            "distance",
+            "viridis",
+            **limits,
+        )
 
 
 def _draw_arrows(axes: Any, problem: Problem, solution: "Solution") -> None:
@@ -91,17 +122,35 @@ def _draw_arrows(axes: Any, problem: Problem, solution: "Solution") -> None:
         y, x = (np.array(np.nonzero(shown)) * side + (side - 1) / 2) * spacing
         # Lengths grow with the root of the flow, so that weak currents stay visible.
         arrows = flux[:, shown] / np.sqrt(size[shown] * size.max()) * side * spacing.min() * 1.3
-        axes.quiver(x, y, arrows[1], arrows[0], angles="xy", scale_units="xy", scale=1, pivot="mid", width=0.004)
+        axes.quiver(
+            x,
+            y,
+            arrows[1],
+            arrows[0],
+            angles="xy",
+            scale_units="xy",
+            scale=1,
+            pivot="mid",
+            width=0.004,
+        )
 
 
 def draw_matrix(matrix: Floats, rows: list[str], columns: list[str], unit: str) -> Figure:
     with matplotlib.rc_context(PLAIN_TEXT):
         figure = Figure(figsize=(8, 7), layout="constrained")
         axes = figure.subplots()
-        figure.colorbar(axes.imshow(matrix, cmap="viridis", vmin=0), label=f"distance, in {unit}", shrink=0.8)
+        figure.colorbar(
+            axes.imshow(matrix, cmap="viridis", vmin=0), label=f"distance, in {unit}", shrink=0.8
+        )
         for axis, names, angle in ((axes.xaxis, columns, 90), (axes.yaxis, rows, 0)):
             every = range(0, len(names), -(-len(names) // 50))
-            axis.set_ticks(every, [_short(names[i]) for i in every], rotation=angle, fontsize=8, parse_math=False)
+            axis.set_ticks(
+                every,
+                [_short(names[i]) for i in every],
+                rotation=angle,
+                fontsize=8,
+                parse_math=False,
+            )
         for (i, j), value in np.ndenumerate(matrix if matrix.size <= 144 else np.empty((0, 0))):
             colour = "black" if value > 0.6 * matrix.max() else "white"
             axes.text(j, i, f"{value:.3g}", ha="center", va="center", color=colour, fontsize=8)

@@ -12,7 +12,9 @@ from kwflow.core.jit import compiled
 def coupling(flow: Any, staying: Floats) -> Any:
     """Follow an acyclic flow from its sources to its sinks. `staying` is the mass that never moves."""
     flow = sparse.csr_array(flow)
-    origin, end, mass = _follow(flow.indptr.astype(np.int64), flow.indices.astype(np.int64), flow.data)
+    origin, end, mass = _follow(
+        flow.indptr.astype(np.int64), flow.indices.astype(np.int64), flow.data
+    )
     plan = sparse.csr_array((mass, (origin, end)), shape=flow.shape) + sparse.diags_array(staying)
     plan.eliminate_zeros()
     return sparse.csr_array(plan)
@@ -30,7 +32,12 @@ def _follow(starts: Any, heads: Any, amounts: Floats) -> tuple[Any, Any, Floats]
             surplus[u] += amounts[arc]
     # Parcel u starts at bin u, and each arc splits at most one parcel in two.
     count = bins + len(heads)
-    origin, end, mass, below = np.arange(count), np.arange(count), np.zeros(count), np.full(count, -1)
+    origin, end, mass, below = (
+        np.arange(count),
+        np.arange(count),
+        np.zeros(count),
+        np.full(count, -1),
+    )
     mass[:bins] = np.maximum(surplus, 0)
     top, ready = np.arange(bins), [u for u in range(bins) if not waiting[u]]
     while ready:
@@ -41,7 +48,11 @@ def _follow(starts: Any, heads: Any, amounts: Floats) -> tuple[Any, Any, Floats]
                 parcel = top[u]
                 if mass[parcel] > wanted:
                     mass[parcel] -= wanted
-                    origin[bins + arc], mass[bins + arc], parcel = origin[parcel], wanted, bins + arc
+                    origin[bins + arc], mass[bins + arc], parcel = (
+                        origin[parcel],
+                        wanted,
+                        bins + arc,
+                    )
                 else:
                     top[u] = below[parcel]
                 wanted -= mass[parcel]

@@ -15,7 +15,9 @@ from kwflow.core.histogram import Array, as_array, as_histogram, place, shape_te
 from kwflow.core.mask import Flags, check_balance, regions
 
 MASK_L = 3  # the L of a masked problem that names none
-MAX_SPAN = 2**24  # the longest move over the shortest; beyond it, lengths no longer fit the solvers' integers
+MAX_SPAN = (
+    2**24
+)  # the longest move over the shortest; beyond it, lengths no longer fit the solvers' integers
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +55,9 @@ class Problem:
         """The supplies as integers."""
         if self.unbalanced_cost is not None:
             return supply.whole_units(self.difference, None, bits)
-        return supply.whole_units(self.difference, 0 if self.mask is None else regions(self.mask), bits)
+        return supply.whole_units(
+            self.difference, 0 if self.mask is None else regions(self.mask), bits
+        )
 
     def masses(self) -> tuple[Floats, Floats]:
         """The histograms as they are compared."""
@@ -92,9 +96,13 @@ def counting(value: Any, name: str) -> int:
 def _metric(ground: str, spacing: Any, given_shape: tuple[int, ...]) -> Metric:
     if ground not in GROUNDS:
         raise InputError(f"ground must be one of {', '.join(GROUNDS)}, not {ground!r}")
-    sizes = [positive(size, "spacing") for size in np.ravel(1.0 if spacing is None else spacing).tolist()]
+    sizes = [
+        positive(size, "spacing") for size in np.ravel(1.0 if spacing is None else spacing).tolist()
+    ]
     if len(sizes) not in (1, len(given_shape)):
-        raise InputError(f"spacing must be one number, or one for each of the {len(given_shape)} axes, not {spacing}")
+        raise InputError(
+            f"spacing must be one number, or one for each of the {len(given_shape)} axes, not {spacing}"
+        )
     if len(given_shape) == 2 and min(given_shape) == 1:  # the axis with one bin has no moves
         sizes = [sizes[0] if given_shape[0] > 1 else sizes[-1]]
     return Metric(ground, (sizes[0], sizes[-1]))
@@ -103,13 +111,19 @@ def _metric(ground: str, spacing: Any, given_shape: tuple[int, ...]) -> Metric:
 def _mask(value: Any, histograms: dict[str, Array]) -> Flags:
     array, shape = as_array(value, "mask"), next(iter(histograms.values())).shape
     if array.shape != shape:
-        raise InputError(f"mask: its shape is {shape_text(array.shape)}, but the histograms are {shape_text(shape)}")
+        raise InputError(
+            f"mask: its shape is {shape_text(array.shape)}, but the histograms are {shape_text(shape)}"
+        )
     if array.dtype.kind == "f" and np.isnan(array).any():
-        raise InputError(f"mask: {place(np.isnan(array))} is NaN; use true where mass may pass, and false elsewhere")
+        raise InputError(
+            f"mask: {place(np.isnan(array))} is NaN; use true where mass may pass, and false elsewhere"
+        )
     allowed = array != 0
     for name, masses in histograms.items():
         if (stranded := (masses > 0) & ~allowed).any():
-            raise InputError(f"{name}: {place(stranded)} holds mass, but the mask forbids it; zero it, or allow it")
+            raise InputError(
+                f"{name}: {place(stranded)} holds mass, but the mask forbids it; zero it, or allow it"
+            )
     return np.atleast_2d(allowed)
 
 
@@ -117,7 +131,9 @@ def _graph_reach(L: Any, metric: Metric, shape: Shape, masked: bool) -> int | No
     """L, or None where the graph is exact."""
     L = None if L is None else counting(L, "L")
     oblong = metric.spacing[0] != metric.spacing[1]
-    if min(shape) == 1 or not (metric.ground == "l2" or (metric.ground == "linf" and masked and oblong)):
+    if min(shape) == 1 or not (
+        metric.ground == "l2" or (metric.ground == "linf" and masked and oblong)
+    ):
         return None
     if masked:
         return min(L or MASK_L, max(shape) - 1)
@@ -139,7 +155,10 @@ def make_problem(
     """Check the arguments of `kwflow.solve`, and keep copies of the histograms."""
     if unbalanced_cost is not None:
         unbalanced_cost = positive(unbalanced_cost, "unbalanced_cost")
-    a, b = (as_histogram(h, n, may_be_empty=unbalanced_cost is not None) for h, n in zip((a, b), names, strict=True))
+    a, b = (
+        as_histogram(h, n, may_be_empty=unbalanced_cost is not None)
+        for h, n in zip((a, b), names, strict=True)
+    )
     if a.shape != b.shape:
         raise InputError(
             f"the shapes differ: {names[0]} is {shape_text(a.shape)} and {names[1]} is {shape_text(b.shape)}; "
@@ -150,12 +169,16 @@ def make_problem(
     first, second = (np.array(h, order="C", ndmin=2) for h in (a, b))
     shape = first.shape[0], first.shape[1]
     if not metric.diameter(shape) <= MAX_SPAN * metric.shortest(shape) < math.inf:
-        raise InputError(f"spacing: the grid is more than {MAX_SPAN:,} times as long as its shortest move")
+        raise InputError(
+            f"spacing: the grid is more than {MAX_SPAN:,} times as long as its shortest move"
+        )
     reach = _graph_reach(L, metric, shape, allowed is not None)
     if tolerance is not None:
         tolerance = positive(tolerance, "tolerance")
         if tolerance >= 1:
-            raise InputError(f"tolerance is a relative gap below 1, such as 0.001, not {tolerance!r}")
+            raise InputError(
+                f"tolerance is a relative gap below 1, such as 0.001, not {tolerance!r}"
+            )
         if L is not None:
             raise InputError("give either L or tolerance: a tolerance chooses L by itself")
         if allowed is not None and reach is not None:

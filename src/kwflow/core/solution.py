@@ -65,7 +65,9 @@ class Solution:
 
         return coupling(self.flow, np.minimum(*self._problem.masses()).ravel())
 
-    def plot(self, path: str | PathLike[str] | None = None, *, names: tuple[str, str] = ("a", "b")) -> Any:
+    def plot(
+        self, path: str | PathLike[str] | None = None, *, names: tuple[str, str] = ("a", "b")
+    ) -> Any:
         """Draw both histograms, where the mass moves, and the potential. Returns the matplotlib figure."""
         from kwflow.core.picture import draw_solution
 
@@ -77,7 +79,11 @@ class Solution:
 
 def conclude(problem: Problem, answer: Answer, solver: str) -> Solution:
     """Price a solver's flow with true lengths, and bound the distance from below."""
-    (supply, noise, _), potential, discarded = problem.difference, answer.potential, answer.discarded
+    (supply, noise, _), potential, discarded = (
+        problem.difference,
+        answer.potential,
+        answer.discarded,
+    )
     moving = answer.tails != answer.heads
     tails, heads, mass = answer.tails[moving], answer.heads[moving], answer.mass[moving]
     (y, x), (to_y, to_x) = np.divmod(tails, problem.shape[1]), np.divmod(heads, problem.shape[1])
@@ -86,17 +92,23 @@ def conclude(problem: Problem, answer: Answer, solver: str) -> Solution:
     if potential is not None:
         potential = potential.reshape(problem.shape)
     if discarded is not None and problem.unbalanced_cost is not None:
-        discarded, potential = unbalanced.restore(problem, discarded.reshape(problem.shape), potential)
+        discarded, potential = unbalanced.restore(
+            problem, discarded.reshape(problem.shape), potential
+        )
         distance += problem.unbalanced_cost * float(np.abs(discarded).sum())
     elif potential is not None:
         potential = _centred(potential, problem)
     if not math.isfinite(distance):
-        raise InputError("the distance overflows a float; use smaller masses, spacing or unbalanced_cost")
+        raise InputError(
+            "the distance overflows a float; use smaller masses, spacing or unbalanced_cost"
+        )
 
     kept = 1 - problem.error_bound(answer.L)
     if potential is None:
         sent = np.bincount(tails, mass, supply.size) - np.bincount(heads, mass, supply.size)
-        unsent = float(np.abs(supply.ravel() - sent - (0 if discarded is None else discarded.ravel())).sum())
+        unsent = float(
+            np.abs(supply.ravel() - sent - (0 if discarded is None else discarded.ravel())).sum()
+        )
         lower = distance - (noise + unsent) * (problem.unbalanced_cost or problem.longest_route)
     else:  # the dual objective of the unrounded supplies, so their rounding is counted
         terms = potential * supply

@@ -29,7 +29,9 @@ def total(masses: Array) -> float:
 
 def normalised(masses: Array) -> Floats:
     wide = masses.astype(np.result_type(masses.dtype, np.float64))
-    scaled = np.ldexp(wide, -int(np.frexp(wide.max())[1])).astype(np.float64)  # so that the sum cannot overflow
+    scaled = np.ldexp(wide, -int(np.frexp(wide.max())[1])).astype(
+        np.float64
+    )  # so that the sum cannot overflow
     return np.asarray(scaled / scaled.sum())
 
 
@@ -52,7 +54,9 @@ def normalised_difference(a: Array, b: Array, span: float) -> Difference:
 def raw_difference(a: Array, b: Array) -> Difference:
     """a - b, for masses that keep their totals."""
     if not math.isfinite(total(a) + total(b)):
-        raise InputError("the total mass overflows a float; with unbalanced_cost, scale both histograms down")
+        raise InputError(
+            "the total mass overflows a float; with unbalanced_cost, scale both histograms down"
+        )
     if all(m.dtype.itemsize <= 8 and (m.dtype.kind == "f" or m.max() < 2**53) for m in (a, b)):
         return _rounded_once(a.astype(np.float64) - b.astype(np.float64))
     exact = [float(_fraction(x) - _fraction(y)) for x, y in zip(a.flat, b.flat, strict=True)]
@@ -60,7 +64,11 @@ def raw_difference(a: Array, b: Array) -> Difference:
 
 
 def _fraction(value: np.generic) -> Fraction:
-    return Fraction(*value.as_integer_ratio()) if isinstance(value, np.floating) else Fraction(value.item())
+    return (
+        Fraction(*value.as_integer_ratio())
+        if isinstance(value, np.floating)
+        else Fraction(value.item())
+    )
 
 
 def _rounded_once(values: Floats) -> Difference:
@@ -82,10 +90,16 @@ def _exact_difference(a: Array, b: Array) -> Floats:
     flat = a.ravel(), b.ravel()
     lowest = [int(np.frexp(m[m > 0].min())[1]) if m.dtype.kind == "f" else 0 for m in flat]
     starts = range(0, a.size, CHUNK)
-    sum_a, sum_b = (sum(_big_integers(m, s, low).sum() for s in starts) for m, low in zip(flat, lowest, strict=True))
+    sum_a, sum_b = (
+        sum(_big_integers(m, s, low).sum() for s in starts)
+        for m, low in zip(flat, lowest, strict=True)
+    )
     values = np.empty(a.size)
     for s in starts:
-        whole = _big_integers(flat[0], s, lowest[0]) * sum_b - _big_integers(flat[1], s, lowest[1]) * sum_a
+        whole = (
+            _big_integers(flat[0], s, lowest[0]) * sum_b
+            - _big_integers(flat[1], s, lowest[1]) * sum_a
+        )
         values[s : s + CHUNK] = whole / (sum_a * sum_b)
     return values.reshape(a.shape)
 
@@ -101,7 +115,9 @@ class Units(NamedTuple):
         return np.asarray(np.ldexp(units / self.denominator, -self.exponent))
 
 
-def whole_units(difference: Difference, parts: Integers | int | None, bits: int = SUPPLY_BITS) -> Units:
+def whole_units(
+    difference: Difference, parts: Integers | int | None, bits: int = SUPPLY_BITS
+) -> Units:
     """Round the supplies so that their sizes sum to under 2^bits, and each numbered part sums to zero.
 
     `parts` is 0 for a grid in one piece, and None if nothing has to balance. Each rounding error is handed
@@ -109,7 +125,9 @@ def whole_units(difference: Difference, parts: Integers | int | None, bits: int 
     """
     values, size = difference.values, float(np.abs(difference.values).sum())
     if difference.denominator and size * difference.denominator < 2 ** min(bits, 50):
-        return Units(np.rint(values * difference.denominator).astype(np.int64), difference.denominator, 0)
+        return Units(
+            np.rint(values * difference.denominator).astype(np.int64), difference.denominator, 0
+        )
     exponent = bits - math.frexp(size)[1]
     scaled = np.ldexp(values, exponent).ravel()
     nearest = np.rint(scaled)

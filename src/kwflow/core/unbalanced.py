@@ -20,14 +20,18 @@ def clipped_cost(problem: Problem) -> float | None:
     return max(min(problem.unbalanced_cost, problem.longest_route), shortest / 4)
 
 
-def restore(problem: Problem, discarded: Floats, potential: Floats | None) -> tuple[Floats, Floats | None]:
+def restore(
+    problem: Problem, discarded: Floats, potential: Floats | None
+) -> tuple[Floats, Floats | None]:
     cost, clipped = problem.unbalanced_cost, clipped_cost(problem)
     assert cost is not None and clipped is not None
     if cost <= clipped:
         return discarded, None if potential is None else potential * (cost / clipped)
     # Each connected part discards just its surplus. At so high a price that must be exact, not rounded.
     discarded, potential = discarded.copy(), None if potential is None else potential.copy()
-    parts = (np.ones(problem.shape, np.int64) if problem.mask is None else regions(problem.mask)).ravel()
+    parts = (
+        np.ones(problem.shape, np.int64) if problem.mask is None else regions(problem.mask)
+    ).ravel()
     order = np.argsort(parts, kind="stable")
     a, b = (masses.ravel() for masses in problem.masses())
     for bins in np.split(order, np.flatnonzero(np.diff(parts[order])) + 1):

@@ -34,13 +34,17 @@ class Crew:
         self.check()
         return results
 
-    def supervise(self, work: Callable[[], Result], deadline: float | None, abandoned: Event | None) -> Result:
+    def supervise(
+        self, work: Callable[[], Result], deadline: float | None, abandoned: Event | None
+    ) -> Result:
         """Work in another thread, since compiled code hears neither Ctrl-C nor the clock."""
         leader = ThreadPoolExecutor(1)
         try:
             future = leader.submit(work)
             while not future.done():
-                left = POLL_SECONDS if deadline is None else min(POLL_SECONDS, deadline - monotonic())
+                left = (
+                    POLL_SECONDS if deadline is None else min(POLL_SECONDS, deadline - monotonic())
+                )
                 if left <= 0 or (abandoned and abandoned.is_set()):
                     raise Halted
                 wait([future], left)

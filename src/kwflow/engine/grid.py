@@ -46,14 +46,19 @@ class Ruler(NamedTuple):
     def length(self, dy: ArrayLike, dx: ArrayLike) -> Integers:
         # A multiple of a step must cost exactly that multiple, or rounding would make shortcuts.
         times = np.maximum(np.gcd(dy, dx), 1)
-        return np.rint(self.metric.length(dy // times, dx // times) * self.ticks).astype(np.int64) * times
+        return (
+            np.rint(self.metric.length(dy // times, dx // times) * self.ticks).astype(np.int64)
+            * times
+        )
 
 
 def make_ruler(metric: Metric, shape: Shape) -> Ruler:
     span = max(metric.diameter(shape) / metric.shortest(shape), 1)
     ticks = min(FINEST_TICKS, 2 ** math.floor(math.log2(MAX_POTENTIAL / 4 / span)))
     if ticks < COARSEST_TICKS:
-        raise InputError("the grid is too long for the engine's integers, measured in its shortest move")
+        raise InputError(
+            "the grid is too long for the engine's integers, measured in its shortest move"
+        )
     return Ruler(metric, ticks / metric.shortest(shape))
 
 
@@ -67,7 +72,9 @@ def make_grid(shape: Shape, ruler: Ruler, offsets: Integers) -> Grid:
     steps = np.empty(len(offsets), STEP)
     steps["dy"], steps["dx"] = offsets.T
     steps["length"] = ruler.length(*offsets.T)
-    stride = (blocks(shape[1]) | 1) * BLOCK  # an odd count keeps a column's bins out of one cache set
+    stride = (
+        blocks(shape[1]) | 1
+    ) * BLOCK  # an odd count keeps a column's bins out of one cache set
     return Grid(*shape, stride, steps, blocks(int(np.abs(offsets).max(initial=0))))
 
 

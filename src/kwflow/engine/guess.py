@@ -29,17 +29,24 @@ def own_places(grid: Grid) -> Integers:
 
 
 @step
-def _better(tree: Tree, grid: Grid, field: Field, sign: int, y: int, x: int, partner: int, best: Choice) -> Choice:
+def _better(
+    tree: Tree, grid: Grid, field: Field, sign: int, y: int, x: int, partner: int, best: Choice
+) -> Choice:
     other_y, other_x = partner // ROW, partner % ROW
     if not (0 <= other_y < grid.height and other_x < grid.width):
         return best
-    fall = tree.potential[uint32(y * grid.stride + x)] - tree.potential[uint32(other_y * grid.stride + other_x)]
+    fall = (
+        tree.potential[uint32(y * grid.stride + x)]
+        - tree.potential[uint32(other_y * grid.stride + other_x)]
+    )
     excess = sign * fall - length_of(field, other_y - y, other_x - x)
     return Choice(excess, partner) if excess > best.excess else best
 
 
 @kernel
-def guess(tree: Tree, grid: Grid, field: Field, partners: Integers, sign: int, ahead: int, arcs: Records) -> int:
+def guess(
+    tree: Tree, grid: Grid, field: Field, partners: Integers, sign: int, ahead: int, arcs: Records
+) -> int:
     """Improve each bin's partner, list the violated arcs, and count them.
 
     Partners lie downhill for `sign` 1 and uphill for -1. The sweep runs forward for `ahead` 1, else backward.
@@ -49,13 +56,24 @@ def guess(tree: Tree, grid: Grid, field: Field, partners: Integers, sign: int, a
         y = row if ahead > 0 else grid.height - 1 - row
         for column in range(0 if tree.halt[0] else grid.width):
             x = column if ahead > 0 else grid.width - 1 - column
-            best = _better(tree, grid, field, sign, y, x, partners[y, x], Choice(-np.inf, y * ROW + x))
+            best = _better(
+                tree, grid, field, sign, y, x, partners[y, x], Choice(-np.inf, y * ROW + x)
+            )
             if column:
                 best = _better(tree, grid, field, sign, y, x, partners[y, x - ahead], best)
             if row:
                 for beside in range(max(x - 1, 0), min(x + 2, grid.width)):
                     best = _better(tree, grid, field, sign, y, x, partners[y - ahead, beside], best)
-            best = _better(tree, grid, field, sign, y, x, partners[best.partner // ROW, best.partner % ROW], best)
+            best = _better(
+                tree,
+                grid,
+                field,
+                sign,
+                y,
+                x,
+                partners[best.partner // ROW, best.partner % ROW],
+                best,
+            )
             centre = best.partner
             for dy in range(-1, 2):
                 for dx in range(-1, 2):

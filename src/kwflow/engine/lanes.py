@@ -46,7 +46,9 @@ def _pick(comparison: str) -> Callable[[Any, Any, Any], Any]:
 
 def _binary(operation: Callable[[Any, Any, Any], Any]) -> Any:
     def lanewise(typing: Any, a: Any, b: Any) -> Any:
-        return _LANES(_LANES, _LANES), lambda context, builder, signature, args: operation(builder, *args)
+        return _LANES(_LANES, _LANES), lambda context, builder, signature, args: operation(
+            builder, *args
+        )
 
     return intrinsic(lanewise)
 
@@ -55,7 +57,9 @@ def _reduction(operation: Callable[[Any, Any, Any], Any]) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = args[0]
         for half in (4, 2, 1):
-            vector = operation(builder, vector, _shuffle(builder, vector, [i ^ half for i in range(WIDTH)]))
+            vector = operation(
+                builder, vector, _shuffle(builder, vector, [i ^ half for i in range(WIDTH)])
+            )
         return builder.extract_element(vector, _INDEX(0))
 
     def across(typing: Any, a: Any) -> Any:
@@ -94,7 +98,9 @@ def store(typing: Any, array: Any, index: Any, values: Any) -> Any:
 @intrinsic
 def repeat(typing: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _shuffle(builder, builder.insert_element(_VECTOR(None), args[0], _INDEX(0)), [0] * WIDTH)
+        return _shuffle(
+            builder, builder.insert_element(_VECTOR(None), args[0], _INDEX(0)), [0] * WIDTH
+        )
 
     return _LANES(types.float64), emit
 
@@ -102,14 +108,18 @@ def repeat(typing: Any, value: Any) -> Any:
 @intrinsic
 def positions(typing: Any) -> Any:
     """0, 1, ..., 7."""
-    return _LANES(), lambda context, builder, signature, args: _VECTOR([float(i) for i in range(WIDTH)])
+    return _LANES(), lambda context, builder, signature, args: _VECTOR(
+        [float(i) for i in range(WIDTH)]
+    )
 
 
 @intrinsic
 def absolute(typing: Any, a: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind = ir.FunctionType(_VECTOR, [_VECTOR])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.fabs.v{WIDTH}f64"), args)
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, f"llvm.fabs.v{WIDTH}f64"), args
+        )
 
     return _LANES(_LANES), emit
 
@@ -129,7 +139,9 @@ def above(typing: Any, a: Any, b: Any) -> Any:
     """One bit for each lane where a > b."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.zext(builder.bitcast(builder.fcmp_ordered(">", *args), ir.IntType(WIDTH)), ir.IntType(64))
+        return builder.zext(
+            builder.bitcast(builder.fcmp_ordered(">", *args), ir.IntType(WIDTH)), ir.IntType(64)
+        )
 
     return types.int64(_LANES, _LANES), emit
 

@@ -19,7 +19,9 @@ FEW_GUESSES = 0.01  # for each bin; when guessing finds fewer violated arcs, it 
 
 
 class LongArcs:
-    def __init__(self, tree: Tree, grid: Grid, ruler: Ruler, reach: int, permanent: Records, crew: Crew) -> None:
+    def __init__(
+        self, tree: Tree, grid: Grid, ruler: Ruler, reach: int, permanent: Records, crew: Crew
+    ) -> None:
         self.tree, self.grid, self.ruler, self.crew = tree, grid, ruler, crew
         self.field, self.pool = make_field(grid, ruler, reach), Pool(tree, permanent)
         self.downhill, self.uphill, self.ahead = own_places(grid), own_places(grid), 1
@@ -32,7 +34,9 @@ class LongArcs:
             before, self.ahead = self.pool.count, -self.ahead
             for partners, sign in ((self.downhill, 1), (self.uphill, -1)):
                 room = self.pool.room(self.bins)
-                self.pool.count += guess(self.tree, self.grid, self.field, partners, sign, self.ahead, room)
+                self.pool.count += guess(
+                    self.tree, self.grid, self.field, partners, sign, self.ahead, room
+                )
             found = self.pool.count - before
             self._drain()
             yield found
@@ -42,7 +46,9 @@ class LongArcs:
         least = -float(round(NEARLY_TIGHT * self.unit))
         while True:
             yield from self.guess_rounds()
-            excess, partner = best_partners(self.tree, self.grid, self.field, PER_BIN, least, self.crew)
+            excess, partner = best_partners(
+                self.tree, self.grid, self.field, PER_BIN, least, self.crew
+            )
             found = int((excess[:, 0] > 0).sum())
             if not found:
                 return
@@ -52,7 +58,9 @@ class LongArcs:
 
     def feasible_potential(self) -> Floats:
         """The greatest potential below the tree's that no pair of bins violates. It proves a lower bound."""
-        field = make_field(self.grid, self.ruler, max(self.grid.height, self.grid.width), rounded=False)
+        field = make_field(
+            self.grid, self.ruler, max(self.grid.height, self.grid.width), rounded=False
+        )
         excess, _ = best_partners(self.tree, self.grid, field, 1, 0.0, self.crew)
         return np.asarray(unpadded(self.grid, self.tree.potential - excess[:, 0]))
 

@@ -25,16 +25,31 @@ def outside_arcs(grid: Grid, cost: int) -> Records:
     """From every bin to the outside, and then back."""
     bins = unpadded(grid, np.arange(slots(grid))).ravel()
     outside, arcs = np.full(bins.size, outside_node(grid)), np.empty(2 * bins.size, ARC)
-    arcs["tail"], arcs["head"], arcs["length"] = np.append(bins, outside), np.append(outside, bins), cost
+    arcs["tail"], arcs["head"], arcs["length"] = (
+        np.append(bins, outside),
+        np.append(outside, bins),
+        cost,
+    )
     return arcs
 
 
 def solve_unbalanced(supply: Integers, grid: Grid, arcs: Records, crew: Crew) -> Tree:
     """The optimal tree on the grid's stencil and the outside arcs."""
-    tree, root, bins = make_tree(slots(grid), crew.halt), outside_node(grid), arcs["tail"][: supply.size]
+    tree, root, bins = (
+        make_tree(slots(grid), crew.halt),
+        outside_node(grid),
+        arcs["tail"][: supply.size],
+    )
     ring, cost = np.append(bins, root), arcs["length"][0]
-    tree.next[ring], tree.prev[ring], tree.last[ring] = np.roll(ring, -1), np.roll(ring, 1), np.append(bins, bins[-1])
-    tree.node["parent"][ring], tree.node["size"][ring] = root, np.append(np.ones(bins.size), ring.size)
+    tree.next[ring], tree.prev[ring], tree.last[ring] = (
+        np.roll(ring, -1),
+        np.roll(ring, 1),
+        np.append(bins, bins[-1]),
+    )
+    tree.node["parent"][ring], tree.node["size"][ring] = (
+        root,
+        np.append(np.ones(bins.size), ring.size),
+    )
     tree.node["flow"][bins], tree.node["length"][bins] = supply.ravel(), cost
     tree.potential[bins] = np.where(supply.ravel() >= 0, cost, -cost)
     _optimise(tree, grid, make_watch(grid), uint32(root), arcs, make_scratch(2 * supply.size))
@@ -43,8 +58,13 @@ def solve_unbalanced(supply: Integers, grid: Grid, arcs: Records, crew: Crew) ->
 
 
 @kernel
-def _optimise(tree: Tree, grid: Grid, watch: Watch, root: np.uint32, arcs: Records, scratch: Scratch) -> None:
-    tile, steps = Tile(int64(0), grid.height, int64(0), grid.width), min(FIRST_STEPS, len(grid.steps))
+def _optimise(
+    tree: Tree, grid: Grid, watch: Watch, root: np.uint32, arcs: Records, scratch: Scratch
+) -> None:
+    tile, steps = (
+        Tile(int64(0), grid.height, int64(0), grid.width),
+        min(FIRST_STEPS, len(grid.steps)),
+    )
     forget(watch, tile)
     while True:
         count = price(tree, grid, watch, tile, steps, scratch)

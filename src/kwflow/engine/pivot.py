@@ -50,7 +50,14 @@ def trace(tree: Tree, u: np.uint32, v: np.uint32) -> Cycle:
 
 @step
 def exchange(
-    tree: Tree, bins: int, u: np.uint32, v: np.uint32, cycle: Cycle, length: int, flow: int, patience: int
+    tree: Tree,
+    bins: int,
+    u: np.uint32,
+    v: np.uint32,
+    cycle: Cycle,
+    length: int,
+    flow: int,
+    patience: int,
 ) -> bool:
     """Swap the leaving arc for (u, v), which already carries `flow`.
 
@@ -67,7 +74,9 @@ def exchange(
     carry(tree, parent, cycle.apex, amount, moved)
     cut(tree, top)
     start, count, absent = bottom, moved, int64(0)
-    if 2 * moved > bins:  # the sizes above `parent` already count the subtree that is about to hang there
+    if (
+        2 * moved > bins
+    ):  # the sizes above `parent` already count the subtree that is about to hang there
         start, count, absent, gap = parent, bins - moved, moved, -gap
     if count <= patience:
         shift(tree, start, count, absent, float(gap))

@@ -25,29 +25,43 @@ class Pool:
         """Space for new arcs. Whoever fills it adds to `count`."""
         if self.count + extra > len(self.arcs):
             larger = np.empty((self.count + extra) * 3 // 2, ARC)
-            larger.view(np.uint8)[: self.count * ARC.itemsize] = self.arcs[: self.count].view(np.uint8)
+            larger.view(np.uint8)[: self.count * ARC.itemsize] = self.arcs[: self.count].view(
+                np.uint8
+            )
             self.arcs, self.violated = larger, np.empty_like(larger)
         return self.arcs[self.count : self.count + extra]
 
     def add_partners(self, excess: Floats, partner: Records, least: float) -> None:
         """Take in the result of a search."""
         self.room(excess.size)
-        self.count = _add_partners(self.tree, self.arcs, self.permanent, self.count, excess, partner, least)
+        self.count = _add_partners(
+            self.tree, self.arcs, self.permanent, self.count, excess, partner, least
+        )
 
     def drain(self, slack: float) -> None:
         """Pivot until no pooled arc is violated, then drop those that are slacker than `slack`."""
-        self.count = _drain(self.tree, self.root, self.arcs, self.permanent, self.count, self.violated, slack)
+        self.count = _drain(
+            self.tree, self.root, self.arcs, self.permanent, self.count, self.violated, slack
+        )
 
 
 @kernel
 def _add_partners(
-    tree: Tree, arcs: Records, permanent: int, count: int, excess: Floats, partner: Records, least: float
+    tree: Tree,
+    arcs: Records,
+    permanent: int,
+    count: int,
+    excess: Floats,
+    partner: Records,
+    least: float,
 ) -> int:
     kept = permanent
     for i in range(permanent, count):
         found_again = False
         for k in range(excess.shape[1]):
-            found_again |= excess[arcs[i].tail, k] > least and partner[arcs[i].tail, k] == arcs[i].head
+            found_again |= (
+                excess[arcs[i].tail, k] > least and partner[arcs[i].tail, k] == arcs[i].head
+            )
         copy_arc(arcs[kept], arcs[i])
         kept += not found_again
     for u in range(len(excess)):
@@ -62,7 +76,13 @@ def _add_partners(
 
 @kernel
 def _drain(
-    tree: Tree, root: np.uint32, arcs: Records, permanent: int, count: int, violated: Records, slack: float
+    tree: Tree,
+    root: np.uint32,
+    arcs: Records,
+    permanent: int,
+    count: int,
+    violated: Records,
+    slack: float,
 ) -> int:
     pivots = 1
     while pivots:

@@ -18,7 +18,18 @@ ROUND_BITS = 6
 TASK = np.dtype(
     [
         (name, "i8")
-        for name in ["key", "round", "top", "bottom", "left", "right", "seam_y", "seam_x", "first_arc", "end_arc"]
+        for name in [
+            "key",
+            "round",
+            "top",
+            "bottom",
+            "left",
+            "right",
+            "seam_y",
+            "seam_x",
+            "first_arc",
+            "end_arc",
+        ]
     ]
 )
 
@@ -50,12 +61,21 @@ def _empty_schedule(height: int, width: int) -> Records:
     half_y = half_x = 0
     while True:
         top, left = (
-            axis.ravel() for axis in np.mgrid[: max(height - half_y, 0) : tall, : max(width - half_x, 0) : wide]
+            axis.ravel()
+            for axis in np.mgrid[: max(height - half_y, 0) : tall, : max(width - half_x, 0) : wide]
         )
         tasks = np.zeros(len(top), TASK)
         tasks["round"], tasks["key"] = len(rounds), _key(leaf_number(top, left), len(rounds))
-        tasks["top"], tasks["bottom"], tasks["seam_y"] = top, np.minimum(top + tall, height), top + half_y
-        tasks["left"], tasks["right"], tasks["seam_x"] = left, np.minimum(left + wide, width), left + half_x
+        tasks["top"], tasks["bottom"], tasks["seam_y"] = (
+            top,
+            np.minimum(top + tall, height),
+            top + half_y,
+        )
+        tasks["left"], tasks["right"], tasks["seam_x"] = (
+            left,
+            np.minimum(left + wide, width),
+            left + half_x,
+        )
         rounds.append(tasks)
         if tall >= height and wide >= width:
             tasks = np.concatenate(rounds)

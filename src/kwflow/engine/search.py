@@ -41,28 +41,47 @@ class Field(NamedTuple):
 def make_field(grid: Grid, ruler: Ruler, reach: int, rounded: bool = True) -> Field:
     """Arcs span at most `reach` rows and columns."""
     dy, dx = np.ogrid[: grid.height + BLOCK, : grid.width + BLOCK]
-    quadrant = ruler.length(dy, dx).astype(float) if rounded else ruler.metric.length(dy, dx) * ruler.ticks
+    quadrant = (
+        ruler.length(dy, dx).astype(float) if rounded else ruler.metric.length(dy, dx) * ruler.ticks
+    )
     quadrant[0, 0] = quadrant[reach + 1 :] = quadrant[:, reach + 1 :] = np.inf
     lengths = np.hstack((quadrant[:, :0:-1], quadrant))
     planes = np.zeros(blocks(grid.height) * blocks(grid.width), PLANE)
     down, across = (size * ruler.ticks for size in ruler.metric.spacing)
     row = lengths.shape[1]
-    return Field(np.full(slots(grid), np.inf), planes, lengths.ravel(), row, row // 2, reach, down, across)
+    return Field(
+        np.full(slots(grid), np.inf), planes, lengths.ravel(), row, row // 2, reach, down, across
+    )
 
 
-def best_partners(tree: Tree, grid: Grid, field: Field, count: int, least: float, crew: Crew) -> tuple[Floats, Records]:
+def best_partners(
+    tree: Tree, grid: Grid, field: Field, count: int, least: float, crew: Crew
+) -> tuple[Floats, Records]:
     """For each bin, the `count` arcs out of it with the greatest excess: their excess, and their heads.
 
     Where fewer have an excess above `least`, the rest of the row holds `least`.
     """
     unpadded(grid, field.potential)[:] = unpadded(grid, tree.potential)
     _fit_planes(grid, field)
-    excess, partner = np.full((slots(grid), count), least), np.zeros((slots(grid), count), np.uint32)
+    excess, partner = (
+        np.full((slots(grid), count), least),
+        np.zeros((slots(grid), count), np.uint32),
+    )
     total = len(field.planes)
 
     def run(first: int) -> None:
         end = min(first + BLOCKS_PER_TASK, total)
-        _search(grid, field, first, end, least, np.empty(total + 1, np.uint32), excess, partner, tree.halt)
+        _search(
+            grid,
+            field,
+            first,
+            end,
+            least,
+            np.empty(total + 1, np.uint32),
+            excess,
+            partner,
+            tree.halt,
+        )
 
     crew.each(run, range(0, total, BLOCKS_PER_TASK))
     return excess, partner
@@ -85,11 +104,20 @@ def _fit_planes(grid: Grid, field: Field) -> None:
             for x in range(columns):
                 down += potential[corner + (rows - 1) * grid.stride + x] - potential[corner + x]
             for y in range(rows):
-                across += potential[corner + y * grid.stride + columns - 1] - potential[corner + y * grid.stride]
-            plane.slope_y, plane.slope_x = down / max(columns * (rows - 1), 1), across / max(rows * (columns - 1), 1)
+                across += (
+                    potential[corner + y * grid.stride + columns - 1]
+                    - potential[corner + y * grid.stride]
+                )
+            plane.slope_y, plane.slope_x = (
+                down / max(columns * (rows - 1), 1),
+                across / max(rows * (columns - 1), 1),
+            )
             for y in range(rows):
                 for x in range(columns):
-                    u, tilt = corner + y * grid.stride + x, plane.slope_y * (y - HALF) + plane.slope_x * (x - HALF)
+                    u, tilt = (
+                        corner + y * grid.stride + x,
+                        plane.slope_y * (y - HALF) + plane.slope_x * (x - HALF),
+                    )
                     plane.floor = min(plane.floor, potential[u] - tilt)
                     plane.ceiling = max(plane.ceiling, potential[u] - tilt)
             index += 1
@@ -131,7 +159,9 @@ def _insert(excess: Floats, partner: NDArray[np.uint32], value: float, v: int) -
 
 
 @step
-def _try_block(grid: Grid, field: Field, y: int, x: int, block: Records, excess: Floats, partner: Records) -> None:
+def _try_block(
+    grid: Grid, field: Field, y: int, x: int, block: Records, excess: Floats, partner: Records
+) -> None:
     top, left, own = int64(block.y), int64(block.x), field.potential[uint32(y * grid.stride + x)]
     top, left = top - top % BLOCK, left - left % BLOCK
     needed, hits = lanes.repeat(own - excess[-1]), 0
@@ -178,5 +208,7 @@ def _search(
                     if field.potential[u] - other.floor - length + HALF * tilts > best[-1]:
                         before = best[0]
                         _try_block(grid, field, y, x, other, best, names)
-                        if best[0] > before and i:  # the next bin will likely want this block too, so it goes first
+                        if (
+                            best[0] > before and i
+                        ):  # the next bin will likely want this block too, so it goes first
                             listed[i], listed[i >> 2] = listed[i >> 2], listed[i]

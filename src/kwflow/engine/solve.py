@@ -20,7 +20,10 @@ from kwflow.engine.tree import Tree, loaded_arcs
 
 MAX_SUPPLY = 2**53  # the summed size of the supplies
 WIDEST_STENCIL = 16  # a larger L is reached through the pool
-HEAD_START_BINS, HEAD_START_GUESSES = 256**2, 0.1  # from this size on, coarse levels get some long arcs too
+HEAD_START_BINS, HEAD_START_GUESSES = (
+    256**2,
+    0.1,
+)  # from this size on, coarse levels get some long arcs too
 BOUND_EVERY = 4  # rounds of long arcs, when a tolerance may end the solve early
 
 
@@ -53,7 +56,9 @@ class Task:
     progress: Callable[[str], None] | None = None
 
 
-def solve(task: Task, threads: int = 1, time_limit: float | None = None, abandoned: Event | None = None) -> Result:
+def solve(
+    task: Task, threads: int = 1, time_limit: float | None = None, abandoned: Event | None = None
+) -> Result:
     deadline = None if time_limit is None else monotonic() + time_limit
     run = _Run(task, Crew(threads))
     try:
@@ -78,15 +83,23 @@ class _Run:
         self.shape: Shape = (self.supply.shape[0], self.supply.shape[1])
         size = float(np.abs(self.supply, dtype=float).sum())
         if size > MAX_SUPPLY or (task.outside_cost is None and self.supply.sum()):
-            raise InputError(f"the engine needs supplies that balance, and whose sizes sum to at most {MAX_SUPPLY}")
+            raise InputError(
+                f"the engine needs supplies that balance, and whose sizes sum to at most {MAX_SUPPLY}"
+            )
         self.ruler = make_ruler(self.metric, self.shape)
         self.moving, shortest = size / 2, self.metric.shortest(self.shape)
         self.lower = self.moving * min(shortest, 2 * (task.outside_cost or shortest))
-        self.upper = size * task.outside_cost if task.outside_cost else self.moving * self.metric.diameter(self.shape)
+        self.upper = (
+            size * task.outside_cost
+            if task.outside_cost
+            else self.moving * self.metric.diameter(self.shape)
+        )
 
         self.reach = task.L or max(self.shape) - 1
         curved = self.metric.ground == "l2" and self.shape[0] > 1
-        self.pooled = curved and self.reach > (WIDEST_STENCIL if task.L else _stencil_reach(self.shape))
+        self.pooled = curved and self.reach > (
+            WIDEST_STENCIL if task.L else _stencil_reach(self.shape)
+        )
         self.stencil = _stencil_reach(self.shape) if self.pooled else self.reach if curved else 1
         self.loss = self.metric.error_bound(self.stencil) if curved else 0.0
 
@@ -101,8 +114,12 @@ class _Run:
         potential = None
         if self.pooled:
             self._note_level(tree, 1)
-            potential = self._add_long_arcs(LongArcs(tree, grid, self.ruler, self.reach, permanent, self.crew))
-        return self._result(tree, grid, unpadded(grid, tree.potential) if potential is None else potential)
+            potential = self._add_long_arcs(
+                LongArcs(tree, grid, self.ruler, self.reach, permanent, self.crew)
+            )
+        return self._result(
+            tree, grid, unpadded(grid, tree.potential) if potential is None else potential
+        )
 
     def _grid(self, shape: Shape) -> Grid:
         return make_grid(shape, self.ruler, self.metric.steps(shape, self.stencil))
@@ -115,7 +132,12 @@ class _Run:
             solved = solve_level(supply, grid, solved, self.crew), grid
             if coarseness:
                 self._note_level(solved[0], 2**coarseness)
-            if coarseness and self.pooled and not self.task.L and self.supply.size >= HEAD_START_BINS:
+            if (
+                coarseness
+                and self.pooled
+                and not self.task.L
+                and self.supply.size >= HEAD_START_BINS
+            ):
                 long_arcs = LongArcs(*solved, self.ruler, self.reach, np.empty(0, ARC), self.crew)
                 for _ in long_arcs.guess_rounds(HEAD_START_GUESSES):
                     pass
@@ -130,14 +152,19 @@ class _Run:
             self.upper = min(self.upper, self._cost(long_arcs.tree))
             if may_stop and done % BOUND_EVERY == 0:
                 potential = long_arcs.feasible_potential()
-                dual = float(((potential - potential.mean()) * self.supply).sum()) / self.ruler.ticks
+                dual = (
+                    float(((potential - potential.mean()) * self.supply).sum()) / self.ruler.ticks
+                )
                 self.lower = max(self.lower, dual)
                 if dual >= self.upper * (1 - (self.task.tolerance or 0)):
                     return potential
         return None
 
     def _cost(self, tree: Tree) -> float:
-        return float((np.abs(tree.node["flow"], dtype=float) * tree.node["length"]).sum()) / self.ruler.ticks
+        return (
+            float((np.abs(tree.node["flow"], dtype=float) * tree.node["length"]).sum())
+            / self.ruler.ticks
+        )
 
     def _note_level(self, tree: Tree, side: int) -> None:
         """Bound the optimum by a level whose bins are `side` bins wide.
@@ -145,7 +172,10 @@ class _Run:
         Moving all mass to the centres of those bins shifts each unit, at both ends, by at most half a diagonal.
         """
         cost, blur = side * self._cost(tree), self.moving * self.metric.diameter((side, side))
-        self.lower, self.upper = max(self.lower, cost * (1 - self.loss) - blur), min(self.upper, cost + blur)
+        self.lower, self.upper = (
+            max(self.lower, cost * (1 - self.loss) - blur),
+            min(self.upper, cost + blur),
+        )
 
     def _say(self, text: str) -> None:
         if self.task.progress:
@@ -156,7 +186,10 @@ class _Run:
             raise OverflowError("a potential outgrew the whole numbers that floats hold exactly")
         arcs, discarded, outside = loaded_arcs(tree), None, outside_node(grid)
         if self.task.outside_cost is not None:
-            potential, leaving = potential - tree.potential[outside], np.zeros(len(tree.node), np.int64)
+            potential, leaving = (
+                potential - tree.potential[outside],
+                np.zeros(len(tree.node), np.int64),
+            )
             leaving[arcs["tail"][arcs["head"] == outside]] = arcs["flow"][arcs["head"] == outside]
             leaving[arcs["head"][arcs["tail"] == outside]] = -arcs["flow"][arcs["tail"] == outside]
             discarded = unpadded(grid, leaving).T if self.flipped else unpadded(grid, leaving)
@@ -169,4 +202,6 @@ class _Run:
         potential = (potential.T if self.flipped else potential) / self.ruler.ticks
         shortest = min(self.metric.shortest(self.shape), self.task.outside_cost or math.inf)
         precision = 1 / (self.ruler.ticks * shortest)
-        return Result(bins(arcs["tail"]), bins(arcs["head"]), arcs["flow"], potential, discarded, precision)
+        return Result(
+            bins(arcs["tail"]), bins(arcs["head"]), arcs["flow"], potential, discarded, precision
+        )

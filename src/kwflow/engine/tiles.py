@@ -14,7 +14,9 @@ from kwflow.engine.pivot import release
 from kwflow.engine.pricing import Scratch, Watch, forget, optimise
 from kwflow.engine.tree import Tree, carry, chain, hang, root_of, set_potentials
 
-FIRST_STEPS = 4  # a leaf starts with these, then takes four times as many until it has the whole stencil
+FIRST_STEPS = (
+    4  # a leaf starts with these, then takes four times as many until it has the whole stencil
+)
 
 
 @step
@@ -93,12 +95,23 @@ def _seam_surroundings(grid: Grid, task: Records) -> Tile:
     reach = grid.reach * BLOCK
     if task.seam_y > task.top:
         return Tile(max(task.top, task.seam_y - reach), task.seam_y, task.left, task.right)
-    return Tile(task.top, task.bottom, max(task.left, task.seam_x - reach), min(task.right, task.seam_x + reach))
+    return Tile(
+        task.top,
+        task.bottom,
+        max(task.left, task.seam_x - reach),
+        min(task.right, task.seam_x + reach),
+    )
 
 
 @kernel
 def solve_tiles(
-    tree: Tree, grid: Grid, watch: Watch, supply: Integers, fixed: Records, tasks: Records, scratch: Scratch
+    tree: Tree,
+    grid: Grid,
+    watch: Watch,
+    supply: Integers,
+    fixed: Records,
+    tasks: Records,
+    scratch: Scratch,
 ) -> None:
     """Carry out tasks of the schedule, in order."""
     for i in range(len(tasks)):
@@ -110,7 +123,11 @@ def solve_tiles(
             root, changed = _merge(tree, grid, task, fixed), _seam_surroundings(grid, task)
         else:
             # From a cold start, short steps do most of the work and are cheaper to price.
-            root, changed, steps = plant(tree, grid, supply, tile, scratch.owed), tile, min(steps, FIRST_STEPS)
+            root, changed, steps = (
+                plant(tree, grid, supply, tile, scratch.owed),
+                tile,
+                min(steps, FIRST_STEPS),
+            )
         set_potentials(tree, root)
         while True:
             forget(watch, changed)

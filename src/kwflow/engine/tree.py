@@ -54,7 +54,9 @@ def _list_loaded(tree: Tree, arcs: Records) -> int:
     count = 0
     for u in range(len(tree.node)):
         node, arc = tree.node[u], arcs[count]
-        arc.tail, arc.head = (u, np.int64(node.parent)) if node.flow > 0 else (np.int64(node.parent), u)
+        arc.tail, arc.head = (
+            (u, np.int64(node.parent)) if node.flow > 0 else (np.int64(node.parent), u)
+        )
         arc.length, arc.flow = node.length, abs(node.flow)
         count += node.flow != 0
     return count
@@ -75,7 +77,9 @@ def set_potentials(tree: Tree, root: int) -> None:
 
 
 @step
-def _shift_run(tree: Tree, forward: np.uint32, backward: np.uint32, count: int, amount: float) -> None:
+def _shift_run(
+    tree: Tree, forward: np.uint32, backward: np.uint32, count: int, amount: float
+) -> None:
     for _ in range(count >> 1):
         tree.potential[forward] += amount
         tree.potential[backward] += amount
@@ -103,7 +107,12 @@ def shift(tree: Tree, start: np.uint32, count: int, absent: int, amount: float) 
             tree.potential[end] += amount
             tree.potential[forward] += amount
             tree.potential[backward] += amount
-            start, end, forward, backward = tree.next[start], tree.prev[end], tree.next[forward], tree.prev[backward]
+            start, end, forward, backward = (
+                tree.next[start],
+                tree.prev[end],
+                tree.next[forward],
+                tree.prev[backward],
+            )
         _shift_run(tree, start, end, inner - 2 * together, amount)
         count -= inner + 2 * together
     _shift_run(tree, forward, backward, count, amount)
@@ -145,7 +154,13 @@ def hang(tree: Tree, top: int, bottom: int, parent: int, flow: int, length: int)
         node.parent, node.size, node.flow, node.length = above, size, flow, length
         if u == top:
             break
-        above, u, size, flow, length = u, old_parent, uint32(total - old_size), -old_flow, old_length
+        above, u, size, flow, length = (
+            u,
+            old_parent,
+            uint32(total - old_size),
+            -old_flow,
+            old_length,
+        )
         # Append this bin's subtree less the part already placed: what came before it, then after it.
         next_before, next_end = tree.prev[u], tree.last[u]
         chain(tree, tail, u)

@@ -28,7 +28,10 @@ def solve(supply: Integers, grid: Grid) -> Tree:
 @kernel
 def _start(tree: Tree, grid: Grid, supply: Integers, owed: Integers) -> None:
     corner = plant(tree, grid, supply, Tile(int64(0), grid.height, int64(0), grid.width), owed)
-    centre, spare = uint32(grid.height // 2 * grid.stride + grid.width // 2), uint32(len(supply) - 1)
+    centre, spare = (
+        uint32(grid.height // 2 * grid.stride + grid.width // 2),
+        uint32(len(supply) - 1),
+    )
     # `hang` re-roots a tree under some parent; a spare slot plays that part, and is then taken out.
     tree.next[spare] = tree.prev[spare] = tree.last[spare] = tree.node[spare].parent = spare
     hang(tree, corner, centre, spare, int64(0), int64(0))
@@ -58,7 +61,9 @@ def _improve(tree: Tree, grid: Grid, pivots: int) -> bool:
         for k in range(len(grid.steps)):
             move = grid.steps[k]
             for y in range(grid.height - move.dy):
-                gain = _steepest(tree, y * grid.stride, grid.width - move.dx, move.dy * grid.stride + move.dx)
+                gain = _steepest(
+                    tree, y * grid.stride, grid.width - move.dx, move.dy * grid.stride + move.dx
+                )
                 if gain - move.length > excess:
                     excess, u = gain - move.length, y * grid.stride
                     offset, length = move.dy * grid.stride + move.dx, move.length
@@ -66,7 +71,18 @@ def _improve(tree: Tree, grid: Grid, pivots: int) -> bool:
             return False
         while abs(tree.potential[u] - tree.potential[u + offset]) - length < excess:
             u += 1
-        tail, head = (u, u + offset) if tree.potential[u] > tree.potential[u + offset] else (u + offset, u)
+        tail, head = (
+            (u, u + offset) if tree.potential[u] > tree.potential[u + offset] else (u + offset, u)
+        )
         cycle = trace(tree, uint32(tail), uint32(head))
-        exchange(tree, int64(UNBOUNDED), uint32(tail), uint32(head), cycle, length, int64(0), int64(UNBOUNDED))
+        exchange(
+            tree,
+            int64(UNBOUNDED),
+            uint32(tail),
+            uint32(head),
+            cycle,
+            length,
+            int64(0),
+            int64(UNBOUNDED),
+        )
     return True

@@ -13,9 +13,17 @@ from kwflow.files.options import Options
 
 MARKS = [(codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32")]
 MARKS += [(codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16")]
-DELIMITERS = ("\t", ";", "|", ",", " ")  # commas and spaces also stand inside numbers, so they come last
+DELIMITERS = (
+    "\t",
+    ";",
+    "|",
+    ",",
+    " ",
+)  # commas and spaces also stand inside numbers, so they come last
 # Drops invisible marks, and narrows full-width digits and punctuation.
-PLAIN = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a")) | {c: c - 0xFEE0 for c in range(0xFF01, 0xFF5F)}
+PLAIN = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a")) | {
+    c: c - 0xFEE0 for c in range(0xFF01, 0xFF5F)
+}
 BYTES_PER_CELL = 40
 SAMPLE_LINES = 200
 
@@ -34,22 +42,30 @@ def read_cells(path: Path, options: Options) -> Cells:
     with path.open("rb") as file:
         start = file.read(4)
     if start == b"\xd0\xcf\x11\xe0":
-        raise InputError(f"{path}: this is an old or protected Excel file; save it as .xlsx or .csv")
+        raise InputError(
+            f"{path}: this is an old or protected Excel file; save it as .xlsx or .csv"
+        )
     return _workbook(path, options) if start == b"PK\x03\x04" else _text(path, options)
 
 
 def _too_large(path: Path, options: Options) -> InputError:
-    return InputError(f"{path}: it holds more than the limit of {options.max_bins:,} bins; use coarser bins")
+    return InputError(
+        f"{path}: it holds more than the limit of {options.max_bins:,} bins; use coarser bins"
+    )
 
 
 def _decode(content: bytes, path: Path) -> str:
     encoding = next((name for mark, name in MARKS if content.startswith(mark)), "utf-8")
     if encoding == "utf-8" and content[:400].count(0) > len(content[:400]) / 4:
-        encoding = "utf-16-le" if content[1:400:2].count(0) > content[0:400:2].count(0) else "utf-16-be"
+        encoding = (
+            "utf-16-le" if content[1:400:2].count(0) > content[0:400:2].count(0) else "utf-16-be"
+        )
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError:
-        text = content.decode("cp1252", "replace")  # the code page can change only names, never digits
+        text = content.decode(
+            "cp1252", "replace"
+        )  # the code page can change only names, never digits
     if "\0" in text.rstrip("\0"):
         raise InputError(f"{path}: not an image, a .npy array, a workbook or a text table")
     return text.rstrip("\0").translate(PLAIN) if not text.isascii() else text.rstrip("\0\x1a")
@@ -70,7 +86,9 @@ def _delimiter(lines: list[str]) -> str:
         numeric = [row for row in rows if any(map(looks_numeric, row))]
         cells = [cell for row in numeric for cell in row if cell]
         cuts = 2 * sum(len(row) > 1 for row in numeric) > len(numeric)
-        return cuts, round(sum(map(looks_numeric, cells)) / max(len(cells), 1) * len(numeric) / len(rows), 1)
+        return cuts, round(
+            sum(map(looks_numeric, cells)) / max(len(cells), 1) * len(numeric) / len(rows), 1
+        )
 
     return max(DELIMITERS, key=merit)
 
@@ -79,7 +97,11 @@ def _text(path: Path, options: Options) -> Cells:
     if path.stat().st_size > BYTES_PER_CELL * options.max_bins:
         raise _too_large(path, options)
     text = _decode(path.read_bytes(), path)
-    lines = [(number, line) for number, line in enumerate(re.split(r"\r+\n|\r|\n", text), 1) if line.strip()]
+    lines = [
+        (number, line)
+        for number, line in enumerate(re.split(r"\r+\n|\r|\n", text), 1)
+        if line.strip()
+    ]
     if not lines:
         raise InputError(f"{path}: the file is empty")
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0][1].strip(" "), re.IGNORECASE)
@@ -91,11 +113,18 @@ def _text(path: Path, options: Options) -> Cells:
     if not lines:
         raise InputError(f"{path}: it holds no numbers")
     try:
-        delimiter = declared[1] if declared else _delimiter([line for _, line in lines[:SAMPLE_LINES]])
+        delimiter = (
+            declared[1] if declared else _delimiter([line for _, line in lines[:SAMPLE_LINES]])
+        )
         if len(lines) * len(_split(lines[len(lines) // 2][1], delimiter)) > 1.02 * options.max_bins:
             raise _too_large(path, options)
-        comment = [entry for entry in comment if not any(map(looks_numeric, _split(entry[1], delimiter)))]
-        split = [Line(number, [cell.strip() for cell in _split(line, delimiter)]) for number, line in comment + lines]
+        comment = [
+            entry for entry in comment if not any(map(looks_numeric, _split(entry[1], delimiter)))
+        ]
+        split = [
+            Line(number, [cell.strip() for cell in _split(line, delimiter)])
+            for number, line in comment + lines
+        ]
     except csv.Error as error:
         raise InputError(f"{path}: not a readable table ({error})") from None
     return Cells(split, delimiter)
@@ -113,7 +142,9 @@ def _workbook(path: Path, options: Options) -> Cells:
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no numbers
             book, filled = openpyxl.load_workbook(file, read_only=True, data_only=True), {}
             for sheet in book.worksheets:
-                if options.sheet == sheet.title or (options.sheet is None and sheet.sheet_state == "visible"):
+                if options.sheet == sheet.title or (
+                    options.sheet is None and sheet.sheet_state == "visible"
+                ):
                     sheet.reset_dimensions()  # some programs declare them wrongly
                     lines, count = [], 0
                     for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
@@ -125,10 +156,18 @@ def _workbook(path: Path, options: Options) -> Cells:
     except (InputError, MemoryError):
         raise
     except Exception as error:
-        raise InputError(f"{path}: not a readable .xlsx workbook ({error}); save it as .xlsx or .csv") from None
+        raise InputError(
+            f"{path}: not a readable .xlsx workbook ({error}); save it as .xlsx or .csv"
+        ) from None
     if len(filled) != 1:
-        found = f"the sheets {', '.join(map(repr, filled))} all hold" if filled else "no chosen sheet holds"
-        raise InputError(f"{path}: {found} numbers; name one of {', '.join(map(repr, book.sheetnames))} with --sheet")
+        found = (
+            f"the sheets {', '.join(map(repr, filled))} all hold"
+            if filled
+            else "no chosen sheet holds"
+        )
+        raise InputError(
+            f"{path}: {found} numbers; name one of {', '.join(map(repr, book.sheetnames))} with --sheet"
+        )
     (lines,) = filled.values()
     width = max(len(line.cells) for line in lines)
     return Cells([Line(number, cells + [""] * (width - len(cells))) for number, cells in lines], "")

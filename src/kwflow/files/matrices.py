@@ -15,7 +15,9 @@ INDEX_NAME = re.compile(r"|#|unnamed: 0|index|idx|id|rows?|no\.?|nr\.?", re.IGNO
 
 def read_array(path: Path, max_bins: int) -> Array:
     try:
-        array = np.load(path, mmap_mode="r", allow_pickle=False)  # mapped, so the size is known before it is read
+        array = np.load(
+            path, mmap_mode="r", allow_pickle=False
+        )  # mapped, so the size is known before it is read
     except (ValueError, EOFError, OverflowError) as error:
         raise InputError(f"{path}: not a readable .npy array of numbers ({error})") from None
     check_size(array.shape, str(path), limit=max_bins)
@@ -24,13 +26,19 @@ def read_array(path: Path, max_bins: int) -> Array:
 
 def as_matrix(table: Table) -> Array:
     options, width = table.options, len(table.lines[0].cells)
-    check_size((len(table.lines), width), table.name, limit=options.max_bins + len(table.lines) + width)
-    if table.header is None and (_starts_with_header(table) if options.header is None else options.header):
+    check_size(
+        (len(table.lines), width), table.name, limit=options.max_bins + len(table.lines) + width
+    )
+    if table.header is None and (
+        _starts_with_header(table) if options.header is None else options.header
+    ):
         table.header = table.lines.pop(0).cells
     has_index = _starts_with_index(table) if options.index is None else options.index
     columns = list(range(has_index, width))
     if table.header and TOTAL.fullmatch(table.header[-1]) and len(columns) > 1:
-        table.notify(f"the column {table.header[columns.pop()]!r} is taken as a margin, not as data")
+        table.notify(
+            f"the column {table.header[columns.pop()]!r} is taken as a margin, not as data"
+        )
     while (
         table.header
         and len(columns) > 1
@@ -41,7 +49,11 @@ def as_matrix(table: Table) -> Array:
     if not table.lines or not columns:
         raise InputError(f"{table.name}: it holds no numbers beside its labels")
     values = table.numbers(columns)
-    return values.astype(np.int64) if (np.abs(values) < 2**53).all() and (values % 1 == 0).all() else values
+    return (
+        values.astype(np.int64)
+        if (np.abs(values) < 2**53).all() and (values % 1 == 0).all()
+        else values
+    )
 
 
 def _is_ladder(cells: list[str]) -> bool:
@@ -50,7 +62,9 @@ def _is_ladder(cells: list[str]) -> bool:
         steps = np.diff([float(cell.replace(",", ".")) for cell in cells])
     except ValueError:
         return False
-    return len(cells) > 1 and steps[0] != 0 and bool(np.allclose(steps, steps[0], rtol=0.02, atol=0))
+    return (
+        len(cells) > 1 and steps[0] != 0 and bool(np.allclose(steps, steps[0], rtol=0.02, atol=0))
+    )
 
 
 def _starts_with_header(table: Table) -> bool:
@@ -60,7 +74,10 @@ def _starts_with_header(table: Table) -> bool:
     below, where = table.column(0)[1:], f"line {number}"
     named_rows = not any(map(looks_numeric, below)) and not all(map(is_missing, below))
     if not corner and rest:  # as pandas writes it, unless the first value is missing
-        if named_rows or ((counting_from(rest) is not None or _is_ladder(rest)) and counting_from(below) is not None):
+        if named_rows or (
+            (counting_from(rest) is not None or _is_ladder(rest))
+            and counting_from(below) is not None
+        ):
             return True
         if _is_ladder(rest) and _is_ladder(below):
             return True
@@ -68,11 +85,17 @@ def _starts_with_header(table: Table) -> bool:
             return False
         raise _doubt(table, f"{where} starts with an empty cell, so it may be a header", "header")
     if not looks_numeric(corner) and not is_missing(corner):
-        if not named_rows and (counting_from(rest) is not None or _is_ladder(rest) or _is_ladder(below)):
+        if not named_rows and (
+            counting_from(rest) is not None or _is_ladder(rest) or _is_ladder(below)
+        ):
             table.lines[0].cells[0] = ""  # it names the labels below it
             return True
-        return named_rows and _are_labels(table, rest, [line.cells[1:] for line in table.lines[1:]], where, "header")
-    return _are_labels(table, [corner, *rest], [line.cells for line in table.lines[1:]], where, "header")
+        return named_rows and _are_labels(
+            table, rest, [line.cells[1:] for line in table.lines[1:]], where, "header"
+        )
+    return _are_labels(
+        table, [corner, *rest], [line.cells for line in table.lines[1:]], where, "header"
+    )
 
 
 def _starts_with_index(table: Table) -> bool:
@@ -83,11 +106,15 @@ def _starts_with_index(table: Table) -> bool:
         return True
     if table.header and INDEX_NAME.fullmatch(table.header[0]):
         return True
-    others = [list(column) for column in zip(*(line.cells[1:] for line in table.lines), strict=True)]
+    others = [
+        list(column) for column in zip(*(line.cells[1:] for line in table.lines), strict=True)
+    ]
     return len(first) > 2 and _are_labels(table, first, others, "the first column", "index")
 
 
-def _are_labels(table: Table, cells: list[str], others: list[list[str]], where: str, flag: str) -> bool:
+def _are_labels(
+    table: Table, cells: list[str], others: list[list[str]], where: str, flag: str
+) -> bool:
     """Cells that count 0, 1, 2... or 1, 2, 3... may be labels. The longer they do, the less it can be chance."""
     start = counting_from(cells)
     if start is None or cells == others[0] or (start == 1 and len(cells) < 3):

@@ -7,9 +7,14 @@ from kwflow.core.errors import InputError
 
 MISSING = {"", "na", "nan", "-nan", "n/a", "#n/a", "null", "none", "<na>", "-", "--", "?", "."}
 WORDS = {"true": "1", "false": "0"}
-_NUMERIC = re.compile(r"[-+\u2212]?(?:(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+\u2212]?\d+)?|inf|infinity)", re.IGNORECASE)
+_NUMERIC = re.compile(
+    r"[-+\u2212]?(?:(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+\u2212]?\d+)?|inf|infinity)", re.IGNORECASE
+)
 _SPACED = re.compile(r"[-+\u2212]?[1-9]\d{0,2}(?:[ \u00a0\u202f\u2009'\u2019]\d{3})+(?:[.,]\d+)?")
-_GROUPED = {mark: re.compile(rf"[-+\u2212]?[1-9]\d{{0,2}}(?:\{mark}\d{{2,3}})*\{mark}\d{{3}}") for mark in ".,"}
+_GROUPED = {
+    mark: re.compile(rf"[-+\u2212]?[1-9]\d{{0,2}}(?:\{mark}\d{{2,3}})*\{mark}\d{{3}}")
+    for mark in ".,"
+}
 OTHER = {".": ",", ",": "."}
 
 

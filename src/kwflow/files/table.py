@@ -39,11 +39,15 @@ class Table:
 
     def numbers(self, columns: list[int]) -> Floats:
         rows = [[line.cells[i] for i in columns] for line in self.lines]
-        cells = ((line.number, cell) for line, row in zip(self.lines, rows, strict=True) for cell in row)
+        cells = (
+            (line.number, cell) for line, row in zip(self.lines, rows, strict=True) for cell in row
+        )
         marked = any("," in cell for row in rows for cell in row) or self.delimiter == ";"
         decimal = self.options.decimal or "."
         if marked and not self.options.decimal:
-            decimal = numerals.decimal_mark((c for c in cells if looks_numeric(c[1])), self.delimiter, self.name)
+            decimal = numerals.decimal_mark(
+                (c for c in cells if looks_numeric(c[1])), self.delimiter, self.name
+            )
         values = np.empty((len(rows), len(columns)))
         for line, row, target in zip(self.lines, rows, values, strict=True):
             try:
@@ -79,25 +83,49 @@ def read_table(path: Path, options: Options) -> Table:
     if not numeric and not any(any(line.cells) and _is_data(line) for line in every):
         raise InputError(f"{name}: it holds no numbers")
     # A line of empty cells inside the table may be a row of missing values.
-    gaps = [line for line in every[min(numeric, default=0) : max(numeric, default=0)] if not any(line.cells)]
+    gaps = [
+        line
+        for line in every[min(numeric, default=0) : max(numeric, default=0)]
+        if not any(line.cells)
+    ]
     if gaps:
-        how = "is read as zeros" if options.nan_as_zero else "is skipped; --nan-as-zero would read it as zeros"
+        how = (
+            "is read as zeros"
+            if options.nan_as_zero
+            else "is skipped; --nan-as-zero would read it as zeros"
+        )
         options.notify(f"{name}: line {gaps[0].number} has only empty cells, and {how}")
     lines = [line for line in every if any(line.cells) or (options.nan_as_zero and line in gaps)]
-    usual = Counter(_filled(line) for line in reversed(lines) if _is_data(line)).most_common(1)[0][0]
+    usual = Counter(_filled(line) for line in reversed(lines) if _is_data(line)).most_common(1)[0][
+        0
+    ]
 
     def is_remark(line: Line) -> bool:
         first = next(filter(None, line.cells), "")
         words = not looks_numeric(first) and not is_missing(first)
-        prose = delimiter == " " and sum(not looks_numeric(c) and not is_missing(c) for c in line.cells) > 1
+        prose = (
+            delimiter == " "
+            and sum(not looks_numeric(c) and not is_missing(c) for c in line.cells) > 1
+        )
         return not _is_data(line) or (words and (prose or _filled(line) < usual))
 
     start = next((i for i, line in enumerate(lines) if not is_remark(line)), 0)
     above, body = lines[:start], lines[start:]
-    if above and len(body) > 1 and {cell.strip("-") for cell in body[0].cells} == {""} and any(body[0].cells):
-        options.notify(f"{name}: line {body.pop(0).number} has only dashes, and is taken as part of the header")
+    if (
+        above
+        and len(body) > 1
+        and {cell.strip("-") for cell in body[0].cells} == {""}
+        and any(body[0].cells)
+    ):
+        options.notify(
+            f"{name}: line {body.pop(0).number} has only dashes, and is taken as part of the header"
+        )
     while len(body) > 1 and (is_remark(body[-1]) or TOTAL.fullmatch(body[-1].cells[0])):
-        if _filled(body[-1]) == usual > 1 and not TOTAL.fullmatch(body[-1].cells[0]) and delimiter != " ":
+        if (
+            _filled(body[-1]) == usual > 1
+            and not TOTAL.fullmatch(body[-1].cells[0])
+            and delimiter != " "
+        ):
             break  # as wide as the table, so it is a row gone wrong
         options.notify(f"{name}: line {body.pop().number} is taken as a footer, not as data")
     header = _header(above, max(map(_filled, body)), name, options)
@@ -106,7 +134,11 @@ def read_table(path: Path, options: Options) -> Table:
 
 def _header(above: list[Line], width: int, name: str, options: Options) -> list[str] | None:
     """The last line above the data that names about as many columns as there are."""
-    names = [line for line in above if _filled(line) >= width - 1 and (width <= 1 or sum(map(bool, line.cells)) > 1)]
+    names = [
+        line
+        for line in above
+        if _filled(line) >= width - 1 and (width <= 1 or sum(map(bool, line.cells)) > 1)
+    ]
     # Units may follow the names, and they repeat where names do not.
     header = max(reversed(names), key=lambda line: len(set(line.cells)), default=None)
     for line in above:
@@ -115,7 +147,9 @@ def _header(above: list[Line], width: int, name: str, options: Options) -> list[
     return header.cells if header else None
 
 
-def _rectangle(name: str, header: list[str] | None, body: list[Line], delimiter: str, options: Options) -> Table:
+def _rectangle(
+    name: str, header: list[str] | None, body: list[Line], delimiter: str, options: Options
+) -> Table:
     width = max(map(_filled, body))
     named = _filled(Line(0, header)) if header else 0
     if named > width and delimiter != " " and all(len(line.cells) >= named for line in body):
@@ -132,7 +166,9 @@ def _rectangle(name: str, header: list[str] | None, body: list[Line], delimiter:
     if header and named == width - 1 and len(header) < width:
         header = ["", *header]  # R leaves the column of row names without a name
     header = (header + [""] * width)[:width] if header and named <= width else None
-    blank = next(i for i in range(width) if any(line.cells[i] for line in body) or (header and header[i]))
+    blank = next(
+        i for i in range(width) if any(line.cells[i] for line in body) or (header and header[i])
+    )
     if blank:
         options.notify(f"{name}: the first {blank} column(s) are empty, and are skipped")
     if delimiter and not header and all(len(line.cells) > width for line in body):
@@ -147,4 +183,6 @@ def _counts(cells: list[str]) -> bool:
 
 def counting_from(cells: list[str]) -> int | None:
     """0 or 1 if the cells count up from there in plain digits, as labels do."""
-    return next((start for start in (0, 1) if cells == [str(start + i) for i in range(len(cells))]), None)
+    return next(
+        (start for start in (0, 1) if cells == [str(start + i) for i in range(len(cells))]), None
+    )

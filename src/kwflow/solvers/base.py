@@ -30,7 +30,9 @@ class Solver(ABC):
     label: ClassVar[str]  # in tables and figures
     package: ClassVar[str]  # what it imports
     formulations: ClassVar[tuple[str, ...]] = graph.FORMULATIONS
-    keywords: ClassVar[frozenset[str]] = frozenset()  # which of mask, unbalanced_cost and time_limit it honours
+    keywords: ClassVar[frozenset[str]] = (
+        frozenset()
+    )  # which of mask, unbalanced_cost and time_limit it honours
     precision: ClassVar[float] = 1e-8  # relative, of an optimal distance
     exact: ClassVar[bool] = True  # False: even a finished run may be above the optimum
     regularised: ClassVar[bool] = False
@@ -88,4 +90,6 @@ def size_of(problem: Problem, formulation: str) -> tuple[int, int]:
     """Nodes and arcs of the graph that a solver with explicit arcs would build, or a little more."""
     if formulation == "bipartite":
         return graph.size_of(problem.shape, problem.metric, None, formulation)
-    return problem.a.size, count_arcs(problem.shape, graph.useful_steps(problem, graph_for(problem)))
+    return problem.a.size, count_arcs(
+        problem.shape, graph.useful_steps(problem, graph_for(problem))
+    )

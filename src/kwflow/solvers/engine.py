@@ -9,7 +9,9 @@ from kwflow.core.unbalanced import clipped_cost
 from kwflow.solvers.base import Settings, Solver
 
 WIDEST_L = 32  # for a tolerance; where it needs more, stopping the exact solve early is quicker
-ROUNDING = 2e-8  # relative; kept back from a tolerance, and added to the bounds of an unfinished solve
+ROUNDING = (
+    2e-8  # relative; kept back from a tolerance, and added to the bounds of an unfinished solve
+)
 
 
 class Engine(Solver):
@@ -28,17 +30,24 @@ class Engine(Solver):
         if problem.tolerance and (self.L is None or self.L > WIDEST_L):
             self.L, tolerance = None, max(problem.tolerance - ROUNDING, 0)
         cost = clipped_cost(problem)
-        self.task = solve.Task(self.units.supply, problem.metric, self.L, cost, tolerance, settings.progress)
+        self.task = solve.Task(
+            self.units.supply, problem.metric, self.L, cost, tolerance, settings.progress
+        )
 
     def run(self) -> None:
         try:
             settings = self.settings
-            self.result = self.engine.solve(self.task, settings.threads, settings.time_limit, settings.abandoned)
+            self.result = self.engine.solve(
+                self.task, settings.threads, settings.time_limit, settings.abandoned
+            )
         except self.engine.OutOfTime as stop:
             lower, upper = self.units.mass(np.array([stop.lower, stop.upper]))
             # The engine saw a clipped cost of unbalance. The distance is concave in that cost, and rises with it.
             ratio = (self.problem.unbalanced_cost or 1) / (self.task.outside_cost or 1)
-            lower, upper = lower * min(ratio, 1) * (1 - ROUNDING), upper * max(ratio, 1) * (1 + ROUNDING)
+            lower, upper = (
+                lower * min(ratio, 1) * (1 - ROUNDING),
+                upper * max(ratio, 1) * (1 + ROUNDING),
+            )
             raise TimeLimitError(float(lower), float(upper)) from None
 
     def answer(self) -> Answer:

@@ -30,7 +30,11 @@ def _refusal(variables: int) -> str | None:
             model.optimize()
     except gurobipy.GurobiError as error:
         too_large = error.errno == gurobipy.GRB.Error.SIZE_LIMIT_EXCEEDED
-        return f"Gurobi's licence allows only {FREE_LICENCE} arcs" if too_large else f"Gurobi's licence: {error}"
+        return (
+            f"Gurobi's licence allows only {FREE_LICENCE} arcs"
+            if too_large
+            else f"Gurobi's licence: {error}"
+        )
     return None
 
 
@@ -60,7 +64,9 @@ class GurobiPrimal(LinearProgram):
 
     @classmethod
     def skip(cls, nodes: int, arcs: int) -> str | None:
-        return super().skip(nodes, arcs) or _refusal(1 if max(nodes, arcs) <= FREE_LICENCE else FREE_LICENCE + 1)
+        return super().skip(nodes, arcs) or _refusal(
+            1 if max(nodes, arcs) <= FREE_LICENCE else FREE_LICENCE + 1
+        )
 
     @classmethod
     def seconds(cls, nodes: int, arcs: int, formulation: str) -> float:

@@ -18,7 +18,9 @@ class HighsDual(LinearProgram):
             "primal_feasibility_tolerance": TOLERANCE,
             "dual_feasibility_tolerance": TOLERANCE,
         }
-        result = linprog(self.costs, A_eq=self.matrix, b_eq=self.right_side, method=self.method, options=options)
+        result = linprog(
+            self.costs, A_eq=self.matrix, b_eq=self.right_side, method=self.method, options=options
+        )
         if result.status != 0:
             raise SolverError(f"HiGHS did not reach the optimum: {result.message}")
         self.flows = result.x

@@ -13,7 +13,10 @@ class LemonCostScaling(Lemon):
         self.flows = self.library.lmcf_cost_scaling(*self.arguments)
 
     def supply_bits(self) -> int:
-        return min(super().supply_bits(), 61 - len(self.costs).bit_length() + self.graph.nodes.bit_length() - 3)
+        return min(
+            super().supply_bits(),
+            61 - len(self.costs).bit_length() + self.graph.nodes.bit_length() - 3,
+        )
 
     @classmethod
     def seconds(cls, nodes: int, arcs: int, formulation: str) -> float:

@@ -9,7 +9,9 @@ from kwflow.core.problem import Problem
 from kwflow.solvers.base import Settings
 from kwflow.solvers.network import ArcSolver
 
-TOLERANCE = 1e-9  # for primal and dual feasibility; the usual 1e-7 or 1e-6 would show in the distance
+TOLERANCE = (
+    1e-9  # for primal and dual feasibility; the usual 1e-7 or 1e-6 would show in the distance
+)
 
 
 class LinearProgram(ArcSolver):

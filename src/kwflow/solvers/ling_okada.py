@@ -17,7 +17,12 @@ class LingOkada(Solver):
         from kwflow.engine import grid, tree, tree_emd
 
         super().__init__(problem, settings)
-        self.layout, self.trees, self.solve, self.units = grid, tree, tree_emd.solve, problem.units()
+        self.layout, self.trees, self.solve, self.units = (
+            grid,
+            tree,
+            tree_emd.solve,
+            problem.units(),
+        )
         self.ruler = grid.make_ruler(problem.metric, problem.shape)
         self.grid = grid.make_grid(problem.shape, self.ruler, problem.steps(None))
 
@@ -26,9 +31,14 @@ class LingOkada(Solver):
 
     def answer(self) -> Answer:
         arcs, stride, width = self.trees.loaded_arcs(self.tree), self.grid.stride, self.grid.width
-        tails, heads = ((arcs[end] // stride * width + arcs[end] % stride).astype(np.int64) for end in ("tail", "head"))
+        tails, heads = (
+            (arcs[end] // stride * width + arcs[end] % stride).astype(np.int64)
+            for end in ("tail", "head")
+        )
         potential = self.layout.unpadded(self.grid, self.tree.potential) / self.ruler.ticks
-        return Answer(tails, heads, self.units.mass(arcs["flow"]), None, potential, precision=self.precision)
+        return Answer(
+            tails, heads, self.units.mass(arcs["flow"]), None, potential, precision=self.precision
+        )
 
     @classmethod
     def handles(cls, ground: str) -> bool:

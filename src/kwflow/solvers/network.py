@@ -37,7 +37,11 @@ class ArcSolver(Solver):
 
     def answer(self) -> Answer:
         bins, used = self.problem.a.size, np.flatnonzero(self.flows > 0)
-        tails, heads, mass = self.graph.tails[used], self.graph.heads[used], self.mass(self.flows[used])
+        tails, heads, mass = (
+            self.graph.tails[used],
+            self.graph.heads[used],
+            self.mass(self.flows[used]),
+        )
         if self.settings.formulation == "bipartite":
             return Answer(tails, heads - bins, mass, None, precision=self.precision)
         potential, discarded = self.potentials, None
@@ -77,14 +81,23 @@ class IntegerSolver(ArcSolver):
         if metric.ground != "l2" and square and self.problem.unbalanced_cost is None:
             return 1
         longest = max(self.graph.lengths.max(initial=0) / metric.shortest(self.problem.shape), 1)
-        ticks = min(FINEST_TICKS, int(2 ** math.floor(self.cost_bits - math.log2(longest * self.graph.nodes))))
+        ticks = min(
+            FINEST_TICKS,
+            int(2 ** math.floor(self.cost_bits - math.log2(longest * self.graph.nodes))),
+        )
         if ticks < COARSEST_TICKS:
-            raise InputError(f"{self.name} cannot hold the lengths of so large a graph to 1e-8; use fewer bins")
+            raise InputError(
+                f"{self.name} cannot hold the lengths of so large a graph to 1e-8; use fewer bins"
+            )
         return ticks
 
     def _units(self, bits: int) -> Units:
         if self.settings.formulation == "reduced":
             return self.problem.units(bits)
         a, b = self.problem.a, self.problem.b
-        whole = self.problem.difference.denominator if a.dtype.kind != "f" and b.dtype.kind != "f" else None
+        whole = (
+            self.problem.difference.denominator
+            if a.dtype.kind != "f" and b.dtype.kind != "f"
+            else None
+        )
         return whole_units(Difference(self.supplies(), 0.0, whole), 0, bits)

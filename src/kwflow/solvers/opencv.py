@@ -29,10 +29,14 @@ class OpenCV(DenseSolver):
         self.costs = self.lengths.astype(np.float32)
 
     def run(self) -> None:
-        self.plan = self.cv2.EMD(self.signatures[0], self.signatures[1], self.cv2.DIST_USER, self.costs)[2]
+        self.plan = self.cv2.EMD(
+            self.signatures[0], self.signatures[1], self.cv2.DIST_USER, self.costs
+        )[2]
 
     def answer(self) -> Answer:
-        self.flows = rounded(np.maximum(np.asarray(self.plan, np.float64), 0), self.mu, self.nu).ravel()
+        self.flows = rounded(
+            np.maximum(np.asarray(self.plan, np.float64), 0), self.mu, self.nu
+        ).ravel()
         return super().answer()
 
     @classmethod

@@ -22,7 +22,10 @@ class OrTools(IntegerSolver):
         capacities = np.full(len(self.costs), self.supply[self.supply > 0].sum())
         self.model = SimpleMinCostFlow()
         self.arcs = self.model.add_arcs_with_capacity_and_unit_cost(
-            self.graph.tails.astype(np.int32), self.graph.heads.astype(np.int32), capacities, self.costs
+            self.graph.tails.astype(np.int32),
+            self.graph.heads.astype(np.int32),
+            capacities,
+            self.costs,
         )
         self.model.set_nodes_supplies(np.arange(self.graph.nodes, dtype=np.int32), self.supply)
 
@@ -39,7 +42,9 @@ class OrTools(IntegerSolver):
 
     @classmethod
     def skip(cls, nodes: int, arcs: int) -> str | None:
-        return "OR-Tools numbers its arcs with 32 bits" if arcs >= 2**30 else super().skip(nodes, arcs)
+        return (
+            "OR-Tools numbers its arcs with 32 bits" if arcs >= 2**30 else super().skip(nodes, arcs)
+        )
 
     @classmethod
     def seconds(cls, nodes: int, arcs: int, formulation: str) -> float:

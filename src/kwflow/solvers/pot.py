@@ -20,12 +20,16 @@ class Pot(DenseSolver):
 
         super().__init__(problem, settings)
         self.emd = ot.emd
-        self.lengths = self.lengths / problem.metric.shortest(problem.shape)  # its tolerances are absolute
+        self.lengths = self.lengths / problem.metric.shortest(
+            problem.shape
+        )  # its tolerances are absolute
 
     def run(self) -> None:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the result code below is the verdict
-            plan, log = self.emd(self.mu, self.nu, self.lengths, numItermax=self.iterations, log=True)
+            plan, log = self.emd(
+                self.mu, self.nu, self.lengths, numItermax=self.iterations, log=True
+            )
         if log["result_code"] != 1:
             raise SolverError(f"POT did not reach the optimum: {log['warning']}")
         self.flows = plan.ravel()

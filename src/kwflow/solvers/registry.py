@@ -13,7 +13,11 @@ from kwflow.solvers.base import Solver
 def _defined_in(module_name: str) -> dict[str, type[Solver]]:
     module = importlib.import_module(f"{__package__}.{module_name}")
     classes = (found for _, found in inspect.getmembers(module, inspect.isclass))
-    return {found.name: found for found in classes if issubclass(found, Solver) and "name" in vars(found)}
+    return {
+        found.name: found
+        for found in classes
+        if issubclass(found, Solver) and "name" in vars(found)
+    }
 
 
 def _modules() -> list[str]:

@@ -28,15 +28,26 @@ class Sinkhorn(DenseSolver):
         super().__init__(problem, settings)
         self.sinkhorn = ot.sinkhorn
         self.support = np.ix_(self.mu > 0, self.nu > 0)  # an empty bin would divide by zero
-        self.arguments = self.mu[self.mu > 0], self.nu[self.nu > 0], self.lengths[self.support], settings.regularisation
+        self.arguments = (
+            self.mu[self.mu > 0],
+            self.nu[self.nu > 0],
+            self.lengths[self.support],
+            settings.regularisation,
+        )
 
     def run(self) -> None:
         threshold = MARGINAL_ERROR / np.sqrt(self.nu.size)  # POT measures the error in the 2-norm
         with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")  # POT may warn or not; the marginals below are the verdict
-            self.plan = self.sinkhorn(*self.arguments, numItermax=self.iterations, stopThr=threshold)
+            warnings.simplefilter(
+                "ignore"
+            )  # POT may warn or not; the marginals below are the verdict
+            self.plan = self.sinkhorn(
+                *self.arguments, numItermax=self.iterations, stopThr=threshold
+            )
         mu, nu = self.arguments[:2]
-        self.error = float(np.abs(self.plan.sum(axis=1) - mu).sum() + np.abs(self.plan.sum(axis=0) - nu).sum())
+        self.error = float(
+            np.abs(self.plan.sum(axis=1) - mu).sum() + np.abs(self.plan.sum(axis=0) - nu).sum()
+        )
         if not np.isfinite(self.error):
             raise SolverError("Sinkhorn's kernel underflowed; use a larger regularisation")
         self.status = "approximate" if self.error <= MARGINAL_ERROR else "not_converged"

@@ -20,22 +20,35 @@ from kwflow.solvers.dense import north_west
 
 TRUNCATION = 14.0  # entries below exp(-14), about 1e-6, of mu x nu are dropped
 ABSORB_AT = 100.0  # the largest scaling before the duals take it over
-MARGINAL_ERROR, ON_THE_WAY = 1e-4, 3e-3  # summed over the bins: at the end, and at larger regularisations
+MARGINAL_ERROR, ON_THE_WAY = (
+    1e-4,
+    3e-3,
+)  # summed over the bins: at the end, and at larger regularisations
 OVERRELAXATION = 1.7
 ITERATIONS = 20_000
 
 
 @compiled
-def _kernel_rows(lengths: Floats, rows: Integers, columns: Integers, f: Floats, g: Floats, eps: float) -> Any:
+def _kernel_rows(
+    lengths: Floats, rows: Integers, columns: Integers, f: Floats, g: Floats, eps: float
+) -> Any:
     """exp((f + g - length) / eps) where it is not negligible, as the three arrays of a CSR matrix."""
-    starts, y, x = np.zeros(len(rows) + 1, np.int64), columns // lengths.shape[1], columns % lengths.shape[1]
+    starts, y, x = (
+        np.zeros(len(rows) + 1, np.int64),
+        columns // lengths.shape[1],
+        columns % lengths.shape[1],
+    )
     indices, values = np.empty(0, np.int32), np.empty(0)
     for filling in (False, True):
         count = 0
         for i in range(len(rows)):
             own_y, own_x = divmod(rows[i], lengths.shape[1])
             for j in range(len(columns)):
-                gain = f[i] + g[j] - lengths[np.uint32(abs(own_y - y[j])), np.uint32(abs(own_x - x[j]))]
+                gain = (
+                    f[i]
+                    + g[j]
+                    - lengths[np.uint32(abs(own_y - y[j])), np.uint32(abs(own_x - x[j]))]
+                )
                 if gain > -TRUNCATION * eps:
                     if filling:
                         indices[count], values[count] = j, np.exp(gain / eps)
@@ -66,7 +79,9 @@ class StabilisedSinkhorn(Solver):
     def run(self) -> None:
         final = self.settings.regularisation
         assert final is not None
-        for halvings in range(max(0, int(np.ceil(np.log2(max(self.lengths.max() / 32 / final, 1))))), -1, -1):
+        for halvings in range(
+            max(0, int(np.ceil(np.log2(max(self.lengths.max() / 32 / final, 1))))), -1, -1
+        ):
             wanted = ON_THE_WAY if halvings else MARGINAL_ERROR
             while not self._scale(final * 2**halvings, wanted):
                 pass
@@ -77,7 +92,9 @@ class StabilisedSinkhorn(Solver):
     def _scale(self, eps: float, wanted: float) -> bool:
         """Iterate on one kernel, and say whether this regularisation is finished."""
         self.kernel: Any = None  # free the old one first
-        values, indices, starts = _kernel_rows(self.lengths, self.rows, self.columns, self.f, self.g, eps)
+        values, indices, starts = _kernel_rows(
+            self.lengths, self.rows, self.columns, self.f, self.g, eps
+        )
         kernel = sparse.csr_array(
             (values, indices, starts.astype(np.int32 if len(values) < 2**31 else np.int64)),
             shape=(len(self.mu), len(self.nu)),
@@ -87,11 +104,15 @@ class StabilisedSinkhorn(Solver):
         with np.errstate(all="ignore"):
             while max(u.max(), v.max()) < ABSORB_AT and min(u.min(), v.min()) > 1 / ABSORB_AT:
                 sent = kernel @ (v * self.nu)
-                self.error = float(self.mu @ np.abs(u * sent - 1) + self.nu @ np.abs(v * received - 1))
+                self.error = float(
+                    self.mu @ np.abs(u * sent - 1) + self.nu @ np.abs(v * received - 1)
+                )
                 self.iterations += 1
                 if finished := not self.error > wanted or self.iterations >= ITERATIONS:
                     break
-                power = OVERRELAXATION if self.error < 0.1 else 1.0  # it is safe only near the solution
+                power = (
+                    OVERRELAXATION if self.error < 0.1 else 1.0
+                )  # it is safe only near the solution
                 u /= (u * sent) ** power
                 received = kernel.T @ (u * self.mu)
                 v /= (v * received) ** power
@@ -106,7 +127,10 @@ class StabilisedSinkhorn(Solver):
         rows, columns, rest = north_west(self.mu - u * (kernel @ v), self.nu - v * (kernel.T @ u))
         senders = np.repeat(np.arange(len(u), dtype=np.int32), np.diff(kernel.indptr))
         mass = np.append(kernel.data * u[senders] * v[kernel.indices], rest)
-        tails, heads = self.rows[np.append(senders, rows)], self.columns[np.append(kernel.indices, columns)]
+        tails, heads = (
+            self.rows[np.append(senders, rows)],
+            self.columns[np.append(kernel.indices, columns)],
+        )
         return Answer(tails, heads, mass, None)
 
     def measures(self) -> dict[str, float]:

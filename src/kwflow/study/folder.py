@@ -15,8 +15,15 @@ from kwflow.files.writing import cannot_write, replacing
 FORMAT_VERSION = 1  # of the stored rows and of runs.csv
 DATA, RESULTS, FIGURES = Path("data"), Path("results"), Path("figures")
 STORE = RESULTS / "store"
-RUNS, REPORT, TABLES, STUDY = RESULTS / "runs.csv", RESULTS / "report.html", RESULTS / "tables", STORE / "study.json"
-RUN_VARIABLE = "KWFLOW_RUN"  # host and process of the run, so that its jobs notice when it is killed
+RUNS, REPORT, TABLES, STUDY = (
+    RESULTS / "runs.csv",
+    RESULTS / "report.html",
+    RESULTS / "tables",
+    STORE / "study.json",
+)
+RUN_VARIABLE = (
+    "KWFLOW_RUN"  # host and process of the run, so that its jobs notice when it is killed
+)
 
 _locks: list[IO[str]] = []
 
@@ -44,7 +51,9 @@ def lock() -> None:
     try:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
-        raise InputError(f"another run is working in {Path.cwd()}; wait for it, or use another folder") from None
+        raise InputError(
+            f"another run is working in {Path.cwd()}; wait for it, or use another folder"
+        ) from None
     except OSError as error:  # some network file systems have no locks
         say(f"this folder cannot be locked ({error.strerror}); do not start a second run in it")
     _locks.append(file)
@@ -84,4 +93,6 @@ def set_aside_damaged(paths: Iterable[Path]) -> None:
         seal = _seal_of(path)
         if path.exists() and not (seal.exists() and seal.read_bytes() == _checksum(path)):
             kept = path.replace(path.with_name(f"{path.name}.damaged"))
-            say(f"{path} is damaged or was changed, and will be made again (the old one is now {kept.name})")
+            say(
+                f"{path} is damaged or was changed, and will be made again (the old one is now {kept.name})"
+            )

@@ -22,7 +22,9 @@ def intent(started_in: str) -> Intent:
         return Intent(True, True)
     with chdir(started_in):
         flags = cli.parse_args(sys.argv[1:])[1]
-    looking = any(getattr(flags, name, False) for name in LOOKING.split()) or flags.executor == "dryrun"
+    looking = (
+        any(getattr(flags, name, False) for name in LOOKING.split()) or flags.executor == "dryrun"
+    )
     only_report = flags.report and not flags.report_after_run
     return Intent(not (looking or only_report), flags.executor in (None, "local", "dryrun"))
 

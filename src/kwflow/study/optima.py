@@ -25,16 +25,31 @@ class Comparison(NamedTuple):
 
 def write(proved: Any, path: Path) -> None:
     table = proved.sort_values(["size", "ground", "L", "class", "first", "second"])[COLUMNS]
-    text = table.assign(L=table["L"].astype(str).replace("0", "")).to_csv(index=False, float_format="%.12g")
+    text = table.assign(L=table["L"].astype(str).replace("0", "")).to_csv(
+        index=False, float_format="%.12g"
+    )
     with replacing(path) as file:
         file.write(text.encode())
 
 
 def _instance(row: dict[str, str]) -> Instance:
-    size, first, second = (int(float(row[column].replace(",", "."))) for column in ("size", "first", "second"))
-    exact = numerals.is_missing(row["L"]) or row["L"].lower() == "exact" or row["ground"].lower() != "l2"
+    size, first, second = (
+        int(float(row[column].replace(",", "."))) for column in ("size", "first", "second")
+    )
+    exact = (
+        numerals.is_missing(row["L"])
+        or row["L"].lower() == "exact"
+        or row["ground"].lower() != "l2"
+    )
     L = 0 if exact else int(float(row["L"].replace(",", ".")))
-    return row["class"], size, min(first, second), max(first, second), row["ground"].lower(), L * (size - 1 > L)
+    return (
+        row["class"],
+        size,
+        min(first, second),
+        max(first, second),
+        row["ground"].lower(),
+        L * (size - 1 > L),
+    )
 
 
 def stored() -> dict[Instance, float]:
@@ -51,7 +66,10 @@ def _rows(path: Path) -> list[tuple[int, dict[str, str]]]:
         names = ["L" if cell.lower() == "l" else cell.lower() for cell in line.cells]
         if set(COLUMNS) <= set(names):
             padding = [""] * len(names)
-            return [(n, dict(zip(names, cells + padding, strict=False))) for n, cells in lines[index + 1 :]]
+            return [
+                (n, dict(zip(names, cells + padding, strict=False)))
+                for n, cells in lines[index + 1 :]
+            ]
     raise InputError(f"{path}: it needs a header with the columns {','.join(COLUMNS)}")
 
 
@@ -65,7 +83,9 @@ def compare(path: Path, tolerance: float) -> Comparison:
             instance = _instance(row)
             value = numerals.parse(row["distance"], "," if "," in row["distance"] else ".")
         except (ValueError, OverflowError):
-            raise InputError(f"{path}: line {number}: size, first, second, L and distance must be numbers") from None
+            raise InputError(
+                f"{path}: line {number}: size, first, second, L and distance must be numbers"
+            ) from None
         name = f"line {number}: {' '.join(row[column] for column in COLUMNS[:5])} L={instance[-1] or 'exact'}"
         if instance not in optima:
             unknown.append(name)
@@ -73,5 +93,7 @@ def compare(path: Path, tolerance: float) -> Comparison:
             agreeing += 1
         else:
             optimum = optima[instance]
-            differing.append(f"{name}: {value!r}, but the optimum is {optimum!r} ({value / optimum - 1:+.1e})")
+            differing.append(
+                f"{name}: {value!r}, but the optimum is {optimum!r} ({value / optimum - 1:+.1e})"
+            )
     return Comparison(agreeing, differing, unknown, not_optimal)

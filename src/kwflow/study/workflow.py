@@ -43,13 +43,18 @@ class Study:
 
     def save(self) -> None:
         """For jobs on other machines, which must not plan the run again by what they see there."""
-        data = vars(self) | {"batches": {name: batch.as_data() for name, batch in self.batches.items()}}
+        data = vars(self) | {
+            "batches": {name: batch.as_data() for name, batch in self.batches.items()}
+        }
         folder.write(folder.STUDY, json.dumps(data))
 
     @classmethod
     def load(cls) -> "Study":
         data = json.loads(folder.STUDY.read_bytes())
-        return cls(**data | {"batches": {name: Batch.from_data(batch) for name, batch in data["batches"].items()}})
+        return cls(
+            **data
+            | {"batches": {name: Batch.from_data(batch) for name, batch in data["batches"].items()}}
+        )
 
     def histograms(self, size: int | str) -> str:
         from kwflow.study.datasets.histograms import path_of
@@ -58,7 +63,9 @@ class Study:
 
     @property
     def gallery(self) -> str:
-        return self.histograms(max([n for n in self.config["sizes"] if n <= 128] or [min(self.config["sizes"])]))
+        return self.histograms(
+            max([n for n in self.config["sizes"] if n <= 128] or [min(self.config["sizes"])])
+        )
 
     @property
     def batch_files(self) -> list[str]:
@@ -77,12 +84,20 @@ class Study:
 
     def pattern(self, short: bool) -> str:
         """A wildcard constraint for the short batches, or for the others."""
-        return "|".join(re.escape(name) for name in self.batches if self.is_short(name) == short) or "none"
+        return (
+            "|".join(re.escape(name) for name in self.batches if self.is_short(name) == short)
+            or "none"
+        )
 
     @property
     def outputs(self) -> list[str]:
         """All of them are targets, or Snakemake would not remake a lost one whose successors are there."""
-        made = [*map(self.histograms, self.config["sizes"]), *self.batch_files, folder.RUNS, *outputs.everything()]
+        made = [
+            *map(self.histograms, self.config["sizes"]),
+            *self.batch_files,
+            folder.RUNS,
+            *outputs.everything(),
+        ]
         return list(map(str, made))
 
     def minutes(self, name: str) -> int:
@@ -105,7 +120,9 @@ def prepare(workflow: Any, config: Mapping[str, Any]) -> Study:
         from kwflow.study.runs import cases, provenance
         from kwflow.study.runs import config as configuration
 
-        settings = configuration.load(Path(workflow.basedir), config, workflow.config_settings.overwrite_config)
+        settings = configuration.load(
+            Path(workflow.basedir), config, workflow.config_settings.overwrite_config
+        )
         workflow.config_settings.config_args = []  # cluster jobs load the saved study, and would refuse L=
         running, local = invocation.intent(workflow.workdir_init)
         if running:
@@ -138,7 +155,11 @@ def _audit(study: Study) -> None:
 
     if folder.RUNS.exists():
         _refuse_newer_runs()
-    mended = {series for series in {batch.journals for batch in study.batches.values()} if journal.mend(series)}
+    mended = {
+        series
+        for series in {batch.journals for batch in study.batches.values()}
+        if journal.mend(series)
+    }
     for name, batch in study.batches.items():
         if batch.journals in mended:
             output_of(name).unlink(missing_ok=True)

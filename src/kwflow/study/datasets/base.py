@@ -5,7 +5,12 @@ from typing import NamedTuple
 
 from kwflow.core.histogram import Array
 
-DOTMARK, UNVERIFIED, SYNTHETIC, OWN_IMAGES = "DOTmark", "DOTmark (unverified)", "synthetic", "own images"
+DOTMARK, UNVERIFIED, SYNTHETIC, OWN_IMAGES = (
+    "DOTmark",
+    "DOTmark (unverified)",
+    "synthetic",
+    "own images",
+)
 
 
 class Image(NamedTuple):

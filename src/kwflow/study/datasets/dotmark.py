@@ -20,7 +20,10 @@ from kwflow.core.histogram import Array, as_histogram, resample, shape_text
 from kwflow.study.datasets.base import DOTMARK, UNVERIFIED, Dataset, Image
 
 MEMBER = re.compile(r"(?:^|/)([^/]+)/data(\d+)_(\d+)\.csv$")
-MAX_UNPACKED, MAX_MEMBER = 4 * 2**30, 64 * 2**20  # the real archive holds 0.2 GB, in files of 2 MB at most
+MAX_UNPACKED, MAX_MEMBER = (
+    4 * 2**30,
+    64 * 2**20,
+)  # the real archive holds 0.2 GB, in files of 2 MB at most
 
 
 def value_digest(masses: Array) -> str:
@@ -51,15 +54,25 @@ def list_archive(path: Path, name: str | None = None) -> list[zipfile.ZipInfo]:
         with zipfile.ZipFile(path) as archive:
             entries = archive.infolist()
     except zipfile.BadZipFile:
-        cause = "is cut short or damaged" if start.startswith(b"PK") or not start else "is not a zip archive"
+        cause = (
+            "is cut short or damaged"
+            if start.startswith(b"PK") or not start
+            else "is not a zip archive"
+        )
         raise InputError(f"{name} {cause}; get the archive again") from None
     for entry in entries:
         inner = PurePosixPath(entry.filename.replace("\\", "/"))
         if inner.is_absolute() or ".." in inner.parts:
-            raise InputError(f"{name} is refused: the path {entry.filename!r} leads out of the archive")
+            raise InputError(
+                f"{name} is refused: the path {entry.filename!r} leads out of the archive"
+            )
     sizes = [entry.file_size for entry in entries]
-    if sum(sizes) > MAX_UNPACKED or any(e.file_size > MAX_MEMBER for e in entries if MEMBER.search(e.filename)):
-        raise InputError(f"{name} is refused: it would unpack to {sum(sizes) / 1e6:,.0f} MB, far more than DOTmark")
+    if sum(sizes) > MAX_UNPACKED or any(
+        e.file_size > MAX_MEMBER for e in entries if MEMBER.search(e.filename)
+    ):
+        raise InputError(
+            f"{name} is refused: it would unpack to {sum(sizes) / 1e6:,.0f} MB, far more than DOTmark"
+        )
     if not _members(entry.filename for entry in entries):
         raise InputError(f"{name} holds no <Class>/data<N>_<id>.csv, so it is not DOTmark")
     return entries
@@ -87,13 +100,20 @@ class Dotmark(Dataset):
             self.ids.setdefault(class_name, []).append(image_id)
 
     def image(self, class_name: str, image_id: str, size: int) -> Image:
-        stored = min((n for c, i, n in self.members if (c, i) == (class_name, image_id) and n >= size), default=None)
+        stored = min(
+            (n for c, i, n in self.members if (c, i) == (class_name, image_id) and n >= size),
+            default=None,
+        )
         if stored is None:
-            raise InputError(f"{self.path} has no image {image_id} of {class_name} at size {size} or larger")
+            raise InputError(
+                f"{self.path} has no image {image_id} of {class_name} at size {size} or larger"
+            )
         masses = self._read(self.members[class_name, image_id, stored], stored)
         known = dict(enumerate(known_digests().get(f"{class_name}/{stored}", []), 1001))
         label = DOTMARK if known.get(int(image_id)) == value_digest(masses) else UNVERIFIED
-        return Image(masses if stored == size else resample(masses, (size, size)), label, stored != size)
+        return Image(
+            masses if stored == size else resample(masses, (size, size)), label, stored != size
+        )
 
     def _read(self, member: str, size: int) -> Array:
         name = member if self.path.is_dir() else f"{self.path}: {member}"
@@ -107,6 +127,10 @@ class Dotmark(Dataset):
         except (zipfile.BadZipFile, zlib.error, EOFError, ValueError) as error:
             raise InputError(f"{name} is damaged ({error}); get the data again") from None
         if masses.shape != (size, size):
-            raise InputError(f"{name} is {shape_text(masses.shape)}, not {size}x{size}; get the data again")
+            raise InputError(
+                f"{name} is {shape_text(masses.shape)}, not {size}x{size}; get the data again"
+            )
         masses = as_histogram(masses, name)
-        return masses.astype(np.uint32) if masses.max() < 2**32 and (masses % 1 == 0).all() else masses
+        return (
+            masses.astype(np.uint32) if masses.max() < 2**32 and (masses % 1 == 0).all() else masses
+        )

@@ -38,7 +38,11 @@ def download(url: str, target: Path) -> None:
                 break
         except requests.RequestException as error:
             reached |= part.exists()
-            fault = "the transfer was cut short" if part.exists() else f"no connection ({type(error).__name__})"
+            fault = (
+                "the transfer was cut short"
+                if part.exists()
+                else f"no connection ({type(error).__name__})"
+            )
             if not reached and attempt:  # no network: do not keep anyone waiting
                 break
         except InputError as error:
@@ -57,15 +61,24 @@ def download(url: str, target: Path) -> None:
 def _fetch(url: str, part: Path) -> None:
     held = part.stat().st_size if part.exists() else 0
     headers = {"Accept-Encoding": "identity"} | ({"Range": f"bytes={held}-"} if held else {})
-    with requests.get(url, headers=headers, stream=True, timeout=(CONNECT_SECONDS, READ_SECONDS)) as response:
+    with requests.get(
+        url, headers=headers, stream=True, timeout=(CONNECT_SECONDS, READ_SECONDS)
+    ) as response:
         response.raise_for_status()
         held = held if response.status_code == 206 else 0
         length = response.headers.get("Content-Length", "")
         part.parent.mkdir(parents=True, exist_ok=True)
         columns = *Progress.get_default_columns(), DownloadColumn(), TransferSpeedColumn()
-        with part.open("ab" if held else "wb") as file, Progress(*columns, console=Console(stderr=True)) as bar:
-            task = bar.add_task("DOTmark", total=held + int(length) if length.isdecimal() else None, completed=held)
+        with (
+            part.open("ab" if held else "wb") as file,
+            Progress(*columns, console=Console(stderr=True)) as bar,
+        ):
+            task = bar.add_task(
+                "DOTmark", total=held + int(length) if length.isdecimal() else None, completed=held
+            )
             for chunk in response.iter_content(2**14):
                 bar.advance(task, file.write(chunk))
                 if file.tell() > MAX_UNPACKED:
-                    raise InputError(f"the download from {url} is refused: it is far larger than DOTmark")
+                    raise InputError(
+                        f"the download from {url} is refused: it is far larger than DOTmark"
+                    )

@@ -30,7 +30,10 @@ class Histograms:
     def __init__(self, path: Path) -> None:
         self.file = np.load(path)
         entries = enumerate(json.loads(self.file["index"].item()))
-        self.index = {(name, image): (number, label, derived) for number, (name, image, label, derived) in entries}
+        self.index = {
+            (name, image): (number, label, derived)
+            for number, (name, image, label, derived) in entries
+        }
 
     def image(self, class_name: str, image_id: str) -> Image:
         number, label, derived = self.index[class_name, image_id]

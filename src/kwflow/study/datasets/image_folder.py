@@ -23,15 +23,23 @@ class ImageFolder(Dataset):
             images = [found for found in _visible(folder) if found.suffix.lower() in SUFFIXES]
             stems = Counter(image.stem for image in images)
             if len(images) == 1:
-                raise InputError(f"{folder} holds one image, and a class needs two or more to make a pair")
+                raise InputError(
+                    f"{folder} holds one image, and a class needs two or more to make a pair"
+                )
             if images:
-                self.files[folder.name] = {i.stem if stems[i.stem] == 1 else i.name: i.absolute() for i in images}
+                self.files[folder.name] = {
+                    i.stem if stems[i.stem] == 1 else i.name: i.absolute() for i in images
+                }
         if not self.files:
-            raise InputError(f"{path} holds neither DOTmark's <Class>/data<N>_<id>.csv nor subfolders of images")
+            raise InputError(
+                f"{path} holds neither DOTmark's <Class>/data<N>_<id>.csv nor subfolders of images"
+            )
         digest = hashlib.sha256()
         for class_name, files in self.files.items():
             for name, file in files.items():
-                digest.update(repr((class_name, name)).encode() + hashlib.sha256(file.read_bytes()).digest())
+                digest.update(
+                    repr((class_name, name)).encode() + hashlib.sha256(file.read_bytes()).digest()
+                )
         self.key, self.description = f"images-{digest.hexdigest()[:12]}", f"your images from {path}"
         self.ids = {class_name: list(files) for class_name, files in self.files.items()}
 

@@ -12,7 +12,9 @@ from kwflow.study.datasets.synthetic import Synthetic
 from kwflow.study.folder import DATA, say
 
 ARCHIVE = DATA / "DOTmark_1.0.zip"
-HOW_TO_GET = "put DOTmark_1.0.zip into data/, or set KWFLOW_DOTMARK to the archive or its unpacked folder"
+HOW_TO_GET = (
+    "put DOTmark_1.0.zip into data/, or set KWFLOW_DOTMARK to the archive or its unpacked folder"
+)
 
 
 def open_dataset(path: str | None, seed: int) -> Dataset:
@@ -31,7 +33,10 @@ def locate(settings: dict[str, Any], may_download: bool, started_in: Path) -> st
     source = settings["source"]
     if source == "synthetic":
         return None
-    for origin, given in (("dataset.path", settings["path"]), ("KWFLOW_DOTMARK", os.environ.get("KWFLOW_DOTMARK"))):
+    for origin, given in (
+        ("dataset.path", settings["path"]),
+        ("KWFLOW_DOTMARK", os.environ.get("KWFLOW_DOTMARK")),
+    ):
         if given:
             path = Path(given).expanduser()
             if origin == "KWFLOW_DOTMARK":  # the shell's folder, which Snakemake may have left
@@ -49,7 +54,9 @@ def locate(settings: dict[str, Any], may_download: bool, started_in: Path) -> st
         if source == "dotmark":
             raise InputError(f"DOTmark is not here, and {reason}; {HOW_TO_GET}") from None
         say(f"DOTmark is not here, and {reason}.")
-        say(f"Using SYNTHETIC images, which say nothing about the paper. For the real ones, {HOW_TO_GET}.")
+        say(
+            f"Using SYNTHETIC images, which say nothing about the paper. For the real ones, {HOW_TO_GET}."
+        )
         return None
 
 

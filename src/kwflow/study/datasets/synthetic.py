@@ -19,8 +19,12 @@ MEAN_MASS = 100_000
 def _field(random: Generator, size: int, smoothness: float, extent: float) -> Floats:
     """A Gaussian field with Matérn covariance, drawn by its spectrum on a torus twice as wide."""
     frequency = 2 * np.pi * np.fft.fftfreq(2 * size, 1 / size)
-    spectrum = (2 * smoothness / extent**2 + frequency[:, None] ** 2 + frequency**2) ** (-(smoothness + 1) / 2)
-    field = np.fft.ifft2(spectrum * np.fft.fft2(random.standard_normal(spectrum.shape))).real[:size, :size]
+    spectrum = (2 * smoothness / extent**2 + frequency[:, None] ** 2 + frequency**2) ** (
+        -(smoothness + 1) / 2
+    )
+    field = np.fft.ifft2(spectrum * np.fft.fft2(random.standard_normal(spectrum.shape))).real[
+        :size, :size
+    ]
     return np.asarray((field - field.mean()) / field.std())
 
 
@@ -52,18 +56,26 @@ def _shapes(random: Generator, size: int) -> Floats:
 
 def _cells(random: Generator, size: int) -> Floats:
     strands = np.abs(_field(random, size, 1.5, 0.15))
-    return np.asarray(np.maximum(np.quantile(strands, 0.55) - strands, 0) * random.gamma(4, size=strands.shape))
+    return np.asarray(
+        np.maximum(np.quantile(strands, 0.55) - strands, 0) * random.gamma(4, size=strands.shape)
+    )
 
 
 # By the DOTmark class that each stands in for.
 CLASSES: dict[str, tuple[str, Callable[[Generator, int], Floats]]] = {
-    "CauchyDensity": ("SyntheticPeak", lambda random, size: (1 + _ellipse(random, size, 0.1, 0.3)) ** -1.5),
+    "CauchyDensity": (
+        "SyntheticPeak",
+        lambda random, size: (1 + _ellipse(random, size, 0.1, 0.3)) ** -1.5,
+    ),
     "ClassicImages": ("SyntheticScene", _scene),
     "GRFmoderate": ("SyntheticFieldMedium", partial(_shifted_field, smoothness=1, extent=0.15)),
     "GRFrough": ("SyntheticFieldJagged", partial(_shifted_field, smoothness=0.25, extent=0.05)),
     "GRFsmooth": ("SyntheticFieldGentle", partial(_shifted_field, smoothness=2.5, extent=0.3)),
     "LogGRF": ("SyntheticFieldExp", lambda random, size: np.exp(_field(random, size, 0.5, 0.4))),
-    "LogitGRF": ("SyntheticFieldSigmoid", lambda random, size: 1 / (1 + np.exp(-2 * _field(random, size, 4.5, 0.1)))),
+    "LogitGRF": (
+        "SyntheticFieldSigmoid",
+        lambda random, size: 1 / (1 + np.exp(-2 * _field(random, size, 4.5, 0.1))),
+    ),
     "MicroscopyImages": ("SyntheticStrands", _cells),
     "Shapes": ("SyntheticBlots", _shapes),
     "WhiteNoise": ("SyntheticStatic", lambda random, size: random.random((size, size))),
@@ -90,5 +102,7 @@ class Synthetic(Dataset):
     def image(self, class_name: str, image_id: str, size: int) -> Image:
         index = list(self.ids).index(class_name)
         draw = list(CLASSES.values())[index][1]
-        masses = whole_masses(draw(np.random.default_rng([self.seed, index, int(image_id), size]), size))
+        masses = whole_masses(
+            draw(np.random.default_rng([self.seed, index, int(image_id), size]), size)
+        )
         return Image(masses.astype(np.min_scalar_type(masses.max())), SYNTHETIC, False)

@@ -103,15 +103,24 @@ CLAIMS = (
 
 
 def judge(runs: pd.DataFrame) -> list[Verdict]:
-    verdicts, other_data = [], Finding(NOT_TESTED, f"the data is not the paper's: {views.dataset_notice(runs)}")
+    verdicts, other_data = (
+        [],
+        Finding(NOT_TESTED, f"the data is not the paper's: {views.dataset_notice(runs)}"),
+    )
     for number, claim in enumerate(CLAIMS, 1):
-        found = claim.test(runs) if views.is_dotmark(runs) or not claim.needs_dotmark else other_data
-        verdicts.append(Verdict(number, claim.text, claim.paper, found.ours, found.verdict, claim.rule))
+        found = (
+            claim.test(runs) if views.is_dotmark(runs) or not claim.needs_dotmark else other_data
+        )
+        verdicts.append(
+            Verdict(number, claim.text, claim.paper, found.ours, found.verdict, claim.rule)
+        )
     return verdicts
 
 
 def tally(verdicts: list[Verdict]) -> str:
     counts = Counter(verdict.verdict for verdict in verdicts)
     return (
-        f"Of the paper's {len(verdicts)} claims: " + ", ".join(f"{counts[v]} {v}" for v in MEANINGS if counts[v]) + "."
+        f"Of the paper's {len(verdicts)} claims: "
+        + ", ".join(f"{counts[v]} {v}" for v in MEANINGS if counts[v])
+        + "."
     )

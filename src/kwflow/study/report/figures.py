@@ -24,7 +24,10 @@ def draw(name: str, runs: pd.DataFrame, histograms: Path) -> Figure:
         figure, (axes,) = style.panels(1, 1.0)
         axes.set_axis_off()
         axes.text(
-            0.5, 0.5, textwrap.fill(f"Nothing to draw: {name} needs {needs}, which this run lacks.", 90), ha="center"
+            0.5,
+            0.5,
+            textwrap.fill(f"Nothing to draw: {name} needs {needs}, which this run lacks.", 90),
+            ha="center",
         )
     notice = f"Data: {views.dataset_notice(runs)}."
     notice += "" if name in drawings else f" Machine: {views.machine_notice(runs)}. One thread."

@@ -28,7 +28,12 @@ LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
 
 
 def heading(column: str) -> str:
-    return column.replace("_seconds", " (s)").replace("_percent", " (%)").replace("_mb", " (MB)").replace("_", " ")
+    return (
+        column.replace("_seconds", " (s)")
+        .replace("_percent", " (%)")
+        .replace("_mb", " (MB)")
+        .replace("_", " ")
+    )
 
 
 def shown(column: str, value: Any) -> str:
@@ -41,12 +46,21 @@ def shown(column: str, value: Any) -> str:
         return f"{int(value):,}"
     if column.endswith("_percent"):
         return f"{value:.3f}"
-    return f"{value:,.0f}" if value >= 1000 else f"{value:g}" if column.startswith("paper") else f"{value:.3g}"
+    return (
+        f"{value:,.0f}"
+        if value >= 1000
+        else f"{value:g}"
+        if column.startswith("paper")
+        else f"{value:.3g}"
+    )
 
 
 def grid(table: Table) -> list[list[str]]:
     """The headings, and then each row."""
-    return [[*map(heading, table.columns)], *([shown(c, row.get(c)) for c in table.columns] for row in table.rows)]
+    return [
+        [*map(heading, table.columns)],
+        *([shown(c, row.get(c)) for c in table.columns] for row in table.rows),
+    ]
 
 
 def is_text(table: Table, column: str) -> bool:
@@ -58,9 +72,14 @@ def as_csv(table: Table, runs: pd.DataFrame) -> str:
         return as_text_cell(shown(column, value)) if isinstance(value, str | Partial) else value
 
     text = io.StringIO()
-    writer, origin = csv.writer(text, lineterminator="\n"), [views.dataset_notice(runs), views.machine_notice(runs)]
+    writer, origin = (
+        csv.writer(text, lineterminator="\n"),
+        [views.dataset_notice(runs), views.machine_notice(runs)],
+    )
     writer.writerow([*(table.columns or ["note"]), "dataset", "machine"])
-    rows = [[cell(column, row.get(column)) for column in table.columns] for row in table.rows] or [table.notes[:1]]
+    rows = [[cell(column, row.get(column)) for column in table.columns] for row in table.rows] or [
+        table.notes[:1]
+    ]
     writer.writerows([*row, *origin] for row in rows)
     return text.getvalue()
 
@@ -77,7 +96,11 @@ def markdown_grid(table: Table) -> str:
 
 
 def as_markdown(table: Table) -> str:
-    parts = [markdown_text(table.caption), markdown_grid(table), markdown_text(" ".join(table.notes))]
+    parts = [
+        markdown_text(table.caption),
+        markdown_grid(table),
+        markdown_text(" ".join(table.notes)),
+    ]
     return "\n\n".join(filter(None, parts)) + "\n"
 
 
@@ -85,19 +108,37 @@ def as_latex(table: Table) -> str:
     def text(words: str) -> str:
         return words.translate(str.maketrans(LATEX))
 
-    lines = [r"\begin{table}", r"\centering\small", f"\\caption{{{text(' '.join([table.caption, *table.notes]))}}}"]
+    lines = [
+        r"\begin{table}",
+        r"\centering\small",
+        f"\\caption{{{text(' '.join([table.caption, *table.notes]))}}}",
+    ]
     if table.rows:
         cells = grid(table)
         widths = [max(len(line[i]) for line in cells) for i in range(len(table.columns))]
         kinds = zip(widths, (is_text(table, column) for column in table.columns), strict=True)
-        layout = "".join("p{4cm}" if width > 40 else "l" if words else "r" for width, words in kinds)
+        layout = "".join(
+            "p{4cm}" if width > 40 else "l" if words else "r" for width, words in kinds
+        )
         head, *body = (" & ".join(map(text, line)) + r" \\" for line in cells)
-        lines += [f"\\begin{{tabular}}{{{layout}}}", r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}"]
+        lines += [
+            f"\\begin{{tabular}}{{{layout}}}",
+            r"\hline",
+            head,
+            r"\hline",
+            *body,
+            r"\hline",
+            r"\end{tabular}",
+        ]
     return "\n".join([*lines, r"\end{table}", ""])
 
 
 def write_tables(runs: pd.DataFrame) -> None:
     for name in outputs.TABLES:
         table = tables.build(name, runs)
-        for suffix, text in (("csv", as_csv(table, runs)), ("md", as_markdown(table)), ("tex", as_latex(table))):
+        for suffix, text in (
+            ("csv", as_csv(table, runs)),
+            ("md", as_markdown(table)),
+            ("tex", as_latex(table)),
+        ):
             folder.write(outputs.table(name, suffix), text)

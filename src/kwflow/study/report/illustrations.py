@@ -20,7 +20,12 @@ def graphs(runs: pd.DataFrame) -> Figure:
     for axes, (title, ground, L) in zip(panels, stencils, strict=True):
         half, reach = Metric(ground).steps((L + 1, L + 1), L), max(L, 2)
         steps = np.concatenate((half, -half))
-        axes.plot(*np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1), ".", color="#bbbbbb", ms=3)
+        axes.plot(
+            *np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1),
+            ".",
+            color="#bbbbbb",
+            ms=3,
+        )
         ends = np.column_stack((np.zeros_like(steps), steps)).reshape(-1, 2)
         axes.plot(ends[:, 1], ends[:, 0], color=style.COLOURS[0], lw=1.4 / L**0.6)
         axes.plot(steps[:, 1], steps[:, 0], "o", color=style.COLOURS[0], ms=5 / L**0.35)
@@ -32,12 +37,20 @@ def graphs(runs: pd.DataFrame) -> Figure:
 
 def gallery(runs: pd.DataFrame, path: Path) -> Figure:
     preferred = [
-        name for real in (paper.CLASSIC, paper.MICROSCOPY) for name in set(views.of_class(runs, real)["class"])
+        name
+        for real in (paper.CLASSIC, paper.MICROSCOPY)
+        for name in set(views.of_class(runs, real)["class"])
     ]
-    names, histograms = list(dict.fromkeys([*preferred, *sorted(set(runs["class"]))]))[:2], Histograms(path)
+    names, histograms = (
+        list(dict.fromkeys([*preferred, *sorted(set(runs["class"]))]))[:2],
+        Histograms(path),
+    )
     figure = Figure(figsize=(style.WIDTH, 1.1 * len(names) + 0.3), layout="constrained")
     for row, name in zip(figure.subfigures(len(names), squeeze=False)[:, 0], names, strict=True):
-        panels, ids = row.subplots(1, SHOWN), [image for class_name, image in histograms.index if class_name == name]
+        panels, ids = (
+            row.subplots(1, SHOWN),
+            [image for class_name, image in histograms.index if class_name == name],
+        )
         for axes, image_id in zip(panels, ids, strict=False):
             masses = histograms.image(name, image_id).masses
             axes.imshow(masses, cmap="gray", vmin=0)

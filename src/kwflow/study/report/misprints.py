@@ -40,7 +40,10 @@ def find(runs: pd.DataFrame) -> list[Misprint]:
     bounds = [100 * Metric().error_bound(L) for L in paper.LS]
     maxima = [max(column) for column in zip(*paper.CLASS_ERRORS.values(), strict=True)]
     return [
-        Misprint("The error tables divide by the exact value F, not by F_L as the text says.", _denominator(runs)),
+        Misprint(
+            "The error tables divide by the exact value F, not by F_L as the text says.",
+            _denominator(runs),
+        ),
         Misprint(
             f"The error table gives {paper.ERRORS[10][0]:,} arcs for L=10 at 128x128.",
             f"That graph has {arcs_of(128, 'l2', 10):,} arcs. The one at 256x256 has {arcs_of(256, 'l2', 10):,}.",
@@ -50,7 +53,10 @@ def find(runs: pd.DataFrame) -> list[Misprint]:
             f"It reads {listed(list(paper.CLASS_ERRORS_LAST_ROW))}. The bounds are {listed(bounds)}, "
             f"and the maxima {listed(maxima)}.",
         ),
-        Misprint(f"The bound for L=5 is printed as {paper.ERRORS[5][2]} %.", f"Its formula gives {bounds[2]:.5f} %."),
+        Misprint(
+            f"The bound for L=5 is printed as {paper.ERRORS[5][2]} %.",
+            f"Its formula gives {bounds[2]:.5f} %.",
+        ),
         Misprint(
             "The worst-case example is said to need N >= 2L.",
             "It moves mass from column 0 to column 2L, so it needs N >= 2L + 1.",

@@ -14,7 +14,16 @@ TABLES = (
     "systems",
     "beyond_the_paper",
 )
-FIGURES = ("graphs", "gallery", "solvers", "bipartite_vs_reduced", "ling_okada", "sinkhorn", "time_vs_error", "scaling")
+FIGURES = (
+    "graphs",
+    "gallery",
+    "solvers",
+    "bipartite_vs_reduced",
+    "ling_okada",
+    "sinkhorn",
+    "time_vs_error",
+    "scaling",
+)
 SUMMARY = folder.RESULTS / "summary.txt"
 HERE = Path(__file__).parent
 
@@ -38,7 +47,12 @@ def caption_text(name: str) -> str:
 
 def everything() -> list[Path]:
     tables = [table(name, suffix) for name in TABLES for suffix in ("csv", "md", "tex")]
-    return [*tables, *(figure(name, suffix) for name in FIGURES for suffix in ("png", "pdf")), folder.REPORT, SUMMARY]
+    return [
+        *tables,
+        *(figure(name, suffix) for name in FIGURES for suffix in ("png", "pdf")),
+        folder.REPORT,
+        SUMMARY,
+    ]
 
 
 def discard() -> None:

@@ -45,7 +45,9 @@ def render(template: str, runs: pd.DataFrame, **extra: Any) -> str:
         is_dotmark=views.is_dotmark(runs),
         machine=views.machine_notice(runs),
         coverage=views.coverage(runs),
-        versions=", ".join(sorted({part for line in set(runs["versions"]) for part in line.split(", ")})),
+        versions=", ".join(
+            sorted({part for line in set(runs["versions"]) for part in line.split(", ")})
+        ),
         commits=", ".join(sorted(set(runs["commit"]) - {""})),
         verdicts=verdicts,
         tally=claims.tally(verdicts),
@@ -61,5 +63,8 @@ def render(template: str, runs: pd.DataFrame, **extra: Any) -> str:
 
 
 def write(runs: pd.DataFrame) -> None:
-    pictures = {name: base64.b64encode(outputs.figure(name, "png").read_bytes()).decode() for name in outputs.FIGURES}
+    pictures = {
+        name: base64.b64encode(outputs.figure(name, "png").read_bytes()).decode()
+        for name in outputs.FIGURES
+    }
     folder.write(folder.REPORT, render("page.html.j2", runs, pictures=pictures))

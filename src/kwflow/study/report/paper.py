@@ -53,6 +53,8 @@ CLASS_ERRORS = {
     "WhiteNoise": (0.908, 0.243, 0.043, 0.005),
 }
 CLASS_ERRORS_LAST_ROW = (2.675, 1.168, 0.447, 0.109)
-CLASS_CELLS = {(name, L): value for name, row in CLASS_ERRORS.items() for L, value in zip(LS, row, strict=True)}
+CLASS_CELLS = {
+    (name, L): value for name, row in CLASS_ERRORS.items() for L, value in zip(LS, row, strict=True)
+}
 MISPRINTED_CELLS = (("CauchyDensity", 3), ("Shapes", 2))
 HALF_DIGIT = 0.0005  # errors are printed to three decimals

@@ -10,7 +10,9 @@ from kwflow.study import optima
 from kwflow.study.report import outputs, page, paper, views
 from kwflow.study.runs import rows
 
-PLOTS = [name for name in outputs.FIGURES if name != "gallery"]  # DOTmark's pictures are not ours to publish
+PLOTS = [
+    name for name in outputs.FIGURES if name != "gallery"
+]  # DOTmark's pictures are not ours to publish
 
 
 def write(runs: pd.DataFrame, checkout: str | Path) -> None:
@@ -24,7 +26,10 @@ def write(runs: pd.DataFrame, checkout: str | Path) -> None:
     (docs / "images").mkdir(parents=True, exist_ok=True)
     for name in PLOTS:
         shutil.copyfile(outputs.figure(name, "png"), docs / "images" / f"{name}.png")
-    solving, checking = engine["solve_seconds"].sum(), engine[["build_seconds", "check_seconds"]].sum().sum()
+    solving, checking = (
+        engine["solve_seconds"].sum(),
+        engine[["build_seconds", "check_seconds"]].sum().sum(),
+    )
     time = (
         f"The engine solved the {paper.INSTANCES:,} instances in {solving / 60:.1f} CPU-minutes; "
         f"setting up and checking every proof took {checking / 60:.1f} more."

@@ -10,7 +10,15 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart. Marks differ too.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKS = "osD^vPX*hp<>"
-FIRST_SOLVERS = ("engine", "lemon", "ortools", "ling_okada", "sinkhorn", "stabilised_sinkhorn", "pot")
+FIRST_SOLVERS = (
+    "engine",
+    "lemon",
+    "ortools",
+    "ling_okada",
+    "sinkhorn",
+    "stabilised_sinkhorn",
+    "pot",
+)
 SETTINGS: Any = {
     "font.size": 9,
     "axes.titlesize": 9.5,
@@ -32,10 +40,15 @@ class Lacking(Exception):
 
 def look(solver: str, others: list[str] | None = None) -> dict[str, Any]:
     order = [*FIRST_SOLVERS, *sorted(set(others or [solver]) - set(FIRST_SOLVERS))]
-    return {"color": COLOURS[order.index(solver) % len(COLOURS)], "marker": MARKS[order.index(solver) % len(MARKS)]}
+    return {
+        "color": COLOURS[order.index(solver) % len(COLOURS)],
+        "marker": MARKS[order.index(solver) % len(MARKS)],
+    }
 
 
-def panels(count: int, height: float = 3.2, columns: int = 3, **shared: Any) -> tuple[Figure, list[Axes]]:
+def panels(
+    count: int, height: float = 3.2, columns: int = 3, **shared: Any
+) -> tuple[Figure, list[Axes]]:
     columns = min(count, columns)
     rows = -(-count // columns)
     figure = Figure(figsize=(WIDTH, height * rows + 0.4), layout="constrained")
@@ -57,11 +70,17 @@ def logarithmic(axes: Axes, which: str, label: str) -> None:
 
 def size_axis(axes: Axes, counts: dict[int, int]) -> None:
     axes.set(xscale="log", xlabel="side of the image, in bins")
-    axes.set_xticks(list(counts), [f"{size}\nn={count}" for size, count in counts.items()], fontsize=7.5)
+    axes.set_xticks(
+        list(counts), [f"{size}\nn={count}" for size, count in counts.items()], fontsize=7.5
+    )
     axes.set_xticks([], minor=True)
 
 
 def legend(figure: Figure, columns: int = 3) -> None:
-    entries = {text: mark for axes in figure.axes for mark, text in zip(*axes.get_legend_handles_labels(), strict=True)}
+    entries = {
+        text: mark
+        for axes in figure.axes
+        for mark, text in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
     names = [text.replace(" (our", "\n(our") for text in entries]
     figure.legend(list(entries.values()), names, loc="outside upper center", ncols=columns)

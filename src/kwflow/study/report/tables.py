@@ -41,7 +41,11 @@ def _statistic(values: pd.Series, how: str) -> float | Partial | None:
     value = values.agg(how)
     if pd.isna(value):
         return None
-    return float(value) if values.notna().all() else Partial(float(value), int(values.count()), len(values))
+    return (
+        float(value)
+        if values.notna().all()
+        else Partial(float(value), int(values.count()), len(values))
+    )
 
 
 def _count(rows: pd.DataFrame, done: pd.Series, whole: int) -> Cells:
@@ -50,14 +54,22 @@ def _count(rows: pd.DataFrame, done: pd.Series, whole: int) -> Cells:
     return {"instances": count, "coverage": "all pairs" if len(rows) >= whole else "sample"}
 
 
-def _times(rows: pd.DataFrame, whole: str = "dataset_pairs", hows: tuple[str, ...] = ("mean", "std", "max")) -> Cells:
+def _times(
+    rows: pd.DataFrame, whole: str = "dataset_pairs", hows: tuple[str, ...] = ("mean", "std", "max")
+) -> Cells:
     done = rows["status"].isin(views.FINISHED)
     seconds = rows["solve_seconds"].where(done)
-    return _count(rows, done, rows[whole].max()) | {f"{how}_seconds": _statistic(seconds, how) for how in hows}
+    return _count(rows, done, rows[whole].max()) | {
+        f"{how}_seconds": _statistic(seconds, how) for how in hows
+    }
 
 
 def _losses(rows: pd.DataFrame, hows: tuple[str, ...] = ("mean", "max")) -> Cells:
-    return {f"{how}_{kind}_percent": _statistic(rows[kind], how) for kind in ("error", "excess") for how in hows}
+    return {
+        f"{how}_{kind}_percent": _statistic(rows[kind], how)
+        for kind in ("error", "excess")
+        for how in hows
+    }
 
 
 def _paper_times(runs: pd.DataFrame, printed: tuple[float, ...] | None) -> Cells:
@@ -81,18 +93,26 @@ def exact_times(runs: pd.DataFrame) -> list[Cells]:
         | _graph(rows)
         | _times(rows)
         | _paper_times(runs, paper.EXACT_TIMES.get((size, ground, EXACT)))
-        for (solver, size, ground), rows in views.reduced(runs).query("L == 0").groupby(["solver", "size", "ground"])
+        for (solver, size, ground), rows in views.reduced(runs)
+        .query("L == 0")
+        .groupby(["solver", "size", "ground"])
     ]
 
 
 def approximation_error(runs: pd.DataFrame) -> list[Cells]:
     table = []
     for (solver, size, L), rows in _comparable(runs).groupby(["solver", "size", "L"]):
-        cells = {"solver": solver, "size": size, "L": L, "arcs": _graph(rows)["arcs"]} | _times(rows, hows=("mean",))
+        cells = {"solver": solver, "size": size, "L": L, "arcs": _graph(rows)["arcs"]} | _times(
+            rows, hows=("mean",)
+        )
         cells |= {"bound_percent": 100 * Metric().error_bound(L)} | _losses(rows)
         if views.is_dotmark(runs) and size == 128 and L in paper.ERRORS:
             _, seconds, _, mean, largest = paper.ERRORS[L]
-            cells |= {"paper_mean_seconds": seconds, "paper_mean_percent": mean, "paper_max_percent": largest}
+            cells |= {
+                "paper_mean_seconds": seconds,
+                "paper_mean_percent": mean,
+                "paper_max_percent": largest,
+            }
         table.append(cells)
     return table
 
@@ -122,14 +142,20 @@ def large_images(runs: pd.DataFrame) -> list[Cells]:
         | _graph(rows)
         | _times(rows, "class_pairs")
         | _paper_times(runs, paper.LARGE_IMAGES.get((size, "l2", L)))
-        for (solver, size, L), rows in views.of_class(largest, paper.CAUCHY).groupby(["solver", "size", "L"])
+        for (solver, size, L), rows in views.of_class(largest, paper.CAUCHY).groupby(
+            ["solver", "size", "L"]
+        )
     ]
 
 
 def systems(runs: pd.DataFrame) -> list[Cells]:
-    chosen = pd.concat([views.bipartite_l2(runs), views.reduced(runs).query("solver.str.startswith('gurobi')")])
+    chosen = pd.concat(
+        [views.bipartite_l2(runs), views.reduced(runs).query("solver.str.startswith('gurobi')")]
+    )
     keys, table = ["size", "formulation", "ground", "solver", "regularisation"], []
-    for (size, formulation, ground, solver, regularisation), rows in chosen.groupby(keys, dropna=False):
+    for (size, formulation, ground, solver, regularisation), rows in chosen.groupby(
+        keys, dropna=False
+    ):
         cells = {"size": size, "problem": f"{formulation} {ground}", "solver": views.label(solver)}
         cells |= {"regularisation": None if pd.isna(regularisation) else regularisation}
         cells |= _times(rows, "class_pairs", ("mean",))
@@ -139,7 +165,11 @@ def systems(runs: pd.DataFrame) -> list[Cells]:
                 f"{len(early)} stopped short of the optimum, after {early['solve_seconds'].mean():.3g} s on average"
             )
         table.append(
-            cells | {"max_gap_percent": _statistic(100 * rows["gap"].clip(0), "max"), "note": "; ".join(notes)}
+            cells
+            | {
+                "max_gap_percent": _statistic(100 * rows["gap"].clip(0), "max"),
+                "note": "; ".join(notes),
+            }
         )
     return table
 
@@ -156,7 +186,9 @@ def beyond_the_paper(runs: pd.DataFrame) -> list[Cells]:
         {"solver": solver, "size": size, "graph": f"L={L}", "arcs": _graph(rows)["arcs"]}
         | _times(rows, hows=("mean", "max"))
         | _losses(rows)
-        for (solver, size, L), rows in _comparable(runs).query("size > 128").groupby(["solver", "size", "L"])
+        for (solver, size, L), rows in _comparable(runs)
+        .query("size > 128")
+        .groupby(["solver", "size", "L"])
     ]
 
 
@@ -168,9 +200,18 @@ def claims_table(runs: pd.DataFrame) -> list[Cells]:
 BUILDERS: dict[str, tuple[Callable[[pd.DataFrame], list[Cells]], str]] = {
     "claims": (claims_table, ""),
     "exact_times": (exact_times, "a solver on an exact reduced graph"),
-    "approximation_error": (approximation_error, "the ground l2, with an L below N-1 and the exact value of its pairs"),
-    "error_by_class": (error_by_class, "the ground l2, with an L below N-1 and the exact value of its pairs"),
-    "large_images": (large_images, "the class CauchyDensity, and the ground l2 with an L below N-1"),
+    "approximation_error": (
+        approximation_error,
+        "the ground l2, with an L below N-1 and the exact value of its pairs",
+    ),
+    "error_by_class": (
+        error_by_class,
+        "the ground l2, with an L below N-1 and the exact value of its pairs",
+    ),
+    "large_images": (
+        large_images,
+        "the class CauchyDensity, and the ground l2 with an L below N-1",
+    ),
     "systems": (systems, "a solver on the bipartite graph with the ground l2"),
     "beyond_the_paper": (beyond_the_paper, "exact l2 at a size above 128"),
 }
@@ -180,4 +221,6 @@ def build(name: str, runs: pd.DataFrame) -> Table:
     builder, needs = BUILDERS[name]
     rows = builder(runs)
     notes = [f"Data: {views.dataset_notice(runs)}.", f"Machine: {views.machine_notice(runs)}."]
-    return Table(name, rows, notes if rows else [f"Empty: it needs {needs}, which this run lacks.", *notes])
+    return Table(
+        name, rows, notes if rows else [f"Empty: it needs {needs}, which this run lacks.", *notes]
+    )

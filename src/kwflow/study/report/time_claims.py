@@ -25,7 +25,9 @@ RIVALS = (
 def _ratio(slow: pd.DataFrame, fast: pd.DataFrame) -> tuple[float, int]:
     """Of the total times on the instances that both have, and how many those are."""
     both = slow.merge(fast, on=INSTANCE)
-    return (both["solve_seconds_x"].sum() / both["solve_seconds_y"].sum() if len(both) else math.nan), len(both)
+    return (
+        both["solve_seconds_x"].sum() / both["solve_seconds_y"].sum() if len(both) else math.nan
+    ), len(both)
 
 
 def simplex_is_fastest(runs: pd.DataFrame) -> Finding:
@@ -39,7 +41,10 @@ def simplex_is_fastest(runs: pd.DataFrame) -> Finding:
         finished = rivals[rivals["status"].isin(views.FINISHED)]
         ratios = {solver: _ratio(own, lemon)[0] for solver, own in finished.groupby("solver")}
         ours = f"at {size}x{size}, times as multiples of LEMON's: "
-        ours += ", ".join(f"{views.label(name)} {ratios[name]:,.1f}" for name in sorted(ratios, key=ratios.__getitem__))
+        ours += ", ".join(
+            f"{views.label(name)} {ratios[name]:,.1f}"
+            for name in sorted(ratios, key=ratios.__getitem__)
+        )
         if unfinished := sorted(set(rivals["solver"]) - set(ratios)):
             ours += f"; short of the optimum: {', '.join(map(views.label, unfinished))}"
         return finding(not any(ratio <= 1 for ratio in ratios.values()), False, ours)
@@ -53,8 +58,14 @@ def reduced_is_faster(runs: pd.DataFrame) -> Finding:
     found = {ground: result for ground, result in found.items() if result[1]}
     if not found:
         return UNTESTED
-    holds = all(1 < ratio < TWO_ORDERS if g == "l2" else ratio >= TWO_ORDERS for g, (ratio, _) in found.items())
-    ours = "; ".join(f"{ground}: {ratio:.3g} times, on {count} pair(s)" for ground, (ratio, count) in found.items())
+    holds = all(
+        1 < ratio < TWO_ORDERS if g == "l2" else ratio >= TWO_ORDERS
+        for g, (ratio, _) in found.items()
+    )
+    ours = "; ".join(
+        f"{ground}: {ratio:.3g} times, on {count} pair(s)"
+        for ground, (ratio, count) in found.items()
+    )
     return finding(holds, sum(count for _, count in found.values()) == 3 * paper.CLASS_PAIRS, ours)
 
 
@@ -63,24 +74,36 @@ def growth(runs: pd.DataFrame) -> Finding:
     lemon = views.paper_instances(views.solved(views.reduced(runs), "lemon"))
     for (ground, L), rows in lemon.groupby(["ground", "L"]):
         counts = rows["size"].value_counts()
-        sizes = sorted(size for size in counts[counts >= GROWTH_PAIRS].index if (size, ground, L) in printed)
+        sizes = sorted(
+            size for size in counts[counts >= GROWTH_PAIRS].index if (size, ground, L) in printed
+        )
         if len(sizes) < 2:
             continue
         # Each step is taken on the pairs that both its sizes have.
-        steps = [(rows[rows["size"] == b].assign(size=a), rows[rows["size"] == a]) for a, b in pairwise(sizes)]
+        steps = [
+            (rows[rows["size"] == b].assign(size=a), rows[rows["size"] == a])
+            for a, b in pairwise(sizes)
+        ]
         doublings = math.log2(sizes[-1] / sizes[0])
         ours = math.prod(_ratio(*step)[0] for step in steps) ** (1 / doublings)
-        theirs = (printed[sizes[-1], ground, L][1] / printed[sizes[0], ground, L][1]) ** (1 / doublings)
+        theirs = (printed[sizes[-1], ground, L][1] / printed[sizes[0], ground, L][1]) ** (
+            1 / doublings
+        )
         if not math.isnan(ours):
             holds &= 1 / GROWTH_FACTOR <= ours / theirs <= GROWTH_FACTOR
-            parts.append(f"{views.graph_name(ground, L)}, {sizes[0]} to {sizes[-1]}: {ours:.1f} (paper {theirs:.1f})")
+            parts.append(
+                f"{views.graph_name(ground, L)}, {sizes[0]} to {sizes[-1]}: {ours:.1f} (paper {theirs:.1f})"
+            )
     return finding(holds, len(lemon) == paper.INSTANCES, "; ".join(parts)) if parts else UNTESTED
 
 
 def beats_ling_okada(runs: pd.DataFrame) -> Finding:
     classic = views.of_class(views.reduced(runs), paper.CLASSIC).query("size >= 64")
     lemon = views.solved(classic, "lemon")
-    ratios = {size: _ratio(rows, lemon)[0] for size, rows in views.solved(classic, "ling_okada").groupby("size")}
+    ratios = {
+        size: _ratio(rows, lemon)[0]
+        for size, rows in views.solved(classic, "ling_okada").groupby("size")
+    }
     ratios = {size: ratio for size, ratio in ratios.items() if not math.isnan(ratio)}
     if not ratios:
         return UNTESTED
@@ -92,7 +115,9 @@ def beats_ling_okada(runs: pd.DataFrame) -> Finding:
 def beats_sinkhorn(runs: pd.DataFrame) -> Finding:
     euclidean = runs[(runs["ground"] == "l2") & runs["gap"].notna()]
     flows = views.solved(views.reduced(euclidean), "lemon")
-    both = euclidean[euclidean["solver"] == "stabilised_sinkhorn"].merge(flows, on=PAIR, suffixes=("", "_flow"))
+    both = euclidean[euclidean["solver"] == "stabilised_sinkhorn"].merge(
+        flows, on=PAIR, suffixes=("", "_flow")
+    )
     both = both[both["gap_flow"] <= both["gap"] + 1e-8]
     if both.empty:
         return UNTESTED
@@ -121,5 +146,7 @@ def engine_speedups(runs: pd.DataFrame) -> list[str]:
         if len(lemon) and L in (EXACT, 3, 10):
             size = lemon["size"].max()
             ratio, count = _ratio(lemon[lemon["size"] == size], views.solved(rows, "engine"))
-            lines.append(f"{views.graph_name(ground, L)} at {size}x{size}: {ratio:,.1f} times ({count} pair(s))")
+            lines.append(
+                f"{views.graph_name(ground, L)} at {size}x{size}: {ratio:,.1f} times ({count} pair(s))"
+            )
     return lines

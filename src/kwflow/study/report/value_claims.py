@@ -18,12 +18,18 @@ def arcs_of(size: int, ground: str, L: int) -> int:
 
 
 def same_optimum(runs: pd.DataFrame) -> Finding:
-    both = optima(views.reduced(runs)).merge(optima(runs[runs["formulation"] == "bipartite"]), on=INSTANCE)
+    both = optima(views.reduced(runs)).merge(
+        optima(runs[runs["formulation"] == "bipartite"]), on=INSTANCE
+    )
     if both.empty:
         return UNTESTED
-    largest = ((both["distance_x"] - both["distance_y"]).abs() / both["distance_x"].clip(lower=1e-300)).max()
+    largest = (
+        (both["distance_x"] - both["distance_y"]).abs() / both["distance_x"].clip(lower=1e-300)
+    ).max()
     whole = all((both["ground"] == ground).sum() >= paper.CLASS_PAIRS for ground in GROUNDS)
-    return finding(largest <= 2e-8, whole, f"{len(both):,} instances differ by at most {largest:.0e}, relative")
+    return finding(
+        largest <= 2e-8, whole, f"{len(both):,} instances differ by at most {largest:.0e}, relative"
+    )
 
 
 def arc_counts(runs: pd.DataFrame) -> Finding:
@@ -33,7 +39,11 @@ def arc_counts(runs: pd.DataFrame) -> Finding:
     matching = sum(used.get(cell, arcs_of(*cell)) == arcs for cell, arcs in printed.items())
     share = arcs_of(512, "l2", 0) / 512**4
     holds = matching == len(printed) and abs(share * math.pi**2 / 6 - 1) < 0.01
-    return finding(holds, True, f"{matching} of {len(printed)} counts match; the share at 512x512 is {share:.4f}")
+    return finding(
+        holds,
+        True,
+        f"{matching} of {len(printed)} counts match; the share at 512x512 is {share:.4f}",
+    )
 
 
 def worst_case_error(L: int) -> float:
@@ -49,11 +59,18 @@ def within_bound(runs: pd.DataFrame) -> Finding:
         return UNTESTED
     nearest = (rows["error"] / rows["L"].map(lambda L: 100 * Metric().error_bound(L))).max()
     attained = all(
-        math.isclose(worst_case_error(L), 1 - math.hypot(1, 2 * L) / (L + math.hypot(1, L))) for L in paper.LS
+        math.isclose(worst_case_error(L), 1 - math.hypot(1, 2 * L) / (L + math.hypot(1, L)))
+        for L in paper.LS
     )
     ours = f"the largest of {len(rows):,} errors is {nearest:.1%} of its bound; the example "
-    whole = len(_in_paper(rows, paper.ERROR_SIZES)) == paper.PAIRS * len(paper.LS) * len(paper.ERROR_SIZES)
-    return finding(nearest <= 1 + 1e-5 and attained, whole, ours + ("attains" if attained else "misses") + " its value")
+    whole = len(_in_paper(rows, paper.ERROR_SIZES)) == paper.PAIRS * len(paper.LS) * len(
+        paper.ERROR_SIZES
+    )
+    return finding(
+        nearest <= 1 + 1e-5 and attained,
+        whole,
+        ours + ("attains" if attained else "misses") + " its value",
+    )
 
 
 def _in_paper(rows: pd.DataFrame, sizes: tuple[int, ...]) -> pd.DataFrame:
@@ -85,7 +102,9 @@ def errors_at_128(runs: pd.DataFrame) -> Finding:
     figures, whole = error_figures(runs, "excess")
     if figures.empty:
         return UNTESTED
-    ours = "; ".join(f"L={L}: {row['mean']:.3f} and {row['max']:.3f} %" for L, row in figures.iterrows())
+    ours = "; ".join(
+        f"L={L}: {row['mean']:.3f} and {row['max']:.3f} %" for L, row in figures.iterrows()
+    )
     if whole:
         return finding((matches(figures, "mean") & matches(figures, "max")).all(), True, ours)
     below = (figures["max"] <= figures["paper_max"] + paper.HALF_DIGIT).all()
@@ -96,12 +115,16 @@ def errors_by_class(runs: pd.DataFrame) -> Finding:
     figures, whole = class_figures(runs, "excess")
     if figures.empty:
         return UNTESTED
-    allowed = np.where(figures.index.isin(paper.MISPRINTED_CELLS), 0.01 * figures["paper_max"], paper.HALF_DIGIT)
+    allowed = np.where(
+        figures.index.isin(paper.MISPRINTED_CELLS), 0.01 * figures["paper_max"], paper.HALF_DIGIT
+    )
     above = figures["max"] - figures["paper_max"]
     ours = f"{matches(figures, 'max').sum()} of {len(figures)} maxima match to the printed digit"
     if not whole:
         return finding(
-            (above <= allowed).all(), False, f"on a sample, {ours}, and {(above > allowed).sum()} are higher"
+            (above <= allowed).all(),
+            False,
+            f"on a sample, {ours}, and {(above > allowed).sum()} are higher",
         )
     worst = {figures["max"].xs(L, level="L").idxmax() for L in (5, 10)}
     ours += f"; the worst for L = 5 and 10: {', '.join(sorted(worst))}"

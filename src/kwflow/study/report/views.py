@@ -28,14 +28,24 @@ def dataset_notice(runs: pd.DataFrame) -> str:
     names = set(runs["dataset"])
     if SYNTHETIC in names:
         return "SYNTHETIC data, not DOTmark"
-    notice = "DOTmark, UNVERIFIED: its values differ from the known ones" if UNVERIFIED in names else min(names)
+    notice = (
+        "DOTmark, UNVERIFIED: its values differ from the known ones"
+        if UNVERIFIED in names
+        else min(names)
+    )
     derived = sorted(set(runs.loc[runs["derived"], "size"]))
-    return notice + (f" (derived by resampling: size {', '.join(map(str, derived))})" if derived else "")
+    return notice + (
+        f" (derived by resampling: size {', '.join(map(str, derived))})" if derived else ""
+    )
 
 
 def machine_notice(runs: pd.DataFrame) -> str:
-    machines = sorted(set(runs.loc[runs["solve_seconds"].notna(), "machine"]) or set(runs["machine"]))
-    return ("MIXED MACHINES, so times are not comparable: " if len(machines) > 1 else "") + "; ".join(machines)
+    machines = sorted(
+        set(runs.loc[runs["solve_seconds"].notna(), "machine"]) or set(runs["machine"])
+    )
+    return (
+        "MIXED MACHINES, so times are not comparable: " if len(machines) > 1 else ""
+    ) + "; ".join(machines)
 
 
 def of_class(runs: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -60,7 +70,9 @@ def with_errors(runs: pd.DataFrame) -> pd.DataFrame:
     exact = pd.Series(exact_of(runs), runs.index)
     value = runs["distance"].where(runs["status"] == "optimal")
     loss = 100 * (value - exact).clip(lower=0)
-    return runs.assign(error=loss / value.mask(value == 0, 1), excess=loss / exact.mask(exact == 0, 1))
+    return runs.assign(
+        error=loss / value.mask(value == 0, 1), excess=loss / exact.mask(exact == 0, 1)
+    )
 
 
 def errors(runs: pd.DataFrame) -> pd.DataFrame:
@@ -76,9 +88,9 @@ def on_pairs_of(runs: pd.DataFrame, others: pd.DataFrame) -> pd.DataFrame:
 def on_common_pairs(runs: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     """At each size, the pairs that every group has there. Means over different pairs cannot be compared."""
     groups = runs.assign(group=runs.groupby(by, dropna=False).ngroup())
-    everywhere = groups.groupby(PAIR)["group"].transform("nunique") == groups.groupby("size")["group"].transform(
-        "nunique"
-    )
+    everywhere = groups.groupby(PAIR)["group"].transform("nunique") == groups.groupby("size")[
+        "group"
+    ].transform("nunique")
     return runs[everywhere]
 
 
@@ -94,7 +106,9 @@ def paper_instances(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def coverage(runs: pd.DataFrame) -> str:
-    counts = ", ".join(f"{count:,} {status}" for status, count in runs["status"].value_counts().items())
+    counts = ", ".join(
+        f"{count:,} {status}" for status, count in runs["status"].value_counts().items()
+    )
     text = f"{len(runs):,} solves ({counts}); {runs['verified'].sum():,} carry a checked proof."
     if is_dotmark(runs):
         text += f" They cover {len(optima(paper_instances(runs))):,} of the paper's {paper.INSTANCES:,} instances."

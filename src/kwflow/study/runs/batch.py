@@ -58,7 +58,10 @@ class Batch:
         """The status and the reason, if its solves are not even tried."""
         if self.megabytes > self.memory_limit:
             need = f"about {self.megabytes:,.0f} MB for {self.arcs:,} arcs"
-            return "out_of_memory", f"not tried: it needs {need}, and the limit is {self.memory_limit:,.0f} MB"
+            return (
+                "out_of_memory",
+                f"not tried: it needs {need}, and the limit is {self.memory_limit:,.0f} MB",
+            )
         return ("skipped", self.skip) if self.skip else None
 
     def as_data(self) -> dict[str, Any]:
@@ -67,7 +70,9 @@ class Batch:
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> "Batch":
         batch = cls(**data)
-        batch.pairs = [(name, first, second) for name, first, second in batch.pairs]  # JSON has no tuples
+        batch.pairs = [
+            (name, first, second) for name, first, second in batch.pairs
+        ]  # JSON has no tuples
         return batch
 
 

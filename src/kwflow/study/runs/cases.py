@@ -38,25 +38,36 @@ def chosen_classes(config: Config, dataset: Dataset) -> list[str]:
 
 def _cells(config: Config) -> Iterator[Cell]:
     names = registry.all_solvers() if config["solvers"] == "all" else config["solvers"]
-    for size, name, formulation, ground in product(config["sizes"], names, config["formulations"], config["grounds"]):
+    for size, name, formulation, ground in product(
+        config["sizes"], names, config["formulations"], config["grounds"]
+    ):
         solver = registry.get(name)
         if formulation in solver.formulations and solver.handles(ground):
             finite = sorted(config["L"]) if (ground, formulation) == ("l2", "reduced") else []
-            yield from (Cell(name, formulation, size, ground, L) for L in [*(L for L in finite if size - 1 > L), None])
+            yield from (
+                Cell(name, formulation, size, ground, L)
+                for L in [*(L for L in finite if size - 1 > L), None]
+            )
 
 
-def _pairs(config: Config, cell: Cell, arcs: int, dataset: Dataset, classes: list[str]) -> list[Pair]:
+def _pairs(
+    config: Config, cell: Cell, arcs: int, dataset: Dataset, classes: list[str]
+) -> list[Pair]:
     rules = config["auto"][cell.formulation]
     fitting: list[dict[str, Any]] = [
         rule
         for rule in rules.get(cell.solver, rules.get("other", []))
-        if rule.get("from", 0) <= cell.size <= rule.get("size", cell.size) and arcs <= rule.get("arcs", arcs)
+        if rule.get("from", 0) <= cell.size <= rule.get("size", cell.size)
+        and arcs <= rule.get("arcs", arcs)
         if cell.ground in rule.get("grounds", [cell.ground])
         and (cell.L or "exact") in rule.get("L", [cell.L or "exact"])
     ]
     if config["pairs"] != "auto":
         # A solver that was asked for by name gets every case. Among `all`, the hopeless ones stay out.
-        fitting = [rule | {"pairs": config["pairs"]} for rule in (fitting if config["solvers"] == "all" else [{}])]
+        fitting = [
+            rule | {"pairs": config["pairs"]}
+            for rule in (fitting if config["solvers"] == "all" else [{}])
+        ]
     pairs = []
     for class_name in classes:
         everything = list(combinations(dataset.ids[class_name], 2))
@@ -77,7 +88,9 @@ def _focus(name: str, dataset: Dataset, classes: list[str]) -> str | None:
 def plan(config: Config, dataset: Dataset, memory_limit: float) -> list[Batch]:
     classes, batches = chosen_classes(config, dataset), []
     for cell in _cells(config):
-        nodes, arcs = graph.size_of((cell.size, cell.size), Metric(cell.ground), cell.L, cell.formulation)
+        nodes, arcs = graph.size_of(
+            (cell.size, cell.size), Metric(cell.ground), cell.L, cell.formulation
+        )
         pairs, solver = _pairs(config, cell, arcs, dataset, classes), registry.get(cell.solver)
         if not pairs:
             continue
@@ -91,13 +104,19 @@ def plan(config: Config, dataset: Dataset, memory_limit: float) -> list[Batch]:
             time_limit=config["limits"]["seconds"],
             memory_limit=memory_limit,
             megabytes=BASE_MEGABYTES + solver.memory(nodes, arcs) / 1e6,
-            seconds=min(LEAST_SECONDS + solver.seconds(nodes, arcs, cell.formulation), config["limits"]["seconds"]),
+            seconds=min(
+                LEAST_SECONDS + solver.seconds(nodes, arcs, cell.formulation),
+                config["limits"]["seconds"],
+            ),
             skip=solver.skip(nodes, arcs),
             labels={"versions": provenance.versions(solver.package), "commit": provenance.commit()},
         )
         length = len(pairs) if whole.refusal else max(1, int(BATCH_SECONDS / whole.seconds))
         for regularisation, start in product(
-            config["regularisations"] if solver.regularised else [None], range(0, len(pairs), length)
+            config["regularisations"] if solver.regularised else [None],
+            range(0, len(pairs), length),
         ):
-            batches.append(replace(whole, regularisation=regularisation, pairs=pairs[start : start + length]))
+            batches.append(
+                replace(whole, regularisation=regularisation, pairs=pairs[start : start + length])
+            )
     return batches

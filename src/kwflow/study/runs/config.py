@@ -20,7 +20,9 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     names = list(known)
     close = difflib.get_close_matches(str(name).lower(), [known.lower() for known in names], 1)
     hint = f"did you mean {next(n for n in names if n.lower() == close[0])!r}?" if close else ""
-    return InputError(f"config: unknown {kind} {name!r}; {hint or 'choose from ' + ', '.join(names)}")
+    return InputError(
+        f"config: unknown {kind} {name!r}; {hint or 'choose from ' + ', '.join(names)}"
+    )
 
 
 def merged(base: Config, changes: Mapping[str, Any]) -> Config:
@@ -69,7 +71,10 @@ def load(root: Path, given: Mapping[str, Any], overrides: Mapping[str, Any]) -> 
         if isinstance(config[key], list):
             config[key] = list(dict.fromkeys(config[key]))
     named = [] if config["solvers"] == "all" else config["solvers"]
-    for name in [*named, *(name for rules in config["auto"].values() for name in rules if name != "other")]:
+    for name in [
+        *named,
+        *(name for rules in config["auto"].values() for name in rules if name != "other"),
+    ]:
         if name not in registry.all_solvers():
             raise unknown("solver", name, registry.all_solvers())
     return config

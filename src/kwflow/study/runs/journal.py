@@ -43,14 +43,26 @@ def append(batch: Batch, row: Row) -> None:
 
 def _settles(row: Row, batch: Batch) -> bool:
     """A solve that hit a limit is tried again only under a higher one. A crash may have been either."""
-    more_time, more_memory = batch.time_limit > row["time_limit"], batch.memory_limit > row["memory_limit"]
-    retry = {"time_limit": more_time, "out_of_memory": more_memory, "failed": more_time or more_memory}
+    more_time, more_memory = (
+        batch.time_limit > row["time_limit"],
+        batch.memory_limit > row["memory_limit"],
+    )
+    retry = {
+        "time_limit": more_time,
+        "out_of_memory": more_memory,
+        "failed": more_time or more_memory,
+    }
     return not retry.get(row["status"], False)
 
 
 def settled(batch: Batch) -> dict[Pair, Row]:
     """The stored rows of the batch's series that need no new solve."""
-    rows = [row for path in sorted(batch.journals.glob("*.rows")) for row in _read(path)[0] if _settles(row, batch)]
+    rows = [
+        row
+        for path in sorted(batch.journals.glob("*.rows"))
+        for row in _read(path)[0]
+        if _settles(row, batch)
+    ]
     return {pair_of(row): row for row in sorted(rows, key=lambda row: "distance" in row)}
 
 

@@ -14,8 +14,15 @@ from kwflow.core.machine import usable_cores, usable_memory
 from kwflow.study.runs.batch import digest
 
 PACKAGE = Path(kwflow.__file__).parent
-DISTRIBUTIONS = {"ot": ("POT",), "cv2": ("opencv-python-headless", "opencv-python", "opencv-contrib-python")}
-NO_BEARING = {"picture.py", "plan.py", "__init__.py"}  # imported by solutions, but not used in solving
+DISTRIBUTIONS = {
+    "ot": ("POT",),
+    "cv2": ("opencv-python-headless", "opencv-python", "opencv-contrib-python"),
+}
+NO_BEARING = {
+    "picture.py",
+    "plan.py",
+    "__init__.py",
+}  # imported by solutions, but not used in solving
 
 
 @cache
@@ -27,8 +34,14 @@ def _parsed(path: Path) -> tuple[str, tuple[Path, ...]]:
             names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
         elif isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
-    ours = (PACKAGE.parent / f"{name.replace('.', '/')}.py" for name in names if name.startswith("kwflow."))
-    return ast.dump(tree), tuple(file for file in ours if file.is_file() and file.name not in NO_BEARING)
+    ours = (
+        PACKAGE.parent / f"{name.replace('.', '/')}.py"
+        for name in names
+        if name.startswith("kwflow.")
+    )
+    return ast.dump(tree), tuple(
+        file for file in ours if file.is_file() and file.name not in NO_BEARING
+    )
 
 
 @cache
@@ -72,9 +85,18 @@ def commit() -> str:
 @cache
 def machine() -> str:
     """The hardware, without the host's name: nodes of one kind count as one machine."""
-    processor = _output("sysctl", "-n", "machdep.cpu.brand_string") if platform.system() == "Darwin" else ""
+    processor = (
+        _output("sysctl", "-n", "machdep.cpu.brand_string") if platform.system() == "Darwin" else ""
+    )
     with suppress(OSError, IndexError):
-        processor = Path("/proc/cpuinfo").read_text().split("model name")[1].split(":")[1].splitlines()[0].strip()
+        processor = (
+            Path("/proc/cpuinfo")
+            .read_text()
+            .split("model name")[1]
+            .split(":")[1]
+            .splitlines()[0]
+            .strip()
+        )
     import psutil
 
     size = f"{psutil.cpu_count()} CPUs, {psutil.virtual_memory().total / 2**30:.0f} GiB"

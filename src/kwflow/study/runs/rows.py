@@ -72,7 +72,9 @@ def precision_of(solver: str) -> float:
 
 def optima(runs: pd.DataFrame) -> pd.DataFrame:
     """One optimal row for each instance, a proved one where there is any."""
-    solved = runs[runs["status"] == "optimal"].sort_values("verified", ascending=False, kind="stable")
+    solved = runs[runs["status"] == "optimal"].sort_values(
+        "verified", ascending=False, kind="stable"
+    )
     return solved.drop_duplicates(INSTANCE)
 
 
@@ -91,7 +93,17 @@ def collect(batches: Iterable[str | Path]) -> pd.DataFrame:
     # A solver that cannot tell whether it finished has finished if it met the optimum.
     silent = runs["marginal_error"].isna() & (runs["status"] == "not_converged")
     runs.loc[silent & (runs["gap"] <= runs["solver"].map(precision_of)), "status"] = "approximate"
-    order = ["size", "ground", "L", "formulation", "solver", "regularisation", "class", "first", "second"]
+    order = [
+        "size",
+        "ground",
+        "L",
+        "formulation",
+        "solver",
+        "regularisation",
+        "class",
+        "first",
+        "second",
+    ]
     return runs.sort_values(order, ignore_index=True)
 
 
@@ -113,7 +125,9 @@ def write(runs: pd.DataFrame, path: Path) -> None:
 
 def read(path: Path) -> pd.DataFrame:
     # Distances are read as text and converted by Python, which gives back the very floats that were written.
-    runs = pd.read_csv(path, dtype=dict.fromkeys([*TEXT, "distance"], str), keep_default_na=False, na_values=[""])
+    runs = pd.read_csv(
+        path, dtype=dict.fromkeys([*TEXT, "distance"], str), keep_default_na=False, na_values=[""]
+    )
     for version in runs.get("format_version", pd.Series(["none"])).unique():
         folder.check_version(version, path)
     runs = _tidy(runs)
@@ -131,14 +145,20 @@ def check(runs: pd.DataFrame) -> int:
     """Raise if solvers disagree or an error breaks the paper's bound. Returns how many rows were compared."""
     best = optima(runs)[[*INSTANCE, "solver", "distance"]]
     both = runs[runs["distance"].notna()].merge(best, on=INSTANCE, suffixes=("", "_best"))
-    allowed = (both["solver"].map(precision_of) + both["solver_best"].map(precision_of)) * both["distance_best"] + 1e-12
+    allowed = (both["solver"].map(precision_of) + both["solver_best"].map(precision_of)) * both[
+        "distance_best"
+    ] + 1e-12
     excess = both["distance"] - both["distance_best"]
     faults = [
         f"{name_of(row)}: {row['solver']} ({row['formulation']}) gives {row['distance']!r}, "
         f"but {row['solver_best']} gives {row['distance_best']!r}"
-        for _, row in both[(excess < -allowed) | ((both["status"] == "optimal") & (excess > allowed))].iterrows()
+        for _, row in both[
+            (excess < -allowed) | ((both["status"] == "optimal") & (excess > allowed))
+        ].iterrows()
     ]
-    finite = runs.assign(exact=exact_of(runs)).query("status == 'optimal' and L > 0 and distance > 0")
+    finite = runs.assign(exact=exact_of(runs)).query(
+        "status == 'optimal' and L > 0 and distance > 0"
+    )
     for L, rows in finite.groupby("L"):
         error, bound = 1 - rows["exact"] / rows["distance"], Metric().error_bound(int(L))
         broken = (error > bound + 2 * DEFAULT_PRECISION) | (error < -2 * DEFAULT_PRECISION)
@@ -147,5 +167,9 @@ def check(runs: pd.DataFrame) -> int:
             for i, row in rows[broken].iterrows()
         ]
     if faults:
-        raise InputError("\n  ".join([f"{len(faults)} result(s) in {folder.RUNS} cannot be right:", *faults[:20]]))
+        raise InputError(
+            "\n  ".join(
+                [f"{len(faults)} result(s) in {folder.RUNS} cannot be right:", *faults[:20]]
+            )
+        )
     return len(both) - len(best)
