@@ -16,14 +16,14 @@ run: setup
 
 setup: .venv/installed
 
-.venv/installed: pyproject.toml envs/requirements.txt
+.venv/installed: pyproject.toml envs/requirements.txt envs/requirements-formats.txt
 	@command -v "$(PYTHON)" >/dev/null || { echo "$(PYTHON) was not found; install Python 3.11 or newer"; exit 1; }
 	@"$(PYTHON)" -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
 		{ echo "$(PYTHON) is too old: kwflow needs Python 3.11 or newer (make PYTHON=python3.12)"; exit 1; }
 	@"$(PYTHON)" -c 'import venv, ensurepip' 2>/dev/null || \
 		{ echo "$(PYTHON) lacks the venv module; on Debian or Ubuntu, install python3-venv"; exit 1; }
 	"$(PYTHON)" -m venv .venv
-	$(BIN)/python -m pip install --quiet -r envs/requirements.txt -e .
+	$(BIN)/python -m pip install --quiet -r envs/requirements.txt -r envs/requirements-formats.txt -e .
 	$(BIN)/python -m pip install --quiet -c envs/requirements-extras.txt opencv-python-headless || \
 		echo "OpenCV could not be installed, so its baseline will be skipped"
 	touch $@

@@ -6,9 +6,11 @@ from snakemake.utils import min_version
 
 from kwflow.study import folder
 from kwflow.study.report import outputs
-from kwflow.study.workflow import prepare
+from kwflow.study.workflow import check_config_files, prepare
 
 min_version("9.0")
+
+check_config_files(["config.yaml"])
 
 # Keys that it leaves out, or all of them in a folder without one, come from the config.yaml beside this file.
 if os.path.exists("config.yaml"):

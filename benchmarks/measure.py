@@ -21,8 +21,9 @@ from kwflow.core.histogram import resample
 from kwflow.core.machine import peak_megabytes
 from kwflow.core.problem import make_problem
 from kwflow.core.solution import conclude
-from kwflow.files.inputs import read_inputs
-from kwflow.files.options import Options
+from kwflow.files.options import Options, ignore
+from kwflow.files.reading import read_file
+from kwflow.inputs.common import Wishes, bring_together
 from kwflow.solvers import registry
 from kwflow.solvers.base import Settings
 from kwflow.study.datasets.dotmark import Dotmark
@@ -88,12 +89,8 @@ def groups() -> Iterator[tuple[str, list[Case]]]:
 @lru_cache(maxsize=2)
 def pair(image_class: str, size: int) -> list[Any]:
     if image_class == POPULATION:
-        grids = [
-            masses
-            for _, masses in read_inputs(
-                [Path(os.environ["KWFLOW_POPULATION"])], Options()
-            ).histograms
-        ]
+        points = read_file(Path(os.environ["KWFLOW_POPULATION"]), Options())
+        grids = [masses for _, masses in bring_together(points, None, Wishes(), ignore).histograms]
         return [resample(masses, (size, size)) for masses in grids] if size else grids
     data = Dotmark(Path(os.environ["KWFLOW_DOTMARK"])) if image_class in CLASSES else Synthetic()
     return [data.image(image_class, image, size).masses for image in ("1001", "1002")]

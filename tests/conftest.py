@@ -1,5 +1,7 @@
+import json
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
 import hypothesis
 import pytest
@@ -53,5 +55,31 @@ def command(capsys, here):
         with pytest.raises(SystemExit) as ending:
             main([str(argument) for argument in arguments])
         return ending.value.code, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def answer(command):
+    """What `kwflow distance --json` prints. `said` is all its notices as one text."""
+
+    def run(*arguments):
+        status, output, errors = command("distance", *arguments, "--json")
+        assert status == 0, errors
+        facts = json.loads(output)
+        assert all(notice in errors for notice in facts["notices"])
+        return SimpleNamespace(**facts, said="\n".join(facts["notices"]))
+
+    return run
+
+
+@pytest.fixture
+def refusal(command):
+    """The one line with which `kwflow distance` refuses."""
+
+    def run(*arguments):
+        status, output, errors = command("distance", *arguments)
+        assert (status, output, errors.count("\n")) == (2, "", 1), errors
+        return errors
 
     return run

@@ -4,8 +4,9 @@ rerun-incomplete: true
 scheduler: greedy
 quiet: [rules, host]
 
-# Lets `--config L=[2,4]` through.
+# Lets `--config L=[2,4]` through, and refuses a --configfile that is not UTF-8 in one line.
 __use_yte__: true
 __definitions__:
-  - from kwflow.study import invocation
+  - from kwflow.study import invocation, workflow
   - invocation.allow_short_keys()
+  - workflow.check_config_files(invocation.given_config_files())

@@ -7,11 +7,13 @@ from kwflow.core.errors import InputError, ProofError, SolverError, TimeLimitErr
 
 if TYPE_CHECKING:
     from kwflow.api import distance, pairwise, solve
+    from kwflow.core.points import Points
     from kwflow.core.solution import Solution
 
 __version__ = "0.1.0"
 __all__ = [
     "InputError",
+    "Points",
     "ProofError",
     "Solution",
     "SolverError",
@@ -26,9 +28,8 @@ def __getattr__(name: str) -> object:
     # Loaded on first use, so that `kwflow --help` and the workflow's many small jobs start at once.
     if name not in __all__:
         raise AttributeError(f"module 'kwflow' has no attribute {name!r}")
-    return getattr(
-        _import_module("kwflow.core.solution" if name == "Solution" else "kwflow.api"), name
-    )
+    homes = {"Solution": "kwflow.core.solution", "Points": "kwflow.core.points"}
+    return getattr(_import_module(homes.get(name, "kwflow.api")), name)
 
 
 def __dir__() -> list[str]:

@@ -2,22 +2,24 @@
 
 import dataclasses
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from itertools import combinations, islice, product
 from threading import Event
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from kwflow.core import graph, proof
-from kwflow.core.errors import InputError, ProofError, SolverError
+from kwflow.core.errors import InputError, ProofError, SolverError, TimeLimitError
 from kwflow.core.ground import Floats
-from kwflow.core.histogram import as_histogram, shape_text
+from kwflow.core.histogram import shape_text
 from kwflow.core.machine import usable_cores, usable_memory
 from kwflow.core.problem import Problem, counting, make_problem, positive
 from kwflow.core.solution import Answer, Solution, conclude
 from kwflow.core.wording import duration
+from kwflow.inputs.common import Common, Wishes
+from kwflow.inputs.python import Named, common_grid, named_members
 from kwflow.solvers import registry
 from kwflow.solvers.base import Settings, Solver, size_of
 
@@ -35,9 +37,10 @@ def solve(
     tolerance: float | None = None,
     threads: int | None = None,
     time_limit: float | None = None,
-    spacing: float | Sequence[float] | None = None,
+    spacing: float | Sequence[float] | str | None = None,
     mask: Any = None,
     unbalanced_cost: float | None = None,
+    cell_size: float | None = None,
 ) -> Solution:
     """The Wasserstein-1 distance between two histograms, with its flow and its proof.
 
@@ -47,33 +50,30 @@ def solve(
     Uncapacitated Minimum Cost Flows").
 
     Args:
-        a, b: Masses on one or two axes, of one shape: arrays, nested lists, data frames, sparse
-            matrices or Pillow images. They are never modified.
+        a, b: Masses on one or two axes: arrays, nested lists, data frames, series, `DataArray`s,
+            sparse matrices, Pillow images, `Points` or paths of files. They are never modified.
+            If both have coordinates, they are brought onto one grid, with a warning that says how.
         ground: "l2" (Euclidean), "l1" (Manhattan) or "linf" (maximum).
         L: For "l2", allow only moves of up to L bins down and across. None is exact.
         solver: "auto", or a name such as "engine", "lemon", "ortools" or "pot".
         tolerance: In place of L, return once this relative gap to the exact distance is proved.
         threads: For the engine; by default all cores. The result does not depend on it.
         time_limit: Seconds, after which `TimeLimitError` is raised with the bounds proved so far.
-        spacing: The size of a bin: one number, or one for each axis.
+        spacing: The size of a bin: one number, one for each axis, or "auto" to take it from the
+            coordinates. Without it, distances are in bins; between points, in their own units.
         mask: True where mass may pass. "l2" then uses a finite L, 3 unless given.
         unbalanced_cost: Keep the totals as they are, and create or destroy mass at this cost a unit.
+        cell_size: The side of the cells in which points are gathered. By default they keep the
+            grid that they lie on, or kwflow chooses a size and says so.
 
     Raises:
         InputError: A `ValueError` that names the argument and the cause.
     """
-    problem = make_problem(
-        a,
-        b,
-        ground,
-        L,
-        tolerance=tolerance,
-        spacing=spacing,
-        mask=mask,
-        unbalanced_cost=unbalanced_cost,
+    wishes = Wishes(ground, spacing, cell_size, keep_totals=unbalanced_cost is not None)
+    pairs = _pairs(
+        [("a", a)], [("b", b)], mask, wishes, Keywords(L, tolerance, unbalanced_cost), solver
     )
-    _warn_if_slow(problem, solver)
-    return solve_problem(problem, solver, threads, time_limit)
+    return pairs.solve_one(0, 0, solver, threads, time_limit)
 
 
 def distance(
@@ -86,32 +86,26 @@ def distance(
     tolerance: float | None = None,
     threads: int | None = None,
     time_limit: float | None = None,
-    spacing: float | Sequence[float] | None = None,
+    spacing: float | Sequence[float] | str | None = None,
     mask: Any = None,
     unbalanced_cost: float | None = None,
+    cell_size: float | None = None,
 ) -> float:
     """The Wasserstein-1 distance between two histograms. The arguments are those of `solve`.
 
     >>> distance([[1, 0], [0, 0]], [[0, 0], [0, 1]], ground="l1")
     2.0
     """
-    problem = make_problem(
-        a,
-        b,
-        ground,
-        L,
-        tolerance=tolerance,
-        spacing=spacing,
-        mask=mask,
-        unbalanced_cost=unbalanced_cost,
+    wishes = Wishes(ground, spacing, cell_size, keep_totals=unbalanced_cost is not None)
+    pairs = _pairs(
+        [("a", a)], [("b", b)], mask, wishes, Keywords(L, tolerance, unbalanced_cost), solver
     )
-    _warn_if_slow(problem, solver)
-    return solve_problem(problem, solver, threads, time_limit).distance
+    return pairs.solve_one(0, 0, solver, threads, time_limit).distance
 
 
 def pairwise(
-    histograms: Iterable[Any],
-    others: Iterable[Any] | None = None,
+    histograms: Iterable[Any] | Mapping[Any, Any],
+    others: Iterable[Any] | Mapping[Any, Any] | None = None,
     *,
     ground: str = "l2",
     L: int | None = None,
@@ -119,57 +113,104 @@ def pairwise(
     tolerance: float | None = None,
     threads: int | None = None,
     time_limit: float | None = None,
-    spacing: float | Sequence[float] | None = None,
+    spacing: float | Sequence[float] | str | None = None,
     mask: Any = None,
     unbalanced_cost: float | None = None,
+    cell_size: float | None = None,
 ) -> Floats:
     """The matrix of distances from each of `histograms` to each of `others`, or among `histograms`.
 
+    Each is a sequence, or a mapping whose values are taken in order. All share one grid.
     Pairs are spread over `threads`, and `time_limit` is for each pair. The other arguments are those of `solve`.
     """
-
-    def named(group: Iterable[Any], name: str) -> list[tuple[str, Any]]:
-        if isinstance(group, str) or not isinstance(group, Iterable):
-            raise InputError(f"{name} must be a sequence of histograms")
-        return [(f"{name}[{i}]", item) for i, item in enumerate(group)]
-
-    pairs = Pairs(
-        named(histograms, "histograms"),
-        None if others is None else named(others, "others"),
-        {"ground": ground, "L": L, "tolerance": tolerance, "spacing": spacing, "mask": mask}
-        | {"unbalanced_cost": unbalanced_cost},
-    )
-    if pairs.indices:
-        _warn_if_slow(pairs.problem(*pairs.indices[0]), solver)
+    rows = named_members(histograms, "histograms")
+    columns = None if others is None else named_members(others, "others")
+    if not rows and not columns:
+        return np.zeros((0, 0))
+    wishes = Wishes(ground, spacing, cell_size, keep_totals=unbalanced_cost is not None)
+    pairs = _pairs(rows, columns, mask, wishes, Keywords(L, tolerance, unbalanced_cost), solver)
     return pairs.solve(solver, threads, time_limit)
 
 
+class Keywords(NamedTuple):
+    """What defines a problem, besides its grid."""
+
+    L: int | None = None
+    tolerance: float | None = None
+    unbalanced_cost: float | None = None
+
+
+def _pairs(
+    rows: Named, columns: Named | None, mask: Any, wishes: Wishes, keywords: Keywords, solver: str
+) -> "Pairs":
+    """Check the arguments of a public function, and warn its caller."""
+    notices: list[str] = []
+    common = common_grid(rows + (columns or []), mask, wishes, notices.append)
+    pairs = Pairs(common, None if columns is None else len(rows), wishes.ground, keywords)
+    for notice in notices:
+        warnings.warn(notice, UserWarning, stacklevel=3)
+    if pairs.indices:
+        _warn_if_slow(pairs.first, solver)
+    return pairs
+
+
 class Pairs:
-    """Named histograms to compare with each other, all checked before any is solved."""
+    """Histograms to compare, all checked before any is solved.
 
-    def __init__(
-        self,
-        rows: list[tuple[str, Any]],
-        columns: list[tuple[str, Any]] | None,
-        keywords: dict[str, Any],
-    ) -> None:
-        def checked(group: list[tuple[str, Any]]) -> list[tuple[str, Any]]:
-            empty = keywords.get("unbalanced_cost") is not None
-            return [(name, as_histogram(item, name, may_be_empty=empty)) for name, item in group]
+    The first `split` are compared with the rest. Without it, all are compared with each other.
+    """
 
-        self.keywords, self.rows = keywords, checked(rows)
-        self.columns = self.rows if columns is None else checked(columns)
-        everything = self.rows + (self.columns if columns else [])
-        for name, masses in everything:
-            make_problem(everything[0][1], masses, names=(everything[0][0], name), **keywords)
-        numbers = range(len(self.rows))
-        self.indices = list(
-            combinations(numbers, 2) if columns is None else product(numbers, range(len(columns)))
+    def __init__(self, common: Common, split: int | None, ground: str, keywords: Keywords) -> None:
+        self.common, self.ground, self.keywords = common, ground, keywords
+        everything = range(len(common.histograms))
+        self.rows = everything[:split]
+        self.columns = self.rows if split is None else everything[split:]
+        rows, columns = range(len(self.rows)), range(len(self.columns))
+        self.indices = list(combinations(rows, 2) if split is None else product(rows, columns))
+        if self.indices:
+            self.first = self._problem(self.rows[0], self.columns[self.indices[0][1]])
+        if len(self.indices) != 1:
+            for other in everything:
+                self._problem(0, other)
+
+    def _problem(self, first: int, second: int) -> Problem:
+        (first_name, a), (second_name, b) = (self.common.histograms[k] for k in (first, second))
+        return make_problem(
+            a,
+            b,
+            self.ground,
+            spacing=self.common.spacing,
+            mask=self.common.mask,
+            names=(first_name, second_name),
+            **self.keywords._asdict(),
         )
 
-    def problem(self, i: int, j: int) -> Problem:
-        (first, a), (second, b) = self.rows[i], self.columns[j]
-        return make_problem(a, b, names=(first, second), **self.keywords)
+    def binning_error(self, i: int, j: int) -> float:
+        return (
+            self.common.binning_errors[self.rows[i]] + self.common.binning_errors[self.columns[j]]
+        )
+
+    def solve_one(
+        self,
+        i: int,
+        j: int,
+        solver: str,
+        threads: int | None,
+        time_limit: float | None,
+        progress: Callable[[str], None] | None = None,
+        abandoned: Event | None = None,
+    ) -> Solution:
+        is_first = (i, j) == self.indices[0]
+        problem = self.first if is_first else self._problem(self.rows[i], self.columns[j])
+        error = self.binning_error(i, j)
+        try:
+            solution = solve_problem(problem, solver, threads, time_limit, progress, abandoned)
+        except TimeLimitError as stop:
+            raise TimeLimitError(
+                max(stop.lower_bound - error, 0), stop.upper_bound + error
+            ) from None
+        solution.binning_error, solution.coordinates = error, self.common.coordinates
+        return solution
 
     def solve(
         self,
@@ -182,14 +223,14 @@ class Pairs:
         cores = usable_cores() if threads is None else counting(threads, "threads")
         if not self.indices:
             return matrix
-        first = self.problem(*self.indices[0])
+        first = self.first
         chosen, formulation = choose(first, solver, time_limit)
         fitting = int(usable_memory() // chosen.memory(*size_of(first, formulation)))
         workers = max(1, min(cores, len(self.indices), fitting))
 
         def work(i: int, j: int) -> None:
-            solution = solve_problem(
-                self.problem(i, j), solver, cores // workers, time_limit, abandoned=abandoned
+            solution = self.solve_one(
+                i, j, solver, cores // workers, time_limit, abandoned=abandoned
             )
             matrix[i, j] = solution.distance
             done(solution)
@@ -316,5 +357,5 @@ def _warn_if_slow(problem: Problem, solver: str) -> None:
             f"solving {shape_text(problem.shape)} bins may take {duration(seconds)}; tolerance=0.005 is much faster "
             "than an exact Euclidean distance, and so are fewer bins",
             RuntimeWarning,
-            stacklevel=3,
+            stacklevel=4,
         )

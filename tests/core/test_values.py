@@ -186,7 +186,6 @@ GOOD = np.ones((3, 4))
         ([], {}, "b: .*no bins"),
         (GOOD * 1j, {}, "b: .*real numbers"),
         ([["1", "2"]], {}, "b: .*real numbers"),
-        (np.ma.masked_array(GOOD, at((3, 4), 0, 0)), {}, "b: row 1, column 1 is masked"),
         (sparse.coo_array((10**6, 10**6)), {}, "b: .*exceed the limit"),
         (np.broadcast_to(1.0, (10**5, 10**5)), {}, "b: .*exceed the limit"),
         (GOOD, {"ground": "l3"}, "ground must be"),

@@ -4,28 +4,19 @@ import io
 import struct
 import zlib
 
+import imagecodecs
 import numpy as np
 import openpyxl
 import pandas as pd
-import png
 import pytest
 import tifffile
 from PIL import Image
+from reading import on_grid, read
 
 from kwflow import InputError
-from kwflow.files.inputs import read_inputs
-from kwflow.files.options import Options
 
 M = np.array([[1.5, 2.5, 4.0], [0.5, 1.0, 7.25], [3.0, 0.0, 1234.5]])
 CLEAN = "1.5,2.5,4\n0.5,1,7.25\n3,0,1234.5\n"
-
-
-def read(path, content=None, **options):
-    if content is not None:
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-    notices = []
-    inputs = read_inputs([path], Options(**options, notify=notices.append))
-    return inputs.histograms[0][1], notices
 
 
 def saved_by_numpy(**keywords):
@@ -112,11 +103,6 @@ def test_a_header_of_numbers_is_never_silently_mass(tmp_path, width, dtype):
         (b"\x93NUMPY broken", "not a readable .npy"),
         ("x,y,w\n0,0,1\n1,0,-2\n", "line 3, 'w' is negative"),
         ("x,y,w\n0,0,1\n,0,2\n", "line 3, 'x' is NaN"),
-        ("x,y,w\n0,0,1\n1,1,1\n1e9,1e9,1\n", "exceed the limit.*--cell-size"),
-        (
-            "x,y,w\n0,0,1\n0.31415926,1,1\n0.70710678,2,1\n1,3,1\n",
-            "do not lie on a grid.*--cell-size",
-        ),
     ],
 )
 def test_faults_name_the_file_and_the_place(tmp_path, content, message):
@@ -148,7 +134,7 @@ def test_workbooks(tmp_path):
 def test_deep_images_keep_their_depth(tmp_path):
     deep = np.array([[300, 60000]], np.uint16)
     Image.fromarray(deep).save(tmp_path / "grey.png")
-    png.from_array(np.repeat(deep, 3, axis=1), "RGB;16").save(tmp_path / "colour.png")
+    (tmp_path / "colour.png").write_bytes(imagecodecs.png_encode(np.dstack([deep] * 3)))
     tifffile.imwrite(tmp_path / "colour.tif", np.dstack([deep] * 3), photometric="rgb")
     tifffile.imwrite(tmp_path / "double.tif", deep.astype(np.float64))
     Image.fromarray(deep.astype(np.float32)).save(tmp_path / "single.tif", compression="tiff_lzw")
@@ -220,6 +206,6 @@ def test_a_declared_size_is_refused_unread(tmp_path, side):
 )
 def test_point_lists(tmp_path, content, options, cell, expected):
     (tmp_path / "p.csv").write_text(content)
-    inputs = read_inputs([tmp_path / "p.csv"], Options(**options))
-    assert inputs.cell == pytest.approx((cell, cell))
+    inputs, _ = on_grid([tmp_path / "p.csv"], **options)
+    assert inputs.spacing == pytest.approx((cell, cell))
     assert [masses.tolist() for _, masses in inputs.histograms] == [expected]

@@ -17,9 +17,10 @@ KEYWORDS = {"ground": "l2", "L": None, "solver": "auto"}
 KEYWORDS |= dict.fromkeys(
     ["tolerance", "threads", "time_limit", "spacing", "mask", "unbalanced_cost"]
 )
+KEYWORDS |= {"cell_size": None}
 SHARED_FLAGS = """--ground -L --exact --tolerance --plot --spacing --mask --unbalanced-cost --resize --invert
     --nan-as-zero --header --no-header --index --no-index --decimal --sheet --points --no-points --weights --cell-size
-    --solver --threads --time-limit"""
+    --solver --threads --time-limit --by --variable --band --colormap --ignore-coordinates"""
 
 
 def words(text):
@@ -28,12 +29,12 @@ def words(text):
 
 def test_names():
     assert set(kwflow.__all__) == words(
-        "distance solve pairwise Solution InputError ProofError SolverError TimeLimitError"
+        "distance solve pairwise Points Solution InputError ProofError SolverError TimeLimitError"
     )
     assert issubclass(kwflow.InputError, ValueError)
     public = {name for name in dir(kwflow.solve([1], [1])) if not name.startswith("_")}
     assert public == words(
-        "distance lower_bound flow potential discarded L solver verify plan plot"
+        "distance lower_bound flow potential discarded L solver verify plan plot binning_error coordinates"
     )
 
 

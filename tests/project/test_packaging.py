@@ -27,7 +27,10 @@ def pins(name):
 
 
 def test_the_pins_and_the_conda_environment_agree_with_the_project():
-    main, extras = pins("requirements.txt"), pins("requirements-extras.txt")
+    main, extras = (
+        pins("requirements.txt"),
+        pins("requirements-extras.txt") | pins("requirements-formats.txt"),
+    )
     optional = [text for group in PROJECT["optional-dependencies"].values() for text in group]
     for texts, pinned in ((PROJECT["dependencies"], main), (optional, main | extras)):
         for requirement in map(Requirement, texts):

@@ -1,7 +1,5 @@
 """`kwflow distance` and `kwflow pairwise`."""
 
-import csv
-import io
 import json
 import math
 import sys
@@ -13,18 +11,19 @@ from pathlib import Path
 from typing import Any
 
 from kwflow import api
-from kwflow.cli.request import DEFAULT_TOLERANCE, Loaded, Request, notify
+from kwflow.cli.notices import Notices
+from kwflow.cli.request import DEFAULT_TOLERANCE, Loaded, Request
 from kwflow.core.errors import InputError
 from kwflow.core.histogram import shape_text
-from kwflow.core.problem import Problem, make_problem
+from kwflow.core.located import Histogram, Scatter
+from kwflow.core.problem import Problem
 from kwflow.core.solution import Solution
 from kwflow.core.wording import duration
-from kwflow.files.writing import as_text_cell, replacing
+from kwflow.files.matrix_output import matrix_as_text, write_matrix
+from kwflow.files.writing import replacing
 
-QUIET_SECONDS, LOG_SECONDS = (
-    2.0,
-    15.0,
-)  # before any progress is shown, and between its lines in a log
+QUIET_SECONDS = 2.0  # before any progress is shown
+LOG_SECONDS = 15.0  # between its lines in a log
 
 
 def distance(request: Request) -> None:
@@ -32,25 +31,14 @@ def distance(request: Request) -> None:
         raise InputError(
             f"distance compares two files, not {len(request.files)}; use kwflow pairwise for more"
         )
-    loaded = request.load()
-    if len(loaded.histograms) != 2:
-        names = ", ".join(name for name, _ in loaded.histograms)
-        way_out = (
-            "choose with --weights"
-            if len(loaded.histograms) > 2
-            else "give a second file, or --points"
-        )
-        raise InputError(
-            f"distance needs two histograms, but found {len(loaded.histograms)} ({names}); {way_out}"
-        )
-    (first, a), (second, b) = loaded.histograms
-    problem = make_problem(a, b, names=(first, second), **loaded.keywords)
-    _announce(request, loaded, problem, 1)
+    notices = Notices()
+    loaded = request.load(notices, _check_two)
+    pairs = api.Pairs(loaded.common, 1, request.ground, loaded.keywords)
+    problem = pairs.first
+    _announce(request, loaded, pairs, notices)
     started = time.perf_counter()
     with _progress() as tell:
-        solution = api.solve_problem(
-            problem, request.solver, request.threads, request.time_limit, tell
-        )
+        solution = pairs.solve_one(0, 0, request.solver, request.threads, request.time_limit, tell)
         tell("checking the proof")
         verified = solution.potential is not None and solution.verify()
     guarantee = _guarantee(problem, solution, verified)
@@ -58,39 +46,60 @@ def distance(request: Request) -> None:
         facts = {
             "distance": solution.distance,
             "lower_bound": solution.lower_bound,
+            "binning_error": solution.binning_error,
             "unit": loaded.unit,
-        }
-        facts |= {
             "guarantee": guarantee,
             "verified": verified,
             "ground": request.ground,
             "L": solution.L,
-        }
-        totals = [total if math.isfinite(total) else None for total in loaded.totals]
-        more = {
             "tolerance": problem.tolerance,
             "shape": problem.shape,
-            "totals": totals,
+            "totals": [total if math.isfinite(total) else None for total in loaded.common.totals],
             "solver": solution.solver,
+            "seconds": round(time.perf_counter() - started, 3),
+            "notices": notices.all,
         }
-        print(json.dumps(facts | more | {"seconds": round(time.perf_counter() - started, 3)}))
+        print(json.dumps(facts))
     else:
         print(f"{solution.distance:.10g} {loaded.unit} ({request.ground})\n{guarantee}")
     if request.plot:
+        (first, _), (second, _) = loaded.common.histograms
         _save(solution.plot(names=(first, second)), request.plot)
+
+
+def _check_two(histograms: list[Histogram]) -> None:
+    if len(histograms) > 2:
+        names = ", ".join(histogram.name for histogram in histograms[:8])
+        raise InputError(
+            f"distance needs two histograms, but found {len(histograms)} ({names}); "
+            "choose with --weights, or compare them all with kwflow pairwise"
+        )
+    if len(histograms) < 2:
+        raise _only_one("distance needs two histograms", histograms[0])
+
+
+def _check_several(histograms: list[Histogram]) -> None:
+    if len(histograms) < 2:
+        raise _only_one("pairwise needs two histograms or more", histograms[0])
+
+
+def _only_one(need: str, found: Histogram) -> InputError:
+    way_out = "give a second file"
+    if not isinstance(found, Scatter):
+        way_out += ", or --points"
+    elif found.doubt:
+        way_out += f", or split this one ({found.doubt})"
+    return InputError(f"{need}, but {found.name} holds only one ({found.description}); {way_out}")
 
 
 def pairwise(request: Request) -> None:
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
-    loaded = request.load()
-    split = sum(loaded.counts[: len(request.files)])
-    pairs = api.Pairs(loaded.histograms[:split], loaded.histograms[split:] or None, loaded.keywords)
-    if not pairs.indices:
-        raise InputError("pairwise needs two histograms or more")
-    problem = pairs.problem(*pairs.indices[0])
-    _announce(request, loaded, problem, len(pairs.indices))
+    notices = Notices()
+    loaded = request.load(notices, _check_several)
+    pairs = api.Pairs(loaded.common, loaded.split, request.ground, loaded.keywords)
+    _announce(request, loaded, pairs, notices)
     with Progress(
         *Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True)
     ) as bar:
@@ -102,74 +111,85 @@ def pairwise(request: Request) -> None:
             bar.advance(task)
 
         matrix = pairs.solve(request.solver, request.threads, request.time_limit, done)
-    rows, columns, text = (
-        [name for name, _ in pairs.rows],
-        [name for name, _ in pairs.columns],
-        io.StringIO(),
-    )
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["", *map(as_text_cell, columns)])
-    writer.writerows(
-        [as_text_cell(name), *values] for name, values in zip(rows, matrix.tolist(), strict=True)
-    )
+    names = [name for name, _ in loaded.common.histograms]
+    rows, columns = [names[k] for k in pairs.rows], [names[k] for k in pairs.columns]
     if request.output:
         try:
-            with replacing(request.output) as file:
-                file.write(text.getvalue().encode(errors="surrogateescape"))
+            write_matrix(request.output, matrix, rows, columns)
         except InputError:
-            sys.stdout.write(text.getvalue())  # the work is not lost
+            sys.stdout.write(matrix_as_text(matrix, rows, columns))  # the work is not lost
             raise
     else:
-        sys.stdout.write(text.getvalue())
-    gap = problem.tolerance or problem.error_bound(problem.L)
-    notify(
-        f"{request.ground} distances in {loaded.unit}, "
-        + (f"at most {100 * gap:.3g} % too high" if gap else "exact")
-    )
+        sys.stdout.write(matrix_as_text(matrix, rows, columns))
+    notices.add(f"{request.ground} distances in {loaded.unit}, {_accuracy(pairs)}")
+    notices.show()
     if request.plot:
         from kwflow.core.picture import draw_matrix
 
         _save(draw_matrix(matrix, rows, columns, loaded.unit), request.plot)
 
 
-def _announce(request: Request, loaded: Loaded, problem: Problem, pairs: int) -> None:
-    low, high = min(loaded.totals), max(loaded.totals)
+def _accuracy(pairs: api.Pairs) -> str:
+    gap = pairs.first.tolerance or pairs.first.error_bound(pairs.first.L)
+    binning_error = max(pairs.binning_error(*pair) for pair in pairs.indices)
+    solved = (
+        f"at most {100 * gap:.3g} % too high" if gap else "optimal" if binning_error else "exact"
+    )
+    if not binning_error:
+        return solved
+    return f"{solved} for the cells; binning error at most {_rounded_up(binning_error)}"
+
+
+def _rounded_up(bound: float) -> str:
+    unit = 10.0 ** (math.floor(math.log10(bound)) - 2)
+    return f"{math.ceil(bound / unit) * unit:.3g}"
+
+
+def _announce(request: Request, loaded: Loaded, pairs: api.Pairs, notices: Notices) -> None:
+    problem, totals, one_pair = pairs.first, loaded.common.totals, len(pairs.indices) == 1
+    low, high = min(totals), max(totals)
     if request.unbalanced_cost is None and not math.isclose(low, high, rel_tol=1e-6):
-        totals = " and ".join(
-            f"{total:,.10g}" for total in (loaded.totals if pairs == 1 else (low, high))
-        )
-        notify(
-            f"the totals differ ({totals}), so each is normalised to 1; --unbalanced-cost keeps them"
+        shown = " and ".join(f"{total:,.10g}" for total in (totals if one_pair else (low, high)))
+        notices.add(
+            f"the totals differ ({shown}), so each is normalised to 1; --unbalanced-cost keeps them"
         )
     if problem.tolerance and request.tolerance is None:
-        notify(
-            f"{shape_text(problem.shape)} bins: proving a tolerance of {DEFAULT_TOLERANCE:.1%}; --exact takes longer"
+        notices.add(
+            f"{shape_text(problem.shape)} bins: proving a tolerance of {DEFAULT_TOLERANCE:.1%}; "
+            "--exact takes longer"
         )
     if (seconds := api.expected_seconds(problem, request.solver)) > api.SLOW_SECONDS:
-        coarser = "a larger --cell-size" if "coordinate" in loaded.unit else "--resize 512"
-        faster = (
-            coarser
-            if max(problem.shape) > 512
-            else "--tolerance 0.005"
-            if problem.L is None
-            else "a smaller -L"
+        if max(problem.shape) > 512:
+            faster = "a larger --cell-size" if loaded.has_points else "--resize 512"
+        else:
+            faster = "--tolerance 0.005" if problem.L is None else "a smaller -L"
+        each = "" if one_pair else " for each pair"
+        notices.add(
+            f"{shape_text(problem.shape)} bins may take {duration(seconds)}{each}; "
+            f"{faster} is much faster"
         )
-        each = "" if pairs == 1 else " for each pair"
-        notify(
-            f"{shape_text(problem.shape)} bins may take {duration(seconds)}{each}; {faster} is much faster"
-        )
+    notices.show()
 
 
 def _guarantee(problem: Problem, solution: Solution, verified: bool) -> str:
     proof = "proof checked" if verified else f"by {solution.solver}, which gives no proof"
     gap = 1 - solution.lower_bound / solution.distance if solution.distance else 0
+    graph = ""
+    if solution.L:
+        graph = (
+            f"optimal for L={solution.L}{' around the mask' if problem.mask is not None else ''}; "
+        )
+    if solution.binning_error:
+        lowest = max(solution.lower_bound - solution.binning_error, 0)
+        highest = solution.distance + solution.binning_error
+        return (
+            f"{graph}binning error at most {_rounded_up(solution.binning_error)}, so between the "
+            f"points themselves it is from {lowest:.10g} to {highest:.10g} ({proof})"
+        )
     if solution.L is None and (problem.tolerance is None or gap < 1e-8):
         return f"exact, to 1e-8 relative ({proof})"
-    graph = f"optimal for L={solution.L}" + (
-        " around the mask; " if problem.mask is not None else "; "
-    )
     return (
-        f"{graph if solution.L else ''}the exact distance is at least {solution.lower_bound:.10g}, "
+        f"{graph}the exact distance is at least {solution.lower_bound:.10g}, "
         f"within {100 * gap:.3g} % ({proof})"
     )
 

@@ -32,7 +32,10 @@ Threads = Annotated[int | None, Option(metavar="N", help="By default, all cores.
 TimeLimit = Annotated[
     float | None, Option(metavar="SECONDS", help="Give up a solve after this long, with bounds.")
 ]
-Spacing = Annotated[str | None, Option(metavar="S|DOWN,ACROSS", help="The size of a bin.")]
+Spacing = Annotated[
+    str | None,
+    Option(metavar="S|DOWN,ACROSS|auto", help="The size of a bin; auto takes it from the files."),
+]
 Mask = Annotated[
     Path | None, Option(metavar="FILE", help="An image or matrix, not zero where mass may pass.")
 ]
@@ -61,6 +64,19 @@ Weights = Annotated[
 ]
 CellSize = Annotated[
     float | None, Option(metavar="S", help="Gather points in square cells of this size.")
+]
+By = Annotated[
+    str | None, Option(metavar="COLUMN", help="Split a point list into a histogram for each value.")
+]
+Variable = Annotated[
+    str | None, Option(metavar="NAME", help="The array in a NetCDF, HDF5, .mat, .npz or FITS file.")
+]
+Band = Annotated[int | None, Option(metavar="N", help="The band, frame or layer, counted from 1.")]
+Colormap = Annotated[
+    str | None, Option(metavar="NAME", help="Read the values of a matplotlib heat map back.")
+]
+IgnoreCoordinates = Annotated[
+    bool, Option("--ignore-coordinates", help="Compare bin by bin, wherever the bins lie.")
 ]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw the result, as PNG, PDF or SVG.")]
 
@@ -91,7 +107,11 @@ def overview(
 @app.command()
 def distance(
     files: Annotated[
-        list[Path], Argument(metavar="A [B]", help="Two files, or one point list with two weights.")
+        list[Path],
+        Argument(
+            metavar="A [B]",
+            help="Two files, or one point list with two weights. - is standard input.",
+        ),
     ],
     ground: Ground = "l2",
     L: Reach = None,
@@ -111,12 +131,17 @@ def distance(
     sheet: Sheet = None,
     points: Points = None,
     weights: Weights = None,
+    by: By = None,
     cell_size: CellSize = None,
+    variable: Variable = None,
+    band: Band = None,
+    colormap: Colormap = None,
+    ignore_coordinates: IgnoreCoordinates = False,
     solver: Solver = "auto",
     threads: Threads = None,
     time_limit: TimeLimit = None,
 ) -> None:
-    """The distance between two images, matrices or point lists.
+    """The distance between two images, rasters, matrices or point lists.
 
     It is exact up to about 128x128 bins. Above that, l2 is proved to within 0.5 % unless you say otherwise.
 
@@ -125,7 +150,8 @@ def distance(
       kwflow distance a.png b.png --plot moves.png
       kwflow distance a.csv b.xlsx --ground l1 --json
       kwflow distance photo1.jpg photo2.jpg --resize 512
-      kwflow distance population.csv --exact
+      kwflow distance 2011.tif 2021.tif --spacing auto
+      kwflow distance population.csv --by year --exact
     """
     flags = locals()
     from kwflow.cli import compare, request
@@ -161,12 +187,17 @@ def pairwise(
     sheet: Sheet = None,
     points: Points = None,
     weights: Weights = None,
+    by: By = None,
     cell_size: CellSize = None,
+    variable: Variable = None,
+    band: Band = None,
+    colormap: Colormap = None,
+    ignore_coordinates: IgnoreCoordinates = False,
     solver: Solver = "auto",
     threads: Threads = None,
     time_limit: TimeLimit = None,
 ) -> None:
-    """A labelled matrix of distances, as CSV.
+    """A labelled matrix of distances, as CSV or in the format that --output names.
 
     \b
     Examples:

@@ -1,35 +1,34 @@
-"""From the flags of `distance` and `pairwise` to named histograms and the keywords of `solve`."""
+"""From the flags of `distance` and `pairwise` to the pairs that are to be solved."""
 
 import re
-import sys
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-
+from kwflow.api import Keywords
+from kwflow.cli.notices import Notices, cell_size_notice, read_line
 from kwflow.core.errors import InputError
-from kwflow.core.histogram import MAX_BINS, Array, check_size, resample, shape_text
-from kwflow.core.problem import positive
-from kwflow.core.supply import normalised, total
-from kwflow.files.inputs import read_inputs
+from kwflow.core.histogram import MAX_BINS, Array
+from kwflow.core.located import Histogram, Located
+from kwflow.files.matrix_output import check_matrix_path
 from kwflow.files.options import Options
+from kwflow.files.reading import read_file
+from kwflow.files.source import STANDARD_INPUT
+from kwflow.inputs.common import Common, Wishes, bring_together
+from kwflow.inputs.resize import RESIZABLE_BINS
+from kwflow.inputs.terms import COMMAND
 
 EXACT_BINS = 20_000  # about 141x141; with no flags, larger grids get a tolerance
 DEFAULT_TOLERANCE = 0.005
-RESIZABLE_BINS = 4 * MAX_BINS
-
-
-def notify(message: str) -> None:
-    print(f"kwflow: {message}", file=sys.stderr, flush=True)
 
 
 class Loaded(NamedTuple):
-    histograms: list[tuple[str, Array]]
-    counts: list[int]  # how many each file gave
-    keywords: dict[str, Any]
+    common: Common
+    split: int | None  # how many histograms came before those of --against
+    keywords: Keywords
     unit: str
-    totals: list[float]
+    has_points: bool
 
 
 @dataclass
@@ -52,7 +51,12 @@ class Request:
     sheet: str | None
     points: bool | None
     weights: str | None
+    by: str | None
     cell_size: float | None
+    variable: str | None
+    band: int | None
+    colormap: str | None
+    ignore_coordinates: bool
     solver: str
     threads: int | None
     time_limit: float | None
@@ -60,52 +64,51 @@ class Request:
     output: Path | None = None
     against: list[Path] | None = None
 
-    def load(self) -> Loaded:
+    def load(self, notices: Notices, check_count: Callable[[list[Histogram]], None]) -> Loaded:
+        """Read the files onto one grid. `check_count` may refuse what they hold."""
         self._check_flags()
-        paths, options = [*self.files, *(self.against or [])], self._options()
-        histograms, counts, cell = read_inputs(
-            paths, options, may_be_empty=self.unbalanced_cost is not None
+        options = self._options(notices)
+        contents = [
+            self._read(path, options, notices) for path in self.files + (self.against or [])
+        ]
+        histograms = [histogram for content in contents for histogram in content]
+        check_count(histograms)
+        self._check_flags_were_used(histograms)
+        wishes = Wishes(
+            self.ground,
+            self._spacing(),
+            self.cell_size,
+            self.unbalanced_cost is not None,
+            self.resize,
+            self.ignore_coordinates,
+            COMMAND,
         )
-        if cell and (self.resize or self.spacing):
-            raise InputError(
-                "a point list has its own spacing; use --cell-size, not --resize or --spacing"
-            )
-        totals, spacing, mask = (
-            [total(masses) for _, masses in histograms],
-            cell or self._spacing(),
-            None,
+        common = bring_together(histograms, self._mask(options, notices), wishes, notices.add)
+        if common.spacing is None and (notice := cell_size_notice(common.axes)):
+            notices.add(notice)
+        split = sum(map(len, contents[: len(self.files)])) if self.against else None
+        keywords = Keywords(self.L, self._tolerance(common.histograms[0][1]), self.unbalanced_cost)
+        unit = f"mass x {common.unit}" if self.unbalanced_cost else common.unit
+        has_points = not all(isinstance(histogram, Located) for histogram in histograms)
+        return Loaded(common, split, keywords, unit, has_points)
+
+    def _read(self, path: Path, options: Options, notices: Notices) -> list[Histogram]:
+        guesses: list[str] = []
+        found = read_file(path, replace(options, notify=guesses.append))
+        name = "standard input" if str(path) == STANDARD_INPUT else str(path)
+        for notice in [read_line(name, found[0]), *guesses]:
+            notices.add(notice)
+        return found
+
+    def _mask(self, options: Options, notices: Notices) -> Located | None:
+        if self.mask is None:
+            return None
+        plain = replace(
+            options, invert=False, colormap=None, points=False, weights=(), by=None, is_mask=True
         )
-        unit = "coordinate units" if cell else "units of --spacing" if spacing else "bins"
-        histograms = _lines_alike(histograms)
-        if self.mask:
-            plain = replace(options, invert=False, points=False, weights=(), cell_size=None)
-            mask = _lines_alike([histograms[0], *read_inputs([self.mask], plain).histograms])[1][1]
-        if self.resize:
-            old = np.atleast_2d(histograms[0][1]).shape
-            new = _target_shape(self.resize, old)
-            histograms = [
-                (name, self._resized(name, np.atleast_2d(masses), new))
-                for name, masses in histograms
-            ]
-            mask = None if mask is None else resample(np.atleast_2d(mask), new)
-            spacing = spacing and tuple(np.multiply(spacing, old) / new)
-            unit = unit if spacing else f"bins of the {shape_text(new)} grid"
-        (first, a), *others = histograms
-        for name, b in others:
-            if a.shape != b.shape:
-                raise InputError(
-                    f"the shapes differ: {first} is {shape_text(a.shape)} and {name} is {shape_text(b.shape)}; "
-                    f"--resize {min(max(a.shape), max(b.shape))} brings them to one grid"
-                )
-        keywords: dict[str, Any] = {
-            "ground": self.ground,
-            "L": self.L,
-            "tolerance": self._tolerance(a),
-        }
-        keywords |= {"spacing": spacing, "mask": mask, "unbalanced_cost": self.unbalanced_cost}
-        return Loaded(
-            histograms, counts, keywords, f"mass x {unit}" if self.unbalanced_cost else unit, totals
-        )
+        (mask,) = self._read(self.mask, plain, notices)
+        assert isinstance(mask, Located)
+        return mask
 
     def _check_flags(self) -> None:
         if (self.L is not None) + self.exact + (self.tolerance is not None) > 1:
@@ -116,11 +119,13 @@ class Request:
             )
         if self.decimal not in (None, ".", ","):
             raise InputError(f"--decimal must be . or , and not {self.decimal!r}")
-        if self.cell_size is not None:
-            positive(self.cell_size, "--cell-size")
+        if self.output:
+            check_matrix_path(self.output)
         if self.plot and self.plot.suffix.lower() not in (".png", ".pdf", ".svg", ".jpg", ".jpeg"):
             raise InputError(f"--plot {self.plot}: the name must end in .png, .pdf, .svg or .jpg")
         taken = [*self.files, *(self.against or []), *filter(None, [self.mask])]
+        if sum(str(path) == STANDARD_INPUT for path in taken) > 1:
+            raise InputError("standard input can be read only once; give the other file by name")
         for target in filter(None, (self.plot, self.output)):
             if target.resolve() in [path.resolve() for path in taken]:
                 raise InputError(
@@ -131,61 +136,37 @@ class Request:
                     f"cannot write {target}: {'it is' if target.is_dir() else 'there is no such'} folder"
                 )
 
-    def _options(self) -> Options:
-        shared = {
-            field.name: getattr(self, field.name)
-            for field in fields(Options)
-            if hasattr(self, field.name)
-        }
-        shared["weights"] = (
-            tuple(name.strip() for name in self.weights.split(",")) if self.weights else ()
-        )
+    def _check_flags_were_used(self, histograms: list[Histogram]) -> None:
+        """A flag that no file heeded shows that the files are not what the user takes them for."""
+        described = " ".join(histogram.description for histogram in histograms)
+        if self.colormap and "values of the colour map" not in described:
+            raise InputError("--colormap is for images in colour, and none of the files is one")
+        if self.band not in (None, 1) and not re.search(r"(band|frame) \d+ of|channel", described):
+            raise InputError(f"--band {self.band}: each of the files has only one band")
+
+    def _options(self, notices: Notices) -> Options:
+        names = [field.name for field in fields(Options) if hasattr(self, field.name)]
+        shared = {name: getattr(self, name) for name in names}
+        shared["weights"] = tuple(map(str.strip, self.weights.split(","))) if self.weights else ()
+        max_bins = RESIZABLE_BINS if self.resize else MAX_BINS
         return Options(
-            **shared, max_bins=RESIZABLE_BINS if self.resize else MAX_BINS, notify=notify
+            **shared, max_bins=max_bins, resizable_bins=RESIZABLE_BINS, notify=notices.add
         )
 
-    def _spacing(self) -> tuple[float, ...] | None:
+    def _spacing(self) -> tuple[float, ...] | str | None:
+        if not self.spacing or self.spacing.lower() == "auto":
+            return "auto" if self.spacing else None
         try:
-            sizes = tuple(map(float, re.split(r"[,x]", self.spacing))) if self.spacing else None
+            sizes = tuple(map(float, re.split(r"[,x]", self.spacing)))
         except ValueError:
             sizes = ()
-        if sizes is not None and len(sizes) not in (1, 2):
+        if len(sizes) not in (1, 2):
             raise InputError(
-                f"--spacing must be one number, or two as DOWN,ACROSS, not {self.spacing!r}"
+                f"--spacing must be one number, two as DOWN,ACROSS, or auto, not {self.spacing!r}"
             )
         return sizes
-
-    def _resized(self, name: str, masses: Array, shape: tuple[int, int]) -> Array:
-        if abs(masses.shape[0] * shape[1] - masses.shape[1] * shape[0]) > max(masses.shape):
-            notify(f"{name} is stretched from {shape_text(masses.shape)} to {shape_text(shape)}")
-        return resample(masses if self.unbalanced_cost else normalised(masses), shape)
 
     def _tolerance(self, masses: Array) -> float | None:
         unasked = self.tolerance is None and self.L is None and not self.exact and self.mask is None
         large = masses.size > EXACT_BINS and masses.size > max(masses.shape)
         return DEFAULT_TOLERANCE if unasked and large and self.ground == "l2" else self.tolerance
-
-
-def _lines_alike(histograms: list[tuple[str, Array]]) -> list[tuple[str, Array]]:
-    """An array of one axis takes the shape of a single row or column that it is compared with."""
-    shape = next(
-        (masses.shape for _, masses in histograms if masses.ndim == 2 and 1 in masses.shape), None
-    )
-    return [
-        (n, m.reshape(shape) if shape and m.shape == (max(shape),) else m) for n, m in histograms
-    ]
-
-
-def _target_shape(text: str, old: tuple[int, ...]) -> tuple[int, int]:
-    if not (match := re.fullmatch(r"([1-9]\d*)(?:x([1-9]\d*))?", text)):
-        raise InputError(
-            f"--resize must be a number such as 512, or a shape such as 384x512, not {text!r}"
-        )
-    scale = int(match[1]) / max(old)
-    shape = (
-        (int(match[1]), int(match[2]))
-        if match[2]
-        else (max(round(old[0] * scale), 1), max(round(old[1] * scale), 1))
-    )
-    check_size(shape, "--resize")
-    return shape

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from kwflow.core.errors import InputError
 
 MAX_BINS = 2**24  # 4096 x 4096
-LUMA = (0.299, 0.587, 0.114)  # ITU-R BT.601, as in Pillow and OpenCV
 Array = NDArray[Any]
 
 
@@ -33,75 +32,36 @@ def place(flags: Array) -> str:
     )
 
 
-def image_masses(image: Any, invert: bool = False) -> Array:
-    """The brightness of a Pillow image as it is shown, at full depth. What is transparent has no mass."""
-    from PIL import ImageOps
-
-    image = ImageOps.exif_transpose(image)
-    deep = image.mode.startswith(("I", "F"))
-    if image.mode == "LAB":
-        image = image.getchannel("L")
-    if deep:
-        values = np.asarray(image)
-        clear = image.info.get("transparency")
-        white = 65535 if image.mode.startswith("I;16") else np.nanmax(values)
-        masses = white - values if invert else values
-        return masses if clear is None else np.where(values == clear, 0, masses)
-    if image.mode in ("1", "L") and not image.has_transparency_data:
-        grey = np.asarray(image.convert("L"))
-        return 255 - grey if invert else grey
-    return channel_masses(np.asarray(image.convert("RGBA")), 255, invert)
-
-
-def channel_masses(pixels: Array, white: float, invert: bool) -> Array:
-    """Brightness times opacity, from a last axis of grey or of red, green and blue, and perhaps alpha."""
-    channels = pixels.shape[-1]
-    # Whole weights keep the brightness of a grey pixel exact.
-    weights = [round(1000 * weight) for weight in LUMA] if channels >= 3 else [1000]
-    brightness = (
-        sum(weight * pixels[..., i].astype(np.float64) for i, weight in enumerate(weights)) / 1000
-    )
-    masses = white - brightness if invert else brightness
-    return np.asarray(masses * (pixels[..., -1] / white) if channels in (2, 4) else masses)
-
-
 def as_array(value: Any, name: str, limit: int = MAX_BINS) -> Array:
     """Real numbers on one or two axes. The result may share memory with `value`, and is never written to."""
-    if hasattr(value, "getbands"):
-        check_size(value.size[::-1], name, "make the image smaller first")
-        return image_masses(value)
-    if hasattr(value, "toarray"):
-        check_size(value.shape, name)
-        value = value.toarray()
-    if isinstance(value, np.ma.MaskedArray):
-        if np.ma.is_masked(value):
-            raise InputError(
-                f"{name}: {place(np.ma.getmaskarray(value))} is masked; pass {name}.filled(0), "
-                "and mask= if mass must not cross those bins"
-            )
-        value = value.data
     try:
         array = np.asarray(value)
     except ValueError:
         raise InputError(
             f"{name}: the rows differ in length; give every row the same number of bins"
         ) from None
-    if array.ndim not in (1, 2):
-        hint = (
-            "; for a colour image, pass the Pillow image or one channel" if array.ndim == 3 else ""
+    if not array.ndim:
+        found = f"a single {type(value).__name__}"
+        raise InputError(f"{name}: a histogram has one or two axes, but this is {found}")
+    if array.ndim > 2:
+        raise InputError(
+            f"{name}: a histogram has one or two axes, but this has {array.ndim} axes "
+            f"({shape_text(array.shape)}); {_way_to_two_axes(array.shape)}"
         )
-        found = (
-            f"{array.ndim} axes ({shape_text(array.shape)})"
-            if array.ndim
-            else f"a single {type(value).__name__}"
-        )
-        raise InputError(f"{name}: a histogram has one or two axes, but this is {found}{hint}")
     check_size(array.shape, name, limit=limit)
     if array.dtype == object:
         array = _from_objects(array, name)
     if array.dtype.kind not in "biuf":
         raise InputError(f"{name}: masses must be real numbers, not {array.dtype.name}")
     return array
+
+
+def _way_to_two_axes(shape: tuple[int, ...]) -> str:
+    if sum(length > 1 for length in shape) <= 2:
+        return "drop the axes of length 1 with .squeeze()"
+    if len(shape) == 3 and shape[-1] in (3, 4):
+        return "for a colour image, pass the Pillow image or one channel"
+    return "volumes are not supported: pass one slice or a sum over an axis, or a stack to pairwise"
 
 
 def _from_objects(array: Array, name: str) -> Array:
@@ -138,9 +98,10 @@ def as_histogram(
         raise InputError(f"{name}: {place(np.isinf(array))} is infinite; masses must be finite")
     if array.min() < 0:
         negative = array < 0
-        raise InputError(
-            f"{name}: {place(negative)} is negative ({array[negative][0]}); clip or shift the masses"
-        )
+        first = array[negative][0]
+        is_marker = first <= -99 and (array[negative] == first).all()
+        way_out = "if that marks no-data, set it to 0" if is_marker else "clip or shift the masses"
+        raise InputError(f"{name}: {place(negative)} is negative ({first}); {way_out}")
     if not may_be_empty and not array.any():
         raise InputError(
             f"{name}: the histogram is empty (all zeros); it needs some mass to be normalised"

@@ -40,6 +40,9 @@ class Solution:
         discarded: With `unbalanced_cost`, the mass destroyed in each bin (negative: created). Else None.
         L: The graph G_L that was solved, or None for an exact one.
         solver: The name of the solver.
+        binning_error: How far the distance between the points themselves can lie outside the
+            bounds, which are for the cells that they were gathered in. 0 if no point moved.
+        coordinates: The centres of the bins on each axis, or None if the inputs did not say.
     """
 
     distance: float
@@ -50,6 +53,8 @@ class Solution:
     L: int | None
     solver: str
     _problem: Problem = field(repr=False)
+    binning_error: float = 0.0
+    coordinates: tuple[Floats, ...] | None = field(default=None, repr=False)
 
     def verify(self) -> bool:
         """Check the proof, with code that no solver uses. Returns True, or raises `ProofError`."""

@@ -1,1 +1,1 @@
-"""Reading images, matrices and point lists, and writing files safely."""
+"""Readers, which only describe what they find, and the means to write files safely."""

@@ -1,114 +1,106 @@
-"""Images, at their full depth and as they are shown."""
+"""Images other than TIFF, at their full depth and as they are shown."""
 
 import io
+import re
 import warnings
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from kwflow.core.errors import InputError
-from kwflow.core.histogram import MAX_BINS, Array, channel_masses, check_size, image_masses
+from kwflow.core.located import Located
+from kwflow.files import geography, pixels
+from kwflow.files.choices import choose_band
+from kwflow.files.options import Options
+from kwflow.files.pixels import Pixels
+from kwflow.files.source import Source, decoding
 
 SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".gif", ".webp", ".pgm", ".ppm")
-SIGNATURES = (b"\x89PNG", b"\xff\xd8\xff", b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"GIF8", b"RIFF")
-ORIENTATION = 274  # the EXIF tag
-SMALLER = "make the image smaller first, or try --resize"
+SIGNATURE = re.compile(
+    rb"\x89PNG|\xff\xd8\xff|GIF8|RIFF|BM....\0\0\0\0|P[1-6fF]\s+[#\d]|\0\0\0\x0cjP|....ftypavif",
+    re.DOTALL,
+)
+_GAP = rb"(?:\s|#[^\r\n]*)+"
+NETPBM = re.compile(rb"P([2356])%b(\d+)%b(\d+)%b(\d+)\s" % (_GAP, _GAP, _GAP))
 
 
-def read_image(path: Path, invert: bool = False, max_bins: int = MAX_BINS) -> Array:
+def is_image(source: Source) -> bool:
+    named = source.original is not None and source.original.suffix.lower() in SUFFIXES
+    return named or bool(SIGNATURE.match(source.start))
+
+
+def read_image(source: Source, options: Options) -> Located:
+    with decoding(source, "image"), open_with_pillow(source, options) as image:
+        kind = f"{image.format} image"
+        # A phone's JPEG may carry a preview as its second frame.
+        frames = 1 if image.format == "MPO" else getattr(image, "n_frames", 1)
+        if frames > 1:
+            image.seek(choose_band(frames, source.name, options))
+            kind += f", frame {options.band} of {frames}"
+            options = replace(options, band=None)
+        found = _pixels(image, source, frames)._replace(
+            lossy=image.format in ("JPEG", "MPO", "WEBP")
+        )
+        orientation = image.getexif().get(pixels.ORIENTATION, 1)
+        marker = geography.band_facts_beside(source, 0).get("nodatavalue")
+    no_data = None if marker is None else (found.colour == marker).all(axis=-1)
+    grid = pixels.picture(found, source.name, kind, options, no_data)
+    affine = geography.affine_beside(source)
+    if affine:
+        return geography.placed(grid, affine, geography.system_beside(source))
+    return turned(grid, orientation)
+
+
+def turned(grid: Located, orientation: int) -> Located:
+    no_data = None if grid.no_data is None else pixels.oriented(grid.no_data, orientation)
+    return replace(grid, masses=pixels.oriented(grid.masses, orientation), no_data=no_data)
+
+
+def open_with_pillow(source: Source, options: Options) -> Any:
+    """The image, not yet decoded."""
     from PIL import Image
 
     try:
-        with path.open("rb") as file:
-            start = file.read(26)
-        if start[:2] in (b"II", b"MM") and (deep := _deep_tiff(path, invert, max_bins)) is not None:
-            return deep
         with warnings.catch_warnings():
-            warnings.simplefilter(
-                "ignore", Image.DecompressionBombWarning
-            )  # the size is checked below
-            # Given a path, Pillow maps the file, and then scrambles a TIFF that is stored on its side.
-            image = Image.open(io.BytesIO(path.read_bytes()))
-        with image:
-            check_size(image.size[::-1], str(path), SMALLER, max_bins)
-            if image.format != "MPO":  # a phone's JPEG may carry a preview as its second frame
-                _check_frames(getattr(image, "n_frames", 1), path)
-            if image.format == "PNG" and start[24] == 16 and start[25] != 0:
-                return _oriented(_deep_png(path, invert), image.getexif().get(ORIENTATION, 1))
-            return image_masses(image, invert)
+            warnings.simplefilter("ignore", Image.DecompressionBombWarning)  # checked below
+            # Given a path, Pillow maps the file, and then scrambles a TIFF stored on its side.
+            image = Image.open(io.BytesIO(source.path.read_bytes()))
     except Image.DecompressionBombError:
         raise InputError(
-            f"{path}: its size exceeds the limit of {max_bins:,} bins; {SMALLER}"
+            f"{source.name}: its size exceeds the limit of {options.max_bins:,} bins; "
+            "make the image smaller first"
         ) from None
     except Image.UnidentifiedImageError:
-        raise InputError(f"{path}: not a readable image; save it again as PNG or TIFF") from None
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # decoders raise errors of many kinds on a damaged file
         raise InputError(
-            f"{path}: not a readable image ({error}); save it again as PNG or TIFF"
+            f"{source.name}: not a readable image; save it again as PNG or TIFF"
         ) from None
+    options.check_size(image.size[::-1], source.name)
+    return image
 
 
-def _check_frames(count: int, path: Path) -> None:
-    if count > 1:
-        raise InputError(
-            f"{path}: it holds {count} frames or bands; save the one to compare as a file of its own"
-        )
+def _pixels(image: Any, source: Source, frames: int) -> Pixels:
+    """Pillow narrows deep colour, rounds odd depths, and misses some transparency."""
+    if (
+        image.format == "PNG"
+        and frames == 1
+        and (source.start[24] == 16 or image.has_transparency_data)
+    ):
+        import imagecodecs
+
+        channels = imagecodecs.png_decode(source.path.read_bytes())
+        return pixels.from_channels(channels, np.iinfo(channels.dtype).max)
+    if image.format == "PPM" and (header := NETPBM.match(content := source.path.read_bytes())):
+        return _netpbm(header, content[header.end() :])
+    return pixels.from_pillow(image)
 
 
-def _deep_png(path: Path, invert: bool) -> Array:
-    """Pillow would cut 16-bit colour or alpha to 8 bits."""
-    import png
-
-    width, height, rows, info = png.Reader(bytes=path.read_bytes()).asDirect()
-    pixels = np.array([np.asarray(row) for row in rows]).reshape(height, width, info["planes"])
-    return channel_masses(pixels, 2 ** info["bitdepth"] - 1, invert)
-
-
-def _deep_tiff(path: Path, invert: bool, max_bins: int) -> Array | None:
-    """Pillow lacks 64-bit floats, and narrows deep colour. None leaves the file to it."""
-    import tifffile
-
-    with tifffile.TiffFile(path) as file:
-        page: Any = file.pages[0]
-        check_size((page.imagelength, page.imagewidth), str(path), SMALLER, max_bins)
-        if (
-            page.dtype is None
-            or (page.dtype.itemsize == 1 and page.dtype.kind != "i")
-            or page.colormap is not None
-        ):
-            return None
-        colour = page.photometric == tifffile.PHOTOMETRIC.RGB
-        alpha = any(kind != tifffile.EXTRASAMPLE.UNSPECIFIED for kind in page.extrasamples)
-        _check_frames(sum(not getattr(other, "is_reduced", False) for other in file.pages), path)
-        _check_frames(1 if colour else page.samplesperpixel - alpha, path)
-        try:
-            pixels = page.asarray()
-        except (ValueError, ImportError):
-            if page.samplesperpixel == 1 and page.dtype.itemsize <= 4:
-                return None
-            raise InputError(
-                f"{path}: its compression is not supported at this depth; save it with deflate"
-            ) from None
-        white = np.iinfo(pixels.dtype).max if pixels.dtype.kind == "u" else np.nanmax(pixels)
-        if page.samplesperpixel > 1:
-            channels = np.moveaxis(pixels, page.axes.index("S"), -1)[
-                ..., : (3 if colour else 1) + alpha
-            ]
-            masses = channel_masses(channels, float(white), invert)
-        else:
-            masses = (
-                white - pixels
-                if invert != (page.photometric == tifffile.PHOTOMETRIC.MINISWHITE)
-                else pixels
-            )
-        return _oriented(masses, page.tags.valueof(ORIENTATION, 1))
-
-
-def _oriented(masses: Array, orientation: int) -> Array:
-    upright = masses.T if orientation >= 5 else masses
-    return upright[
-        :: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1
-    ]
+def _netpbm(header: re.Match[bytes], body: bytes) -> Pixels:
+    variant, width, height, white = map(int, header.groups())
+    shape = height, width, 3 if variant in (3, 6) else 1
+    count = shape[0] * shape[1] * shape[2]
+    if variant in (2, 3):
+        values = np.array(re.sub(rb"#[^\r\n]*", b"", body).split()[:count], np.int64)
+    else:
+        values = np.frombuffer(body, ">u2" if white > 255 else "u1", count)
+    return Pixels(values.reshape(shape), white)

@@ -1,115 +1,236 @@
-"""A table as a matrix of masses: tell its labels from its values."""
+"""A table as a matrix of masses: tell its labels from its values, and keep both."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 
+from kwflow.core import axis_names
 from kwflow.core.errors import InputError
-from kwflow.core.histogram import Array, check_size
-from kwflow.files.numerals import is_missing, looks_numeric
-from kwflow.files.table import TOTAL, Table, counting_from
+from kwflow.core.histogram import Array
+from kwflow.core.located import Axis, Labels, Located
+from kwflow.files.columns import INDEX_NAME, YEARS
+from kwflow.files.numerals import is_missing, is_word, looks_numeric, loosely
+from kwflow.files.points import doubt_about_matrix
+from kwflow.files.table import Table
+from kwflow.files.table_finder import TOTAL, counting_from
 
-INDEX_NAME = re.compile(r"|#|unnamed: 0|index|idx|id|rows?|no\.?|nr\.?", re.IGNORECASE)
-
-
-def read_array(path: Path, max_bins: int) -> Array:
-    try:
-        array = np.load(
-            path, mmap_mode="r", allow_pickle=False
-        )  # mapped, so the size is known before it is read
-    except (ValueError, EOFError, OverflowError) as error:
-        raise InputError(f"{path}: not a readable .npy array of numbers ({error})") from None
-    check_size(array.shape, str(path), limit=max_bins)
-    return np.array(array)
+ROW_LABELS = re.compile(r"row labels|zeilenbeschriftungen", re.IGNORECASE)  # Excel's corner
 
 
-def as_matrix(table: Table) -> Array:
-    options, width = table.options, len(table.lines[0].cells)
-    check_size(
-        (len(table.lines), width), table.name, limit=options.max_bins + len(table.lines) + width
-    )
-    if table.header is None and (
-        _starts_with_header(table) if options.header is None else options.header
-    ):
-        table.header = table.lines.pop(0).cells
+def as_matrix(table: Table) -> Located:
+    options = table.options
+    if (options.header is not False and _starts_with_corner(table)) or (table.header is None and options.header is None and _starts_with_header(table)):
+        table.header = table.take_first_line()
+    names = _axis_names(table)
     has_index = _starts_with_index(table) if options.index is None else options.index
-    columns = list(range(has_index, width))
-    if table.header and TOTAL.fullmatch(table.header[-1]) and len(columns) > 1:
-        table.notify(
-            f"the column {table.header[columns.pop()]!r} is taken as a margin, not as data"
-        )
-    while (
-        table.header
-        and len(columns) > 1
-        and table.is_text(columns[-1])
-        and not any(map(looks_numeric, table.column(columns[-1])))
-    ):
-        table.notify(f"the column {table.header[columns.pop()]!r} holds only text, and is skipped")
-    if not table.lines or not columns:
+    columns = _columns_of_masses(table, has_index)
+    options.check_size((table.height, len(columns)), table.name)
+    row_labels = _row_labels(table) if has_index else None
+    column_labels = _labels([table.header[i] for i in columns]) if table.header else None
+    masses = _whole_if_possible(table.numbers(columns))
+
+    axes = _axes(row_labels, column_labels, names if has_index else ("", ""))
+    labelled = [
+        word
+        for word, axis in zip(("rows", "columns"), axes, strict=True)
+        if axis.labels is not None
+    ]
+    description = f"{table.kind}, a matrix" + f" with labelled {' and '.join(labelled)}" * bool(
+        labelled
+    )
+    is_placed = any(axis.is_numeric for axis in axes) and has_index
+    undecided = options.points is None and not (is_placed and axes[1].is_numeric)
+    doubt = doubt_about_matrix(masses, table.name, in_memory=False) if undecided else ""
+    return Located(
+        table.name, masses, axes if labelled else None, description=description, doubt=doubt
+    )
+
+
+def _whole_if_possible(values: Array) -> Array:
+    """Integers are compared without rounding."""
+    if (values[:, 0] != np.rint(values[:, 0])).any() or not -(
+        2**53
+    ) < values.min() <= values.max() < 2**53:
+        return values
+    whole = values.astype(np.int64)
+    return whole if (whole == values).all() else values
+
+
+def _columns_of_masses(table: Table, has_index: bool) -> list[int]:
+    columns, header = list(range(has_index, table.width)), table.header
+    if header and TOTAL.fullmatch(header[-1]) and len(columns) > 1:
+        table.notify(f"the column {header[columns.pop()]!r} is taken as a margin, not as data")
+    while header and len(columns) > 1 and _holds_only_text(table, columns[-1]):
+        table.notify(f"the column {header[columns.pop()]!r} holds only text, and is skipped")
+    if not table.height or not columns:
         raise InputError(f"{table.name}: it holds no numbers beside its labels")
-    values = table.numbers(columns)
-    return (
-        values.astype(np.int64)
-        if (np.abs(values) < 2**53).all() and (values % 1 == 0).all()
-        else values
-    )
+    return columns
 
 
-def _is_ladder(cells: list[str]) -> bool:
-    """Whether the cells rise or fall steadily, as coordinates do."""
-    try:
-        steps = np.diff([float(cell.replace(",", ".")) for cell in cells])
-    except ValueError:
+def _holds_only_text(table: Table, column: int) -> bool:
+    return table.is_text(column) and not any(map(looks_numeric, table.cells(column)))
+
+
+def _labels(cells: list[str]) -> Array:
+    """Numbers if all are."""
+    numbers = np.array([loosely(cell) for cell in cells])
+    return numbers if np.isfinite(numbers).all() else np.array(cells)
+
+
+def _row_labels(table: Table) -> Array:
+    numbers = table.loose(0)
+    return numbers if np.isfinite(numbers).all() else np.array(table.labels(0))
+
+
+def _axis_names(table: Table) -> tuple[str, str]:
+    """Of the rows and the columns: from the corner, or from a line of its own below the header."""
+    if not table.header:
+        return "", ""
+    corner = table.header[0]
+    if len(table.lines) > 1 and table.width > 1:
+        first, *others = table.lines[0].cells
+        if is_word(first) and not any(others) and looks_numeric(table.lines[1].cells[0]):
+            table.take_first_line()
+            return first, corner
+    if ROW_LABELS.fullmatch(corner) or (
+        INDEX_NAME.fullmatch(corner) and "row" not in corner.lower()
+    ):
+        return "", ""
+    rows, *columns = re.split(r"\s*\\\s*|\s*/\s*(?![^(\[]*[)\]])", corner, maxsplit=1)
+    return rows, "".join(columns)
+
+
+def is_plain_range(labels: Array) -> bool:
+    """Whether the labels only count, from 0 as pandas does or from 1 as R does."""
+    if labels.dtype.kind not in "iuf" or not labels.size:
         return False
-    return (
-        len(cells) > 1 and steps[0] != 0 and bool(np.allclose(steps, steps[0], rtol=0.02, atol=0))
-    )
+    return bool(labels[0] in (0, 1) and (np.diff(labels) == 1).all())
+
+
+def _axes(rows: Array | None, columns: Array | None, names: tuple[str, str]) -> tuple[Axis, Axis]:
+    """Numbers on both sides, or under a name, are coordinates, unless they only number the bins."""
+    numeric = [
+        labels for labels in (rows, columns) if labels is not None and labels.dtype.kind == "f"
+    ]
+    only_count = all(is_plain_range(np.sort(labels)) for labels in numeric)
+    are_coordinates = any(names) or (len(numeric) == 2 and not only_count)
+
+    def axis(labels: Array | None, name: str) -> Axis:
+        if labels is None:
+            return Axis(name=name)
+        if are_coordinates:
+            return Axis(labels, name, Labels.TABLE)
+        return Axis(labels, name, Labels.RANGE if is_plain_range(labels) else Labels.UNNAMED)
+
+    return axis(rows, names[0]), axis(columns, names[1])
+
+
+def heads_a_pivot(header: list[str]) -> bool:
+    """A corner that names the rows, and then numbers."""
+    labels = header[1:-1] if len(header) > 2 and TOTAL.fullmatch(header[-1]) else header[1:]
+    return bool(labels) and not looks_numeric(header[0]) and all(map(looks_numeric, labels))
+
+
+def looks_like_a_pivot(table: Table) -> bool:
+    return heads_a_pivot(table.header or table.lines[0].cells)
+
+
+def _is_monotone(values: Array) -> bool:
+    """Whether the values only rise or only fall, as coordinates do."""
+    steps = np.diff(values)
+    return bool(steps.size and ((steps > 0).all() or (steps < 0).all()))
+
+
+def _is_ladder(values: Array) -> bool:
+    """Whether they are evenly spaced, in some order."""
+    steps = np.diff(np.sort(values))
+    if len(values) < 4 and not _is_monotone(values):
+        return False
+    return bool(steps.size and steps[0] > 0 and np.allclose(steps, steps[0], rtol=0.02, atol=0))
+
+
+def _starts_with_corner(table: Table) -> bool:
+    """A word above a column of distinct numbers cannot be a value, so it names them."""
+    if table.height < 2 or table.width < 2 or not is_word(table.lines[0].cells[0]):
+        return False
+    number, (corner, *rest) = table.lines[0]
+    across, down = np.array([loosely(cell) for cell in rest]), table.loose(0)[1:]
+    down = down if any(table.lines[1].cells[1:]) else down[1:]  # that line may name the rows
+    if not all(
+        len(v) and np.isfinite(v).all() and len(np.unique(v)) == len(v) for v in (across, down)
+    ):
+        return False
+    if not (axis_names.role(corner) or _is_monotone(across) or _is_monotone(down)):
+        table.notify(
+            f"line {number} starts with {corner!r}, so it and the first column are taken as labels"
+        )
+    return True
 
 
 def _starts_with_header(table: Table) -> bool:
-    if len(table.lines) < 2:
+    if table.height < 2:
         return False
-    number, (corner, *rest) = table.lines[0]
-    below, where = table.column(0)[1:], f"line {number}"
+    number, cells = table.lines[0]
+    (corner, *rest), where = cells, f"line {number}"
+    below = table.cells(0)[1:]
     named_rows = not any(map(looks_numeric, below)) and not all(map(is_missing, below))
-    if not corner and rest:  # as pandas writes it, unless the first value is missing
-        if named_rows or (
-            (counting_from(rest) is not None or _is_ladder(rest))
-            and counting_from(below) is not None
-        ):
-            return True
-        if _is_ladder(rest) and _is_ladder(below):
-            return True
-        if not (_is_ladder(rest) or _is_ladder(below)) or table.options.nan_as_zero:
-            return False
-        raise _doubt(table, f"{where} starts with an empty cell, so it may be a header", "header")
-    if not looks_numeric(corner) and not is_missing(corner):
-        if not named_rows and (
-            counting_from(rest) is not None or _is_ladder(rest) or _is_ladder(below)
-        ):
-            table.lines[0].cells[0] = ""  # it names the labels below it
-            return True
+    others = [line.cells for line in table.lines[1:]]
+    if not corner and rest:
+        return named_rows or _empty_corner_heads_labels(table, where)
+    if is_word(corner):
         return named_rows and _are_labels(
-            table, rest, [line.cells[1:] for line in table.lines[1:]], where, "header"
+            table, rest, [other[1:] for other in others], where, "header"
         )
-    return _are_labels(
-        table, [corner, *rest], [line.cells for line in table.lines[1:]], where, "header"
-    )
+    return _are_labels(table, cells, others, where, "header")
+
+
+def _empty_corner_heads_labels(table: Table, where: str) -> bool:
+    """So pandas writes a table, unless the first value is missing."""
+    rest = table.lines[0].cells[1:]
+    across, down = np.array([loosely(cell) for cell in rest]), table.loose(0)[1:]
+    counts_down = counting_from(table.cells(0)[1:]) is not None
+    if counts_down and (counting_from(rest) is not None or _is_ladder(across)):
+        return True
+    ordered = [
+        _is_ladder(labels) or (len(labels) > 2 and _is_monotone(labels))
+        for labels in (across, down)
+    ]
+    if all(ordered):
+        return True
+    what = f"{where} starts with an empty cell, so it may be a header"
+    if table.options.nan_as_zero:
+        if len(set(rest)) == len(rest) > 1 and len(np.unique(down)) == len(down):
+            table.notify(f"{what}; it is read as mass, and --header takes it as labels")
+        return False
+    if any(ordered):
+        raise _doubt(table, what, "header")
+    return False
+
+
+def header_names_the_rows(header: list[str]) -> bool:
+    corner = header[0]
+    is_axis = bool(axis_names.role(corner)) and not any(map(str.isdigit, corner))
+    return bool(INDEX_NAME.fullmatch(corner)) or is_axis or heads_a_pivot(header)
 
 
 def _starts_with_index(table: Table) -> bool:
-    if len(table.lines[0].cells) < 2:
+    if table.width < 2:
         return False
-    first = table.column(0)
+    first = table.cells(0)
     if not any(map(looks_numeric, first)) and not all(map(is_missing, first)):
         return True
-    if table.header and INDEX_NAME.fullmatch(table.header[0]):
-        return True
+    if table.header and header_names_the_rows(table.header):
+        repeats = len(np.unique(table.loose(0))) < table.height
+        if not (repeats and axis_names.role(table.header[0])):
+            return True
     others = [
         list(column) for column in zip(*(line.cells[1:] for line in table.lines), strict=True)
     ]
-    return len(first) > 2 and _are_labels(table, first, others, "the first column", "index")
+    if table.height <= 2 or first == others[0]:
+        return False
+    if counting_from(first) is not None or _is_monotone(table.loose(0)):
+        return _are_labels(table, table.labels(0), others, "the first column", "index")
+    return False
 
 
 def _are_labels(
@@ -117,18 +238,41 @@ def _are_labels(
 ) -> bool:
     """Cells that count 0, 1, 2... or 1, 2, 3... may be labels. The longer they do, the less it can be chance."""
     start = counting_from(cells)
-    if start is None or cells == others[0] or (start == 1 and len(cells) < 3):
+    shown = f"{', '.join(cells[:3])}{'...' if len(cells) > 3 else ''}"
+    if cells == others[0] or (start == 1 and len(cells) < 3):
         return False
-    counting = f"{where} counts {', '.join(cells[:3])}{'...' if len(cells) > 3 else ''}"
-    whole = [cell.isdecimal() for other in others for cell in other]
-    if len(cells) > 1 and not any(whole):  # written by a program that gives every value decimals
+    if start is None:
+        if _could_be_coordinates(cells, others):
+            table.notify(f"{where} runs {shown}, and is read as mass; --{flag} takes it as labels")
+        return False
+    counting = f"{where} counts {shown}"
+    has_whole_numbers = any(cell.isdecimal() for other in others for cell in other)
+    if (
+        len(cells) > 1 and not has_whole_numbers
+    ):  # written by a program that gives every value decimals
         table.notify(f"{counting}, and is taken as labels; --no-{flag} reads it as mass")
         return True
     if len(cells) >= (5 if start or flag == "index" else 3):
         raise _doubt(table, f"{counting}, so it may be labels and not mass", flag)
-    if len(cells) > 1 or not any(whole):
+    if len(cells) > 1 or not has_whole_numbers:
         table.notify(f"{counting}, and is read as mass; --{flag} takes it as labels")
     return False
+
+
+def _could_be_coordinates(cells: list[str], others: list[list[str]]) -> bool:
+    """They rise or fall throughout, perhaps after a corner, and the next line is not like them."""
+    values = np.array([loosely(cell) for cell in cells])
+    beside = np.array([loosely(cell) for cell in others[0]])
+    are_years = bool(((YEARS[0] <= values) & (values <= YEARS[1])).all())
+    if len(values) > 3 and not _is_monotone(values):
+        values, beside = values[1:], beside[1:]
+    if not _is_monotone(values) or (len(values) < 3 and not are_years):
+        return False
+    apart = beside.max() < values.min() or values.max() < beside.min()
+    even = _is_ladder(values)
+    if len(values) == 3 and not (even or apart or are_years):
+        return False
+    return bool(apart or are_years or even or not _is_monotone(beside))
 
 
 def _doubt(table: Table, what: str, flag: str) -> InputError:

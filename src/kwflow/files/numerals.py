@@ -1,5 +1,6 @@
 """Numbers as people write them, with either decimal mark and with grouped digits."""
 
+import math
 import re
 from collections.abc import Iterable
 
@@ -24,6 +25,27 @@ def looks_numeric(cell: str) -> bool:
 
 def is_missing(cell: str) -> bool:
     return cell.lower() in MISSING
+
+
+def is_word(cell: str) -> bool:
+    return not looks_numeric(cell) and not is_missing(cell)
+
+
+def is_doubtful(cell: str) -> bool:
+    """Whether its one mark could be a decimal mark or a thousands separator."""
+    return any(_GROUPED[mark].fullmatch(cell) and cell.count(mark) == 1 for mark in ".,")
+
+
+def loosely(cell: str) -> float:
+    """A label's value with either decimal mark, or NaN. It never serves as a mass."""
+    try:
+        return float(cell) if "_" not in cell else math.nan
+    except ValueError:
+        pass
+    try:
+        return parse(cell, max(".,", key=cell.rfind))
+    except ValueError:
+        return math.nan
 
 
 def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str, name: str) -> str:

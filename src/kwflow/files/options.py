@@ -1,9 +1,14 @@
 """How to read a file where it leaves a choice."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from kwflow.core.histogram import MAX_BINS
+from kwflow.core.histogram import MAX_BINS, check_size
+
+
+def ignore(notice: str) -> None:
+    """For a caller that wants no notices."""
 
 
 @dataclass(frozen=True)
@@ -18,6 +23,17 @@ class Options:
     invert: bool = False
     points: bool | None = None
     weights: tuple[str, ...] = ()
-    cell_size: float | None = None
+    by: str | None = None
+    variable: str | None = None
+    band: int | None = None  # counted from 1
+    colormap: str | None = None
+    is_mask: bool = False  # the flags were meant for the other files, so they bind only if they fit
+    in_memory: bool = False  # the input is a Python object, so there are no flags to name
     max_bins: int = MAX_BINS
-    notify: Callable[[str], object] = len  # hears of each guess that was made
+    resizable_bins: int = 0  # what --resize would allow, where there is such a flag
+    notify: Callable[[str], object] = ignore  # hears of each guess that was made
+
+    def check_size(self, shape: tuple[int, ...], name: str) -> None:
+        resizable = math.prod(shape) <= self.resizable_bins
+        way_out = "--resize 4096 makes it fit" if resizable else "use coarser bins"
+        check_size(shape, name, way_out, self.max_bins)

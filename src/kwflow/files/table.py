@@ -1,188 +1,144 @@
-"""Find the table among a file's cells: past titles, footers and blank lines, with its header apart."""
+"""A table, whether its rows were split into cells or came as columns of numbers."""
 
-import re
-from collections import Counter
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from kwflow.core.errors import InputError
 from kwflow.core.ground import Floats
+from kwflow.core.histogram import Array
 from kwflow.files import numerals
-from kwflow.files.cells import Line, read_cells
+from kwflow.files.cells import Line
 from kwflow.files.numerals import is_missing, looks_numeric
 from kwflow.files.options import Options
-
-TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?|summe|gesamt", re.IGNORECASE)
 
 
 @dataclass
 class Table:
-    """Rows of one length. `header` is there if a row of names stood above them."""
+    """Rows of one length: first `lines` of text, then the rows of the data frame `rest`.
+
+    `header` is there if a row of names stood above them.
+    """
 
     name: str
     header: list[str] | None
     lines: list[Line]
-    delimiter: str
+    delimiter: str  # empty unless it came from text
     options: Options
+    skipped: int = 0  # empty columns to its left
+    rest: Any = None
+    line_in_rest: Callable[[int], int] | None = None  # the line of the file that holds a row
+    kind: str = "table"
+    _loose: dict[int, Floats] = field(default_factory=dict)
+
+    @property
+    def width(self) -> int:
+        if self.rest is not None:
+            return int(self.rest.shape[1])
+        return len(self.lines[0].cells) if self.lines else len(self.header or [])
+
+    @property
+    def height(self) -> int:
+        return len(self.lines) + (0 if self.rest is None else len(self.rest))
+
+    @property
+    def names(self) -> list[str]:
+        return self.header or [f"column {i + 1}" for i in range(self.width)]
 
     def notify(self, message: str) -> None:
         self.options.notify(f"{self.name}: {message}")
 
-    def column(self, index: int) -> list[str]:
-        return [line.cells[index] for line in self.lines]
+    def take_first_line(self) -> list[str]:
+        self._loose.clear()
+        return self.lines.pop(0).cells
 
-    def is_text(self, index: int) -> bool:
-        words = [cell for cell in self.column(index) if not is_missing(cell)]
-        return 2 * sum(map(looks_numeric, words)) < len(words)
+    def place(self, row: int) -> str:
+        if row < len(self.lines):
+            return f"line {self.lines[row].number}"
+        if self.line_in_rest is None:
+            return f"row {row + 1}"
+        return f"line {self.line_in_rest(row - len(self.lines))}"
+
+    def cells(self, column: int) -> list[str]:
+        """As they were spelt. Of a large table, these are only the first."""
+        return [line.cells[column] for line in self.lines]
+
+    def labels(self, column: int) -> list[str]:
+        """The whole column, as text."""
+        if self.rest is None:
+            return self.cells(column)
+        rest = self._rest(column)
+        texts = rest.astype(object).where(rest.notna(), "").tolist()
+        return self.cells(column) + [str(text).strip() for text in texts]
+
+    def is_text(self, column: int) -> bool:
+        if self.rest is not None:
+            return bool(self._rest(column).dtype.kind not in "biuf")
+        filled = [cell for cell in self.cells(column) if not is_missing(cell)]
+        return 2 * sum(map(looks_numeric, filled)) < len(filled)
+
+    def loose(self, column: int) -> Array:
+        """A column's values, to judge what it is for: NaN where a cell is not a number."""
+        if column not in self._loose:
+            values = np.full(self.height, np.nan)
+            values[: len(self.lines)] = [numerals.loosely(cell) for cell in self.cells(column)]
+            if self.rest is not None and not self.is_text(column):
+                values[len(self.lines) :] = _as_numbers(self._rest(column))
+            self._loose[column] = values
+        return self._loose[column]
+
+    def values_or_labels(self, column: int) -> Array:
+        return np.array(self.labels(column)) if self.is_text(column) else self.loose(column)
 
     def numbers(self, columns: list[int]) -> Floats:
-        rows = [[line.cells[i] for i in columns] for line in self.lines]
-        cells = (
-            (line.number, cell) for line, row in zip(self.lines, rows, strict=True) for cell in row
-        )
-        marked = any("," in cell for row in rows for cell in row) or self.delimiter == ";"
-        decimal = self.options.decimal or "."
-        if marked and not self.options.decimal:
-            decimal = numerals.decimal_mark(
-                (c for c in cells if looks_numeric(c[1])), self.delimiter, self.name
-            )
-        values = np.empty((len(rows), len(columns)))
-        for line, row, target in zip(self.lines, rows, values, strict=True):
+        """The values of these columns. A cell that is neither a number nor missing is refused."""
+        self._loose.clear()  # the judging is over, and a large table needs the memory
+        values = np.empty((self.height, len(columns)), order="F")
+        self._parse_lines(columns, values)
+        if self.rest is not None:
+            parts = [part for _, part in self.rest.items()]
+            for k, column in enumerate(columns):
+                if parts[column].dtype.kind not in "biuf":
+                    raise InputError(f"{self.name}: {self.names[column]!r} does not hold numbers")
+                values[len(self.lines) :, k] = _as_numbers(parts[column])
+        return values
+
+    def _rest(self, column: int) -> Any:
+        return self.rest.iloc[:, column]
+
+    def decimal_mark(self, columns: list[int]) -> str:
+        if self.options.decimal:
+            return self.options.decimal
+        cells = [(line.number, line.cells[i]) for line in self.lines for i in columns]
+        if self.delimiter != ";" and not any("," in cell for _, cell in cells):
+            return "."
+        numeric = (entry for entry in cells if looks_numeric(entry[1]))
+        return numerals.decimal_mark(numeric, self.delimiter, self.name)
+
+    def _parse_lines(self, columns: list[int], values: Floats) -> None:
+        decimal = self.decimal_mark(columns)
+        for line, target in zip(self.lines, values, strict=False):
+            row = [line.cells[i] for i in columns]
             try:
                 if decimal != "." or "_" in "".join(row):
                     raise ValueError
                 target[:] = list(map(float, row))
             except ValueError:
                 target[:] = [self._number(line, i, decimal) for i in columns]
-        return values
 
     def _number(self, line: Line, column: int, decimal: str) -> float:
         try:
             return numerals.parse(line.cells[column], decimal)
         except ValueError:
             raise InputError(
-                f"{self.name}: line {line.number}, column {column + 1}: {line.cells[column][:40]!r} is not a number; "
-                "correct it, or see --header, --index and --decimal"
+                f"{self.name}: line {line.number}, column {column + 1}: {line.cells[column][:40]!r} "
+                "is not a number; correct it, or see --header, --index and --decimal"
             ) from None
 
 
-def _filled(line: Line) -> int:
-    """The length of the line without its empty end."""
-    return next((i + 1 for i in reversed(range(len(line.cells))) if line.cells[i]), 0)
-
-
-def _is_data(line: Line) -> bool:
-    return any(map(looks_numeric, line.cells)) or all(map(is_missing, line.cells))
-
-
-def read_table(path: Path, options: Options) -> Table:
-    (every, delimiter), name = read_cells(path, options), str(path)
-    numeric = [i for i, line in enumerate(every) if any(map(looks_numeric, line.cells))]
-    if not numeric and not any(any(line.cells) and _is_data(line) for line in every):
-        raise InputError(f"{name}: it holds no numbers")
-    # A line of empty cells inside the table may be a row of missing values.
-    gaps = [
-        line
-        for line in every[min(numeric, default=0) : max(numeric, default=0)]
-        if not any(line.cells)
-    ]
-    if gaps:
-        how = (
-            "is read as zeros"
-            if options.nan_as_zero
-            else "is skipped; --nan-as-zero would read it as zeros"
-        )
-        options.notify(f"{name}: line {gaps[0].number} has only empty cells, and {how}")
-    lines = [line for line in every if any(line.cells) or (options.nan_as_zero and line in gaps)]
-    usual = Counter(_filled(line) for line in reversed(lines) if _is_data(line)).most_common(1)[0][
-        0
-    ]
-
-    def is_remark(line: Line) -> bool:
-        first = next(filter(None, line.cells), "")
-        words = not looks_numeric(first) and not is_missing(first)
-        prose = (
-            delimiter == " "
-            and sum(not looks_numeric(c) and not is_missing(c) for c in line.cells) > 1
-        )
-        return not _is_data(line) or (words and (prose or _filled(line) < usual))
-
-    start = next((i for i, line in enumerate(lines) if not is_remark(line)), 0)
-    above, body = lines[:start], lines[start:]
-    if (
-        above
-        and len(body) > 1
-        and {cell.strip("-") for cell in body[0].cells} == {""}
-        and any(body[0].cells)
-    ):
-        options.notify(
-            f"{name}: line {body.pop(0).number} has only dashes, and is taken as part of the header"
-        )
-    while len(body) > 1 and (is_remark(body[-1]) or TOTAL.fullmatch(body[-1].cells[0])):
-        if (
-            _filled(body[-1]) == usual > 1
-            and not TOTAL.fullmatch(body[-1].cells[0])
-            and delimiter != " "
-        ):
-            break  # as wide as the table, so it is a row gone wrong
-        options.notify(f"{name}: line {body.pop().number} is taken as a footer, not as data")
-    header = _header(above, max(map(_filled, body)), name, options)
-    return _rectangle(name, header, body, delimiter, options)
-
-
-def _header(above: list[Line], width: int, name: str, options: Options) -> list[str] | None:
-    """The last line above the data that names about as many columns as there are."""
-    names = [
-        line
-        for line in above
-        if _filled(line) >= width - 1 and (width <= 1 or sum(map(bool, line.cells)) > 1)
-    ]
-    # Units may follow the names, and they repeat where names do not.
-    header = max(reversed(names), key=lambda line: len(set(line.cells)), default=None)
-    for line in above:
-        if line is not header and any(map(looks_numeric, line.cells)):
-            options.notify(f"{name}: line {line.number} is taken as a title, not as data")
-    return header.cells if header else None
-
-
-def _rectangle(
-    name: str, header: list[str] | None, body: list[Line], delimiter: str, options: Options
-) -> Table:
-    width = max(map(_filled, body))
-    named = _filled(Line(0, header)) if header else 0
-    if named > width and delimiter != " " and all(len(line.cells) >= named for line in body):
-        width = named  # the last columns are there, with every value missing
-    if len(body) > 1 and len(body[0].cells) == width - 1 and not header and _counts(body[0].cells):
-        header, body, named = body[0].cells, body[1:], width - 1
-    for line in body:
-        if len(line.cells) < width:
-            longest = max(body, key=_filled)
-            raise InputError(
-                f"{name}: the rows are ragged: line {line.number} has {len(line.cells)} value(s), but line "
-                f"{longest.number} has {_filled(longest)}; give every row the same number"
-            )
-    if header and named == width - 1 and len(header) < width:
-        header = ["", *header]  # R leaves the column of row names without a name
-    header = (header + [""] * width)[:width] if header and named <= width else None
-    blank = next(
-        i for i in range(width) if any(line.cells[i] for line in body) or (header and header[i])
-    )
-    if blank:
-        options.notify(f"{name}: the first {blank} column(s) are empty, and are skipped")
-    if delimiter and not header and all(len(line.cells) > width for line in body):
-        options.notify(f"{name}: every line ends in an empty cell, which is skipped")
-    lines = [Line(line.number, line.cells[blank:width]) for line in body]
-    return Table(name, header and header[blank:], lines, delimiter, options)
-
-
-def _counts(cells: list[str]) -> bool:
-    return len(cells) > 1 and counting_from(cells) is not None
-
-
-def counting_from(cells: list[str]) -> int | None:
-    """0 or 1 if the cells count up from there in plain digits, as labels do."""
-    return next(
-        (start for start in (0, 1) if cells == [str(start + i) for i in range(len(cells))]), None
-    )
+def _as_numbers(series: Any) -> Array:
+    if isinstance(series.dtype, np.dtype):
+        return np.asarray(series.to_numpy())
+    return np.asarray(series.to_numpy(np.float64, na_value=np.nan))

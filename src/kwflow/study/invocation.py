@@ -29,6 +29,18 @@ def intent(started_in: str) -> Intent:
     return Intent(not (looking or only_report), flags.executor in (None, "local", "dryrun"))
 
 
+def given_config_files() -> list[str]:
+    """Those after --configfile, which Snakemake reads before the Snakefile."""
+    files, listing = [], False
+    for argument in sys.argv[1:]:
+        flag, _, value = argument.partition("=")
+        if argument.startswith("-"):
+            listing, argument = flag in ("--configfile", "--configfiles"), value
+        if listing and argument:
+            files.append(argument)
+    return files
+
+
 def allow_short_keys() -> None:
     """Snakemake refuses `--config L=[2,4]`, because its pattern for keys needs two characters.
 

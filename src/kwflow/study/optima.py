@@ -2,17 +2,20 @@
 
 import csv
 import math
+import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from kwflow.core.errors import InputError
 from kwflow.files import numerals
-from kwflow.files.cells import read_cells
 from kwflow.files.options import Options
+from kwflow.files.source import opened
+from kwflow.files.text import read_cells
 from kwflow.files.writing import replacing
 
 STORED = Path(__file__).with_name("optima.csv")
 COLUMNS = ["class", "size", "first", "second", "ground", "L", "distance"]
+SOLVED = ("", "optimal", "ok", "solved", "success")  # a row with such a status claims the optimum
 Instance = tuple[str, int, int, int, str, int]  # an L of 0 is exact
 
 
@@ -33,23 +36,25 @@ def write(proved: Any, path: Path) -> None:
 
 
 def _instance(row: dict[str, str]) -> Instance:
+    ground = _plain(row["ground"])
     size, first, second = (
         int(float(row[column].replace(",", "."))) for column in ("size", "first", "second")
     )
-    exact = (
-        numerals.is_missing(row["L"])
-        or row["L"].lower() == "exact"
-        or row["ground"].lower() != "l2"
-    )
+    exact = numerals.is_missing(row["L"]) or row["L"].lower() in ("exact", "inf") or ground != "l2"
     L = 0 if exact else int(float(row["L"].replace(",", ".")))
     return (
         row["class"],
         size,
         min(first, second),
         max(first, second),
-        row["ground"].lower(),
+        ground,
         L * (size - 1 > L),
     )
+
+
+def _plain(name: str) -> str:
+    """Without what differs between spellings of one name."""
+    return re.sub(r"[\W_]", "", name).casefold()
 
 
 def stored() -> dict[Instance, float]:
@@ -58,10 +63,8 @@ def stored() -> dict[Instance, float]:
 
 
 def _rows(path: Path) -> list[tuple[int, dict[str, str]]]:
-    try:
-        lines = [line for line in read_cells(path, Options()).lines if any(line.cells)]
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    with opened(path) as source:
+        lines = [line for line in read_cells(source, Options()).lines if any(line.cells)]
     for index, line in enumerate(lines):
         names = ["L" if cell.lower() == "l" else cell.lower() for cell in line.cells]
         if set(COLUMNS) <= set(names):
@@ -75,12 +78,13 @@ def _rows(path: Path) -> list[tuple[int, dict[str, str]]]:
 
 def compare(path: Path, tolerance: float) -> Comparison:
     optima, agreeing, differing, unknown, not_optimal = stored(), 0, [], [], 0
+    classes = {_plain(name): name for name, *_ in optima}
     for number, row in _rows(path):
-        if row.get("status", "optimal") != "optimal":
+        if _plain(row.get("status", "")) not in SOLVED:
             not_optimal += 1
             continue
         try:
-            instance = _instance(row)
+            instance = _instance(row | {"class": classes.get(_plain(row["class"]), row["class"])})
             value = numerals.parse(row["distance"], "," if "," in row["distance"] else ".")
         except (ValueError, OverflowError):
             raise InputError(

@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -31,6 +31,18 @@ def one_line_errors(log: str | None = None) -> Iterator[None]:
     except (InputError, OSError) as error:
         print(f"kwflow: error: {error}", file=terminal, flush=True)
         os._exit(2)  # Snakemake would bury the line under a traceback
+
+
+def check_config_files(paths: Iterable[str]) -> None:
+    """Snakemake reads a config only as UTF-8, and meets anything else with a traceback."""
+    with one_line_errors():
+        for path in filter(os.path.isfile, paths):
+            try:
+                is_text = "\0" not in Path(path).read_text(encoding="utf-8")
+            except UnicodeDecodeError:
+                is_text = False
+            if not is_text:
+                raise InputError(f"{path}: its encoding is not UTF-8; save it again as UTF-8")
 
 
 @dataclass

@@ -8,7 +8,10 @@ import numpy as np
 
 from kwflow.core.errors import InputError
 from kwflow.core.histogram import as_histogram, resample
-from kwflow.files.images import SUFFIXES, read_image
+from kwflow.core.located import Located
+from kwflow.files.images import SUFFIXES
+from kwflow.files.options import Options
+from kwflow.files.reading import read_file
 from kwflow.study.datasets.base import OWN_IMAGES, Dataset, Image
 
 
@@ -45,6 +48,8 @@ class ImageFolder(Dataset):
 
     def image(self, class_name: str, image_id: str, size: int) -> Image:
         file = self.files[class_name][image_id]
-        masses = np.atleast_2d(as_histogram(read_image(file), str(file)))
+        (image,) = read_file(file, Options(points=False))
+        assert isinstance(image, Located)
+        masses = np.atleast_2d(as_histogram(image.masses, str(file)))
         derived = masses.shape != (size, size)
         return Image(resample(masses, (size, size)) if derived else masses, OWN_IMAGES, derived)

@@ -92,8 +92,8 @@ def bipartite_vs_reduced(runs: pd.DataFrame) -> Figure:
                     positions=[place - 0.2 + 0.4 * side],
                     widths=0.3,
                     whis=(0, 100),
-                    **parts,
-                )  # type: ignore[arg-type]
+                    **parts,  # type: ignore[arg-type]
+                )
         axes.set_xticks(
             range(len(grounds)), [f"{ground}\nn={len(pairs)}" for ground, pairs in grounds]
         )

@@ -1,0 +1,54 @@
+"""What the name of a column or an axis says about it."""
+
+import re
+import unicodedata
+
+_AROUND = r"(?:coord|utm|pos|geo|grid)?(?:{})(?:coord(?:inate)?s?|pos)?"
+ROLES = {
+    "x": re.compile(_AROUND.format("x|lon|long|lng|longitude|easting")),
+    "y": re.compile(_AROUND.format("y|lat|latitude|northing")),
+}
+# Words that qualify a coordinate without changing which one it is.
+QUALIFIERS = re.compile(r"coord(inate)?s?|deg(rees?)?|dd|e|n|east|north|m|km|mm|px|pix(els?)?")
+ANGLES = re.compile(r"lon|long|lng|longitude|lat|latitude")
+
+
+def words(name: str) -> list[str]:
+    """The lower-case words of a name such as `gazeX [px]`, without accents or a unit in brackets."""
+    bare = re.sub(r"[(\[].*?[)\]]", " ", name)
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", bare)
+    decomposed = unicodedata.normalize("NFKD", spaced)
+    plain = "".join(letter for letter in decomposed if not unicodedata.combining(letter))
+    return re.findall(r"[^\W_]+", plain.casefold())
+
+
+def role(name: str) -> str | None:
+    """Whether the name stands for "x", for "y", or for neither."""
+    found = {axis for axis, pattern in ROLES.items() if any(map(pattern.fullmatch, words(name)))}
+    return found.pop() if len(found) == 1 else None
+
+
+def stem(name: str) -> tuple[str, ...]:
+    """What `gaze x [px]` and `gaze y [px]` have in common."""
+    patterns = [*ROLES.values(), QUALIFIERS]
+    return tuple(word for word in words(name) if not any(p.fullmatch(word) for p in patterns))
+
+
+def is_angle(name: str) -> bool:
+    """Whether it names a longitude or a latitude."""
+    return any(map(ANGLES.fullmatch, words(name)))
+
+
+def are_crossed(first: tuple[str, ...], second: tuple[str, ...]) -> bool | None:
+    """Whether two pairs of names have the same axes in opposite orders. None if they do not say."""
+    if len(first) != 2 or len(second) != 2:
+        return None
+    for key in (lambda name: " ".join(words(name)), role):
+        (a, b), (c, d) = map(key, first), map(key, second)
+        straight = bool((a and a == c) or (b and b == d))
+        crossed = bool((a and a == d) or (b and b == c))
+        if straight != crossed:
+            return crossed
+    # A pivot table names only its rows. If those are y in one and x in the other, they cross.
+    roles = role(first[0]), role(second[0])
+    return True if None not in roles and roles[0] != roles[1] else None

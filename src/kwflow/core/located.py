@@ -1,0 +1,94 @@
+"""A histogram is its masses and where they lie. Every input is described in these terms."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from kwflow.core.ground import Floats
+from kwflow.core.histogram import Array
+
+
+class Labels(Enum):
+    """How much the labels of an axis say about where its bins lie."""
+
+    GRID = auto()  # the coordinates of a dense array, so their spacing is the cell size
+    TABLE = auto()  # coordinates too, but rows without mass may be absent
+    COUNTS = auto()  # the values that happened to occur, in any order
+    UNNAMED = auto()  # they may be coordinates, or only names
+    RANGE = auto()  # row numbers
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """One axis of an input. Numeric labels are the centres of its bins."""
+
+    labels: Array | None = None
+    name: str = ""
+    kind: Labels = Labels.GRID
+    step: float | None = None  # where the input declares it; negative if the labels fall
+    unit: str = ""
+
+    @property
+    def bins(self) -> int | None:
+        return None if self.labels is None else len(self.labels)
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.labels is not None and self.labels.dtype.kind in "biuf"
+
+    @property
+    def is_coordinate(self) -> bool:
+        return self.is_numeric and self.kind not in (Labels.UNNAMED, Labels.RANGE)
+
+
+class System(NamedTuple):
+    """A reference system. Two can be compared only if they are written in the same notation."""
+
+    notation: str
+    key: object
+    label: str
+    geographic: bool | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Located:
+    """Masses in bins, with all that their source says about those bins."""
+
+    name: str
+    masses: Array
+    axes: tuple[Axis, ...] | None = None
+    no_data: Array | None = None  # true in the cells declared unknown, whose masses are zero
+    system: System | None = None
+    rotation: tuple[float, float] = (0.0, 0.0)  # of the rows and the columns, in degrees
+    description: str = ""  # what was read
+    doubt: str = ""  # another reading that is possible, and how to ask for it
+
+
+@dataclass(frozen=True, eq=False)
+class Scatter:
+    """Masses at points. The columns of `coordinates` are x, and then y if there is one."""
+
+    name: str
+    coordinates: tuple[Floats, ...]
+    weights: Floats | None  # None: each point weighs one
+    axis_names: tuple[str, ...] = ()
+    system: System | None = None
+    downward: bool = False  # y counts rows, so it rises toward the last row and not the first
+    description: str = ""
+    doubt: str = ""
+
+
+Histogram = Located | Scatter
+
+
+def raster_axis(first_centre: float, step: float, bins: int, name: str, unit: str = "") -> Axis:
+    return Axis(first_centre + step * np.arange(bins), name, Labels.GRID, step, unit)
+
+
+def without_no_data(values: Array, no_data: Array | None) -> tuple[Array, Array | None]:
+    """The values with zero in place of no-data, and the flags if any is set."""
+    if no_data is None or not no_data.any():
+        return values, None
+    return np.where(no_data, np.zeros((), values.dtype), values), no_data

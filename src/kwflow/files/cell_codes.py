@@ -1,0 +1,56 @@
+"""The codes by which European statistics name the cells of a grid."""
+
+import re
+
+import numpy as np
+
+from kwflow.core.errors import InputError
+from kwflow.core.ground import Floats
+from kwflow.core.located import System
+from kwflow.files.geography import epsg
+from kwflow.files.table import Table
+
+# CRS3035RES1000mN3210000E4321000, or the short forms 1kmN3210E4321 and 1kmE4321N3210.
+CODE = re.compile(
+    r"(?:[A-Z]{2}_)?(?:CRS(?P<system>\d+)RES)?(?P<size>\d+)(?P<unit>k?m)"
+    r"(?:N(?P<north>-?\d+)E(?P<east>-?\d+)|E(?P<east2>-?\d+)N(?P<north2>-?\d+))",
+    re.IGNORECASE,
+)
+
+
+def column_of_codes(table: Table) -> int | None:
+    for column in range(min(table.width, 8)):
+        if table.height and table.is_text(column):
+            last = table.lines[-1].cells[column] if table.lines else table.rest.iloc[-1, column]
+            if CODE.fullmatch(str(last)):
+                return column
+    return None
+
+
+def first_line_is_header(table: Table, column: int) -> bool:
+    """As `GRD_ID,2011,2021` is, although it holds numbers."""
+    unread = table.header is None and bool(table.lines)
+    return unread and not CODE.fullmatch(table.lines[0].cells[column])
+
+
+def centres(table: Table, column: int) -> tuple[tuple[Floats, Floats], System | None]:
+    """The x and y of each cell's centre, in metres. A code gives its lower left corner."""
+    x, y = np.empty((2, table.height))
+    systems = set()
+    for row, label in enumerate(table.labels(column)):
+        code = CODE.fullmatch(label)
+        if not code:
+            raise InputError(
+                f"{table.name}: {table.place(row)}: {label[:40]!r} is not the code of a cell; "
+                "correct or drop it"
+            )
+        size = int(code["size"]) * (1000 if code["unit"].lower() == "km" else 1)
+        # The short forms leave out the zeros in which the size ends.
+        factor = 1 if code["system"] else 10 ** (len(str(size)) - len(str(size).rstrip("0")))
+        x[row] = int(code["east"] or code["east2"]) * factor + size / 2
+        y[row] = int(code["north"] or code["north2"]) * factor + size / 2
+        systems.add(code["system"])
+    if len(systems) > 1:
+        raise InputError(f"{table.name}: its cells are in several reference systems; split it")
+    system = systems.pop()
+    return (x, y), epsg(int(system), geographic=False) if system else None

@@ -1,0 +1,138 @@
+"""Find the table among a file's cells: past titles, footers and blank lines, with its header apart."""
+
+import re
+from collections import Counter
+
+from kwflow.core.errors import InputError
+from kwflow.files.cells import Cells, Line
+from kwflow.files.numerals import is_missing, is_word, looks_numeric
+from kwflow.files.options import Options
+from kwflow.files.table import Table
+
+TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?|summe|gesamt(ergebnis)?|all", re.IGNORECASE)
+
+
+def _filled(line: Line) -> int:
+    """The length of the line without its empty end."""
+    return next((i + 1 for i in reversed(range(len(line.cells))) if line.cells[i]), 0)
+
+
+def _is_data(line: Line) -> bool:
+    return any(map(looks_numeric, line.cells)) or all(map(is_missing, line.cells))
+
+
+def find_table(cells: Cells, name: str, options: Options) -> Table:
+    every, delimiter = cells
+    numeric = [i for i, line in enumerate(every) if any(map(looks_numeric, line.cells))]
+    if not numeric and not any(any(line.cells) and _is_data(line) for line in every):
+        raise InputError(f"{name}: it holds no numbers")
+    # A line of empty cells inside the table may be a row of missing values.
+    gaps = [
+        line
+        for line in every[min(numeric, default=0) : max(numeric, default=0)]
+        if not any(line.cells)
+    ]
+    if gaps:
+        how = (
+            "is read as zeros"
+            if options.nan_as_zero
+            else "is skipped; --nan-as-zero would read it as zeros"
+        )
+        options.notify(f"{name}: line {gaps[0].number} has only empty cells, and {how}")
+    lines = [line for line in every if any(line.cells) or (options.nan_as_zero and line in gaps)]
+    lengths = Counter(_filled(line) for line in reversed(lines) if _is_data(line))
+    usual = lengths.most_common(1)[0][0]
+
+    def is_remark(line: Line) -> bool:
+        first = next(filter(None, line.cells), "")
+        words = is_word(first)
+        prose = delimiter == " " and sum(map(is_word, line.cells)) > 1
+        return not _is_data(line) or (words and (prose or _filled(line) < usual))
+
+    start = next((i for i, line in enumerate(lines) if not is_remark(line)), 0)
+    above, body = lines[:start], lines[start:]
+    if (
+        above
+        and len(body) > 1
+        and {cell.strip("-") for cell in body[0].cells} == {""}
+        and any(body[0].cells)
+    ):
+        options.notify(
+            f"{name}: line {body.pop(0).number} has only dashes, and is taken as part of the header"
+        )
+    while len(body) > 1 and (is_remark(body[-1]) or TOTAL.fullmatch(body[-1].cells[0])):
+        if (
+            _filled(body[-1]) == usual > 1
+            and not TOTAL.fullmatch(body[-1].cells[0])
+            and delimiter != " "
+        ):
+            break  # as wide as the table, so it is a row gone wrong
+        options.notify(f"{name}: line {body.pop().number} is taken as a footer, not as data")
+    if options.header is not False and _names_some_columns(body):
+        return _rectangle(name, body[0].cells, body[1:], delimiter, options)
+    header = _header(above, max(map(_filled, body)), name, options)
+    return _rectangle(name, header, body, delimiter, options)
+
+
+def _names_some_columns(body: list[Line]) -> bool:
+    """Whether the first line is a header such as `x,y,2011,2021`: it has words above numbers."""
+    if len(body) < 2 or looks_numeric(body[0].cells[0]):
+        return False
+    pairs = zip(body[0].cells, body[1].cells, strict=False)
+    return sum(is_word(above) and looks_numeric(below) for above, below in pairs) >= 2
+
+
+def _header(above: list[Line], width: int, name: str, options: Options) -> list[str] | None:
+    """The last line above the data that names about as many columns as there are."""
+    names = [
+        line
+        for line in above
+        if _filled(line) >= width - 1 and (width <= 1 or sum(map(bool, line.cells)) > 1)
+    ]
+    # Units may follow the names, and they repeat where names do not.
+    header = max(reversed(names), key=lambda line: len(set(line.cells)), default=None)
+    for line in above:
+        if line is not header and any(map(looks_numeric, line.cells)):
+            options.notify(f"{name}: line {line.number} is taken as a title, not as data")
+    return header.cells if header else None
+
+
+def _rectangle(
+    name: str, header: list[str] | None, body: list[Line], delimiter: str, options: Options
+) -> Table:
+    width = max(map(_filled, body))
+    named = _filled(Line(0, header)) if header else 0
+    if named > width and delimiter != " " and all(len(line.cells) >= named for line in body):
+        width = named  # the last columns are there, with every value missing
+    if len(body) > 1 and len(body[0].cells) == width - 1 and not header and _counts(body[0].cells):
+        header, body, named = body[0].cells, body[1:], width - 1
+    for line in body:
+        if len(line.cells) < width:
+            longest = max(body, key=_filled)
+            raise InputError(
+                f"{name}: the rows are ragged: line {line.number} has {len(line.cells)} value(s), but line "
+                f"{longest.number} has {_filled(longest)}; give every row the same number"
+            )
+    if header and named == width - 1 and len(header) < width:
+        header = ["", *header]  # R leaves the column of row names without a name
+    header = (header + [""] * width)[:width] if header and named <= width else None
+    blank = next(
+        i for i in range(width) if any(line.cells[i] for line in body) or (header and header[i])
+    )
+    if blank:
+        options.notify(f"{name}: the first {blank} column(s) are empty, and are skipped")
+    if delimiter and not header and all(len(line.cells) > width for line in body):
+        options.notify(f"{name}: every line ends in an empty cell, which is skipped")
+    lines = [Line(line.number, line.cells[blank:width]) for line in body]
+    return Table(name, header and header[blank:], lines, delimiter, options, skipped=blank)
+
+
+def _counts(cells: list[str]) -> bool:
+    return len(cells) > 1 and counting_from(cells) is not None
+
+
+def counting_from(cells: list[str]) -> int | None:
+    """0 or 1 if the cells count up from there in plain digits, as labels do."""
+    return next(
+        (start for start in (0, 1) if cells == [str(start + i) for i in range(len(cells))]), None
+    )

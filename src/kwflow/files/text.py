@@ -1,0 +1,27 @@
+"""Tables in text files and workbooks."""
+
+from kwflow.files import bulk
+from kwflow.files.cells import Cells, decode, numbered_lines, text_cells
+from kwflow.files.options import Options
+from kwflow.files.source import ZIP, Source
+from kwflow.files.table import Table
+from kwflow.files.table_finder import find_table
+from kwflow.files.workbook import OLD_EXCEL, workbook_cells
+
+
+def _is_workbook(source: Source) -> bool:
+    return source.start.startswith((ZIP, OLD_EXCEL))
+
+
+def read_cells(source: Source, options: Options) -> Cells:
+    if _is_workbook(source):
+        return workbook_cells(source, options)
+    lines = numbered_lines(decode(source.path.read_bytes(), source.name))
+    return text_cells(lines, source.name, options)
+
+
+def read_table(source: Source, options: Options) -> Table:
+    table = None if _is_workbook(source) else bulk.read_plain_table(source, options)
+    table = table or find_table(read_cells(source, options), source.name, options)
+    table.kind = "workbook" if _is_workbook(source) else "text"
+    return table

@@ -1,0 +1,309 @@
+"""The one function that decides how inputs are brought together."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from kwflow.core.errors import InputError
+from kwflow.core.ground import GROUNDS, Floats
+from kwflow.core.histogram import MAX_BINS, Array, as_array, as_histogram, shape_text
+from kwflow.core.located import Axis, Histogram, Labels, Located, Scatter
+from kwflow.core.problem import positive
+from kwflow.core.supply import total
+from kwflow.core.wording import counted
+from kwflow.inputs import systems
+from kwflow.inputs.align import GridsDifferError, align, rearranged
+from kwflow.inputs.gather import gather
+from kwflow.inputs.resize import RESIZABLE_BINS, resize, side_by_side
+from kwflow.inputs.terms import PYTHON, Terms
+
+Notify = Callable[[str], object]
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """What the user asked for, as far as it bears on the common grid."""
+
+    ground: str = "l2"
+    spacing: Any = None
+    cell_size: float | None = None
+    keep_totals: bool = False  # for unbalanced transport
+    resize: str | None = None
+    ignore_coordinates: bool = False
+    terms: Terms = PYTHON
+
+
+@dataclass(frozen=True, eq=False)
+class Common:
+    """Histograms on one grid."""
+
+    histograms: list[tuple[str, Array]]  # with their names
+    totals: list[float]  # before any resizing
+    binning_errors: list[float]  # what gathering cost each; two of them bound a distance's change
+    mask: Array | None
+    axes: tuple[Axis, ...] | None
+    spacing: Any  # as `make_problem` takes it
+    unit: str  # of a distance
+
+    @property
+    def coordinates(self) -> tuple[Floats, ...] | None:
+        """The centres of the bins on each axis. An axis that has none counts its bins."""
+        if not self.axes or all(a.labels is None or a.kind is Labels.RANGE for a in self.axes):
+            return None
+        shape = self.histograms[0][1].shape
+        return tuple(
+            np.array(np.arange(bins) if axis.labels is None else axis.labels, np.float64)
+            for axis, bins in zip(self.axes, shape, strict=True)
+        )
+
+
+def bring_together(
+    histograms: Sequence[Histogram], mask: Located | None, wishes: Wishes, notify: Notify
+) -> Common:
+    """Check the inputs and put them on one grid, or refuse and name the cause.
+
+    `notify` hears of everything that was assumed or changed.
+    """
+    _check_wishes(histograms, wishes)
+    has_points = any(isinstance(histogram, Scatter) for histogram in histograms)
+    with _mentioning_doubts(histograms):
+        checked = [_checked(histogram, wishes) for histogram in histograms]
+        masks = [] if mask is None else [_checked_mask(mask, wishes)]
+        empty_cells = [_count_no_data(histogram) for histogram in checked]
+        grids, moved = _gathered(checked, masks, wishes, notify)
+        grids = _on_one_grid(grids + masks, wishes, notify)
+        totals = [total(grid.masses) for grid in grids[: len(checked)]]
+        _report_no_data(grids[: len(checked)], empty_cells, notify)
+        axes = next((grid.axes for grid in grids[: len(checked)] if grid.axes), None)
+        spacing, unit = _spacing(axes, has_points, grids[0], wishes, notify)
+        if wishes.resize:
+            before = np.atleast_2d(grids[0].masses).shape
+            grids = resize(grids, len(checked), wishes.resize, wishes.keep_totals, notify)
+            after = grids[0].masses.shape
+            axes = None
+            spacing = spacing and tuple(np.multiply(spacing, before) / after)
+            unit = unit if spacing else f"bins of the {shape_text(after)} grid"
+        _check_shapes(grids[: len(checked)], wishes.terms)
+    for doubt in dict.fromkeys(histogram.doubt for histogram in histograms if histogram.doubt):
+        notify(doubt)
+    # A mean move times the mass is the cost of the moves.
+    errors = [m * t if m and wishes.keep_totals else m for m, t in zip(moved, totals, strict=True)]
+    named = [(grid.name, grid.masses) for grid in grids[: len(checked)]]
+    return Common(named, totals, errors, grids[-1].masses if masks else None, axes, spacing, unit)
+
+
+def _wants_coordinate_units(wishes: Wishes) -> bool:
+    return isinstance(wishes.spacing, str) and wishes.spacing == "auto"
+
+
+def _check_wishes(histograms: Sequence[Histogram], wishes: Wishes) -> None:
+    terms = wishes.terms
+    if wishes.ground not in GROUNDS:
+        raise InputError(f"ground must be one of {', '.join(GROUNDS)}, not {wishes.ground!r}")
+    points = next((h.name for h in histograms if isinstance(h, Scatter)), None)
+    if wishes.cell_size is not None:
+        positive(wishes.cell_size, terms.cell_size)
+        if points is None:
+            raise InputError(
+                f"{terms.cell_size} is for points, but {histograms[0].name} is read as a matrix; "
+                f"{terms.points_or_not}"
+            )
+    given = {
+        terms.spacing: wishes.spacing is not None and not _wants_coordinate_units(wishes),
+        "--resize": wishes.resize,
+        "--ignore-coordinates": wishes.ignore_coordinates,
+    }
+    for keyword, is_given in given.items():
+        if points is not None and is_given:
+            raise InputError(
+                f"{points} holds points, which have their own spacing; "
+                f"use {terms.cell_size}, not {keyword}"
+            )
+
+
+@contextmanager
+def _mentioning_doubts(histograms: Sequence[Histogram]) -> Iterator[None]:
+    """An input that was misread is the likeliest cause of a refusal."""
+    try:
+        yield
+    except InputError as error:
+        doubts = [histogram.doubt for histogram in histograms if histogram.doubt]
+        if not doubts:
+            raise
+        raise InputError(f"{error} ({doubts[0]})") from None
+
+
+def _max_bins(wishes: Wishes) -> int:
+    return RESIZABLE_BINS if wishes.resize else MAX_BINS
+
+
+def _checked(histogram: Histogram, wishes: Wishes) -> Histogram:
+    """Faults are named by their place in the input, so this comes before anything moves."""
+    if isinstance(histogram, Scatter):
+        weightless = histogram.weights is not None and not histogram.weights.any()
+        if weightless and not wishes.keep_totals:
+            raise InputError(
+                f"{histogram.name}: the histogram is empty (all zeros); "
+                "it needs some mass to be normalised"
+            )
+        return histogram
+    masses = as_histogram(
+        histogram.masses,
+        histogram.name,
+        may_be_empty=wishes.keep_totals,
+        nan_hint=wishes.terms.missing,
+        limit=_max_bins(wishes),
+    )
+    return _as_wished(replace(histogram, masses=masses), wishes)
+
+
+def _checked_mask(mask: Located, wishes: Wishes) -> Located:
+    values = as_array(mask.masses, mask.name, _max_bins(wishes))
+    return _as_wished(replace(mask, masses=values), wishes)
+
+
+def _as_wished(grid: Located, wishes: Wishes) -> Located:
+    return replace(grid, axes=None, system=None) if wishes.ignore_coordinates else grid
+
+
+def _knows_its_place(grid: Located) -> bool:
+    return bool(grid.axes) and all(axis.is_coordinate for axis in grid.axes or ())
+
+
+def _gathered(
+    histograms: list[Histogram], masks: list[Located], wishes: Wishes, notify: Notify
+) -> tuple[list[Located], list[float]]:
+    """Every input as a grid, and how far its mass moved on the way."""
+    scatters = [histogram for histogram in histograms if isinstance(histogram, Scatter)]
+    grids = [histogram for histogram in histograms if isinstance(histogram, Located)]
+    if not scatters:
+        return grids, [0.0] * len(grids)
+    axes = len(scatters[0].coordinates)
+    fitting = [g for g in grids + masks if _knows_its_place(g) and g.masses.ndim == axes]
+    for grid in grids:
+        if grid not in fitting:
+            raise InputError(
+                f"{scatters[0].name} is a point list, but {grid.name} is not, and has no "
+                f"coordinates to match; {wishes.terms.points_or_not}"
+            )
+    template = fitting[0] if fitting else None
+    gathered = iter(
+        gather(scatters, wishes.cell_size, template, wishes.ground, wishes.terms, notify)
+    )
+    results = [next(gathered) if isinstance(h, Scatter) else (h, 0.0) for h in histograms]
+    return [grid for grid, _ in results], [moved for _, moved in results]
+
+
+def _on_one_grid(grids: list[Located], wishes: Wishes, notify: Notify) -> list[Located]:
+    said: list[str] = []
+    try:
+        aligned = align(_lines_alike(grids), wishes.terms, _max_bins(wishes), said.append)
+    except GridsDifferError:
+        if not wishes.resize:
+            raise
+        notify(
+            "the inputs share no grid, so --resize lays them on each other whatever their places"
+        )
+        return side_by_side(grids, notify)
+    for notice in said:
+        notify(notice)
+    bare = [grid.name for grid in grids if not grid.axes]
+    placed = [grid.name for grid in grids if _knows_its_place(grid)]
+    if (
+        bare and placed and wishes.terms is not PYTHON
+    ):  # there, a plain array is how one asks for it
+        notify(f"{bare[0]} has no coordinates, so it is laid bin by bin on {placed[0]}")
+    return _lines_alike(aligned)
+
+
+def _lines_alike(grids: list[Located]) -> list[Located]:
+    """A single row or column that is compared with an array of one axis is given its shape."""
+    lines = [grid for grid in grids if grid.masses.ndim == 1]
+    if not lines:
+        return grids
+
+    def flattened(grid: Located) -> Located:
+        if grid.masses.ndim == 1 or 1 not in grid.masses.shape:
+            return grid
+        along = int(np.argmax(grid.masses.shape))
+        return rearranged(grid, np.ravel, (grid.axes[along],) if grid.axes else None)
+
+    return [flattened(grid) for grid in grids]
+
+
+def _count_no_data(histogram: Histogram) -> int:
+    flags = histogram.no_data if isinstance(histogram, Located) else None
+    return 0 if flags is None else int(flags.sum())
+
+
+def _report_no_data(grids: list[Located], counts: list[int], notify: Notify) -> None:
+    holders = [(grid.name, count) for grid, count in zip(grids, counts, strict=True) if count]
+    if not holders:
+        return
+    amounts = [f"{counted(count, 'cell')} of {name}" for name, count in holders[:4]]
+    if len(holders) > 4:
+        amounts.append(f"some of {len(holders) - 4} more")
+    notice = f"no-data (masked) cells count as empty: {', '.join(amounts)}"
+    if len(grids) > 1 and len({grid.masses.shape for grid in grids}) == 1:
+        unknown_in = np.zeros(grids[0].masses.shape, np.int32)
+        for grid in grids:
+            unknown_in += 0 if grid.no_data is None else grid.no_data
+        differing = int(((unknown_in > 0) & (unknown_in < len(grids))).sum())
+        if differing:
+            notice += f"; the inputs differ in {differing:,} of them, which bears on the distance"
+        else:
+            notice += "; they are the same cells in every input"
+    notify(notice)
+
+
+def cell_sizes(axes: tuple[Axis, ...] | None) -> tuple[float, ...] | None:
+    """The size of a bin along each axis, if coordinates give it."""
+    if not axes or all(axis.kind is Labels.RANGE for axis in axes):
+        return None
+    sizes = [abs(axis.step) for axis in axes if axis.step]
+    if len(sizes) < len(axes):
+        return None
+    # An axis with one bin has no moves, so any size will do.
+    known = [size for size in sizes if size < math.inf] or [1.0]
+    if math.isclose(known[0], known[-1], rel_tol=1e-12):
+        return (known[0],) * len(axes)
+    return tuple(sizes)
+
+
+def _spacing(
+    axes: tuple[Axis, ...] | None, has_points: bool, first: Located, wishes: Wishes, notify: Notify
+) -> tuple[Any, str]:
+    """The size of a bin, and the unit that distances then have."""
+    keyword = wishes.terms.spacing
+    if not has_points and not _wants_coordinate_units(wishes):
+        return wishes.spacing, "bins" if wishes.spacing is None else f"units of {keyword}"
+    sizes = cell_sizes(axes)
+    if axes is None or sizes is None:
+        raise InputError(
+            f"{keyword} auto needs evenly spaced coordinates on every axis, which {first.name} "
+            f"does not have; give {keyword} as a number"
+        )
+    if not math.isclose(*first.rotation, abs_tol=1e-5):
+        raise InputError(f"{first.name}: its cells are sheared, so no {keyword} describes them")
+    units = {systems.plain_unit(axis.unit) for axis in axes} - {""}
+    if len(units) > 1:
+        notify(f"the axes are in different units ({', '.join(sorted(units))}), taken as one")
+    if len(axes) == 2 and all(map(systems.in_degrees, axes)):
+        notify("degrees are treated as a flat grid; project the data first to get true distances")
+    return sizes, "coordinate units"
+
+
+def _check_shapes(grids: list[Located], terms: Terms) -> None:
+    first, *others = grids
+    for other in others:
+        a, b = first.masses.shape, other.masses.shape
+        if a != b:
+            way_out = terms.resample.format(side=min(max(a), max(b)))
+            raise InputError(
+                f"the shapes differ: {first.name} is {shape_text(a)} and {other.name} is "
+                f"{shape_text(b)}; {way_out}"
+            )

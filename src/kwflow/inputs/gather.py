@@ -1,0 +1,274 @@
+"""Gather scattered points in the cells of one grid, and bound what that changes.
+
+Moving each point to the centre of its cell is a transport plan. By the triangle inequality, the
+distance between two sets of points differs from that between their cells by at most the sum of
+what those two plans cost.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from kwflow.core import axis_names, lattice
+from kwflow.core.errors import InputError
+from kwflow.core.ground import Floats, Metric
+from kwflow.core.histogram import MAX_BINS, check_size, shape_text
+from kwflow.core.lattice import Lattice
+from kwflow.core.located import Axis, Located, Scatter, raster_axis
+from kwflow.inputs import placing, systems
+from kwflow.inputs.terms import Terms
+
+SMALL_GRID = 128 * 128
+CHOSEN_BINS = 256 * 256  # at most, when kwflow chooses the cells; an exact solve takes seconds
+ROUND_SIZES = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
+CHUNK = 2**17  # points at a time, which keeps the working arrays small
+SAFETY = 1 + 1e-9  # for the rounding in the sum of the moves
+
+
+class Cells(NamedTuple):
+    """Along one axis: `bins` cells, whose centres rise from `origin`."""
+
+    origin: float
+    step: float
+    bins: int
+    slack: float = 0.0  # of a cell; a point this far short of an edge was rounded from it
+
+    def containing(self, coordinates: Floats) -> Floats:
+        index = np.floor((coordinates - self.origin) / self.step + (0.5 + self.slack))
+        return np.asarray(index.clip(0, self.bins - 1))
+
+
+class Gathered(NamedTuple):
+    grid: Located
+    moved: float  # the mean distance from a unit of mass to the centre of its cell, or just more
+
+
+def gather(
+    scatters: list[Scatter],
+    cell_size: float | None,
+    template: Located | None,
+    ground: str,
+    terms: Terms,
+    notify: Callable[[str], object],
+) -> list[Gathered]:
+    """On the cells of `template`, else those of `cell_size`, else those that the points lie on."""
+    scatters = _alike(scatters, template, notify)
+    name = " and ".join(dict.fromkeys(scatter.name for scatter in scatters[:2]))
+    distinct = [_distinct(scatters, k) for k in range(len(scatters[0].coordinates))]
+    if not all(math.isfinite(float(_highest(own)) - float(_lowest(own))) for own in distinct):
+        raise InputError(f"{name}: the coordinates span more than a float can hold; scale them")
+    chosen = False
+    if template:
+        cells = _cells_of_template(template, distinct, cell_size, terms)
+    elif cell_size:
+        cells = _cells_of_size(distinct, cell_size)
+    elif not (cells := _own_cells(distinct)):
+        chosen = True
+        cells = _cells_of_size(distinct, _choose_size(distinct))
+    shape = tuple(axis.bins for axis in reversed(cells))
+    check_size(shape, name, "use coarser cells" if template else f"use a larger {terms.cell_size}")
+    gathered = [_bin(scatter, cells, ground) for scatter in scatters]
+    if chosen or (template and any(moved for _, moved in gathered)):
+        where = f"the cells of {template.name}" if template else f"cells of {cells[0].step:.10g}"
+        way_out = "" if template else f"; {terms.cell_size} sets another size"
+        notify(
+            f"the points are gathered in {where} ({shape_text(shape)} bins), which moves a unit of "
+            f"mass by {max(moved for _, moved in gathered):.3g} on average{way_out}"
+        )
+    return gathered
+
+
+def _alike(
+    scatters: list[Scatter], template: Located | None, notify: Callable[[str], object]
+) -> list[Scatter]:
+    """With x before y in all of them, and with one convention for longitudes."""
+    alike: list[Scatter] = []
+    for scatter in scatters:
+        if len(scatter.coordinates) != len(scatters[0].coordinates):
+            raise InputError(
+                f"of {scatters[0].name} and {scatter.name}, one has points on a line and the other "
+                "on two axes; give both the same coordinates"
+            )
+        crossed = axis_names.are_crossed(("x", "y"), scatter.axis_names)
+        if crossed is None and alike:
+            crossed = axis_names.are_crossed(alike[0].axis_names, scatter.axis_names)
+        if crossed:
+            swapped = scatter.coordinates[::-1]
+            scatter = replace(scatter, coordinates=swapped, axis_names=scatter.axis_names[::-1])
+        if scatter.axis_names and axis_names.is_angle(scatter.axis_names[0]):
+            model = alike[0].coordinates[0] if alike else scatter.coordinates[0]
+            if template:
+                model = placing.numbers(_template_axes(template)[0])
+            turned = systems.turned_like(scatter.coordinates[0], model)
+            if turned is not None:
+                notify(f"the longitudes of {scatter.name} are counted as those of the other input")
+                scatter = replace(scatter, coordinates=(turned, *scatter.coordinates[1:]))
+        alike.append(scatter)
+    return alike
+
+
+def _distinct(scatters: list[Scatter], k: int) -> list[Floats]:
+    """The sorted values that each source has on an axis. Columns of one table share theirs."""
+    columns = {id(scatter.coordinates[k]): scatter.coordinates[k] for scatter in scatters}
+    return [np.unique(column) for column in columns.values()]
+
+
+def _lowest(sources: list[Floats]) -> float:
+    return float(min(source[0] for source in sources))
+
+
+def _highest(sources: list[Floats]) -> float:
+    return float(max(source[-1] for source in sources))
+
+
+def _union(sources: list[Floats]) -> Floats:
+    return sources[0] if len(sources) == 1 else np.unique(np.concatenate(sources))
+
+
+def _bins(lattices: list[Lattice | None]) -> float:
+    return math.prod(found.nodes if found else math.inf for found in lattices)
+
+
+def _own_cells(distinct: list[list[Floats]]) -> list[Cells]:
+    """The cells at whose centres the points lie, or lay before rounding. Empty if there are none."""
+    lattices = [lattice.exact_lattice(_union(sources)) for sources in distinct]
+    exact_bins = _bins(lattices)
+    if exact_bins > SMALL_GRID:
+        # An exact answer is given up only for strong evidence of rounding.
+        chance = 1e-6 if exact_bins <= MAX_BINS else 0.05
+        for k, (sources, exact) in enumerate(zip(distinct, lattices, strict=True)):
+            rounded = lattice.rounded_lattice(sources, chance)
+            if rounded and (exact is None or rounded.step > 1.5 * exact.step):
+                lattices[k] = rounded
+    if _bins(lattices) > MAX_BINS:
+        return []
+    found = [axis for axis in lattices if axis]
+    finest = min(axis.step for axis in found)
+    lone_step = finest if finest < math.inf else 1.0  # for an axis with only one position
+    cells = [Cells(a.origin, a.step if a.nodes > 1 else lone_step, a.nodes) for a in found]
+    return _squared(cells)
+
+
+def _squared(cells: list[Cells]) -> list[Cells]:
+    """Square cells through the same points, unless oblong ones make a far smaller grid."""
+    square = lattice.exact_lattice(np.unique([0.0, *(axis.step for axis in cells)]))
+    if square is None:
+        return cells
+    bins = [round((axis.bins - 1) * axis.step / square.step) + 1 for axis in cells]
+    if math.prod(bins) > max(SMALL_GRID, math.prod(axis.bins for axis in cells)):
+        return cells
+    return [Cells(axis.origin, square.step, n) for axis, n in zip(cells, bins, strict=True)]
+
+
+def _marked_cells(sources: list[Floats], size: float) -> Cells | None:
+    """The cells of this size that the points already mark, wherever those start."""
+    values = _union(sources)
+    offsets = (values - values[0]) / size
+    tolerance = min(2 * max(map(lattice.rounding, sources)) / size, 0.1)
+    if (2 * tolerance) ** (len(values) - 1) > 1e-5:  # so few points could come that close by luck
+        tolerance = min(_single_noise(values) / size, 0.01)
+    if not np.abs(offsets - np.rint(offsets)).max() <= max(tolerance, lattice.ON_NODE):
+        return None
+    return Cells(float(values[0]), size, int(np.rint(offsets[-1])) + 1)
+
+
+def _single_noise(values: Floats) -> float:
+    """How wrong the values may be, if they look as if they were held in 32 bits."""
+    single = (values % 1).any() and (values == values.astype(np.float32)).all()
+    return lattice.SINGLE_NOISE * lattice.magnitude(values) if single else 0.0
+
+
+def _cells_at_multiples(sources: list[Floats], size: float) -> Cells:
+    """Cells that start at multiples of their size do not depend on which points are there."""
+    values = _union(sources)
+    slack = max(lattice.ON_NODE, min(_single_noise(values) / size, 0.01))
+    first, last = np.floor(values[[0, -1]] / size + slack)
+    bins = np.nan_to_num(last - first, nan=1e18, posinf=1e18)
+    return Cells(float((first + 0.5) * size), size, int(bins) + 1, slack)
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def _cells_of_size(distinct: list[list[Floats]], size: float) -> list[Cells]:
+    marked = [cells for sources in distinct if (cells := _marked_cells(sources, size))]
+    if len(marked) == len(distinct):
+        return marked
+    return [_cells_at_multiples(sources, size) for sources in distinct]
+
+
+def _choose_size(distinct: list[list[Floats]]) -> float:
+    """The smallest round size that keeps the grid within `CHOSEN_BINS`."""
+    spans = [_highest(sources) - _lowest(sources) for sources in distinct]
+    exponent = math.floor(math.log10(max(spans) / CHOSEN_BINS))
+    while True:
+        for digits in ROUND_SIZES:
+            size = float(f"{digits}e{exponent}")
+            if math.prod(span / size + 2 for span in spans) <= CHOSEN_BINS:
+                return size
+        exponent += 1
+
+
+def _template_axes(template: Located) -> list[Axis]:
+    """In the order x, y."""
+    axes = template.axes or ()
+    x_first = axis_names.are_crossed(("y", "x"), tuple(axis.name for axis in axes))
+    return list(axes if x_first else axes[::-1])
+
+
+def _cells_of_template(
+    template: Located, distinct: list[list[Floats]], cell_size: float | None, terms: Terms
+) -> list[Cells]:
+    """The template's cells, continued as far as the points reach."""
+    cells = []
+    for axis, sources in zip(_template_axes(template), distinct, strict=True):
+        even = placing.even_spacing(axis)
+        if even is None or even.step == math.inf:
+            raise InputError(f"{template.name}: points cannot be gathered in its uneven cells")
+        if cell_size and not math.isclose(cell_size, even.step, rel_tol=1e-6):
+            raise InputError(
+                f"the points are gathered in the cells of {template.name}, whose size is "
+                f"{even.step:.10g}; leave {terms.cell_size} out"
+            )
+        ends = np.array([_lowest(sources), _highest(sources)])
+        first, last = np.floor((ends - even.origin) / even.step + (0.5 + lattice.ON_NODE))
+        origin = float(even.origin + first * even.step)
+        cells.append(Cells(origin, even.step, int(min(last - first, 1e18)) + 1, lattice.ON_NODE))
+    return cells
+
+
+def _bin(scatter: Scatter, cells: list[Cells], ground: str) -> Gathered:
+    count = len(scatter.coordinates[0])
+    weights = scatter.weights
+    heaviest = 1.0 if weights is None else float(weights.max()) or 1.0
+    # What a float cannot hold of a coordinate is not a move.
+    noise = [8e-16 * max(abs(c.origin), abs(c.origin + c.step * c.bins)) for c in cells]
+    bins = np.zeros(count, np.int64)
+    cost = mass = 0.0
+    for start in range(0, count, CHUNK):
+        part = slice(start, start + CHUNK)
+        moves = [np.zeros(1), np.zeros(1)]
+        for k in reversed(range(len(cells))):
+            index = cells[k].containing(scatter.coordinates[k][part])
+            bins[part] = bins[part] * cells[k].bins + index.astype(np.int64)
+            moves[k] = scatter.coordinates[k][part] - (cells[k].origin + index * cells[k].step)
+        shares = np.ones(len(index)) if weights is None else weights[part] / heaviest
+        mass += float(shares.sum())
+        if any(np.abs(move).max() > limit for move, limit in zip(moves, noise, strict=False)):
+            cost += float((shares * (Metric(ground).length(*moves) + sum(noise))).sum())
+    shape = tuple(axis.bins for axis in reversed(cells))
+    masses = np.bincount(bins, weights, math.prod(shape)).reshape(shape)
+    return Gathered(_located(scatter, masses, cells), SAFETY * cost / mass if cost else 0.0)
+
+
+def _located(scatter: Scatter, masses: np.ndarray, cells: list[Cells]) -> Located:
+    """As on a map: x runs along the rows, and y rises toward the first one."""
+    unit = "degrees" if any(map(axis_names.is_angle, scatter.axis_names)) else ""
+    axes = [raster_axis(cells[0].origin, cells[0].step, cells[0].bins, "x", unit)]
+    if len(cells) == 2:
+        origin, step, bins, _ = cells[1]
+        if not scatter.downward:
+            masses, origin, step = masses[::-1], origin + (bins - 1) * step, -step
+        axes.insert(0, raster_axis(origin, step, bins, "y", unit))
+    return Located(scatter.name, masses, tuple(axes), system=scatter.system)

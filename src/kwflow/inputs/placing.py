@@ -1,0 +1,150 @@
+"""Along one axis: where the bins of each input go on the axis that all of them share."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kwflow.core import lattice
+from kwflow.core.ground import Floats, Integers
+from kwflow.core.located import Axis, Labels
+
+SAME_NODE = 1e-3  # of a cell; programs disagree by less than this about where one grid lies
+ABSENT_ROWS = 8  # the closest labels of a table are at most this many cells apart
+
+
+class MismatchError(Exception):
+    """The inputs cannot share a grid without resampling. The text says what differs."""
+
+
+class Placement(NamedTuple):
+    """Bin i of input k goes to `indices[k][i]`. The shared axis has `bins` bins."""
+
+    indices: list[Integers]
+    bins: int
+    first_centre: float = math.nan
+    step: float = math.nan  # negative if the centres fall; infinite for one bin of unknown size
+    uneven_centres: Floats | None = None  # in place of those two
+
+    def centres(self) -> Floats | None:
+        if math.isnan(self.step):
+            return self.uneven_centres
+        return self.first_centre + np.nan_to_num(self.step, posinf=0, neginf=0) * np.arange(
+            self.bins
+        )
+
+
+def numbers(axis: Axis) -> Floats:
+    return np.asarray(axis.labels, np.float64)
+
+
+def even_spacing(axis: Axis) -> lattice.Lattice | None:
+    """The lattice that the labels fill without a gap, if they do."""
+    values = np.unique(numbers(axis))
+    if not np.isfinite(values).all():
+        return None
+    if axis.step is not None:
+        return lattice.Lattice(float(values[0]), abs(axis.step), len(values), 0.0)
+    found = lattice.exact_lattice(values, parts=1)
+    if found is None or found.nodes != len(values):
+        found = lattice.rounded_lattice([values], chance=0.05)
+    return found if found and found.nodes == len(values) else None
+
+
+def cell_size(axis: Axis) -> lattice.Lattice | None:
+    """Its even spacing, where that says how large its cells are."""
+    if axis.kind is Labels.COUNTS:
+        return None
+    found = even_spacing(axis)
+    fewest = 1 if axis.step is not None else 2 if axis.kind is Labels.GRID else 3
+    return found if found and found.nodes >= fewest else None
+
+
+def falls(axis: Axis) -> bool:
+    if axis.step is not None:
+        return axis.step < 0
+    gaps = np.diff(numbers(axis))
+    return axis.kind is not Labels.COUNTS and bool(gaps.size and (gaps < 0).all())
+
+
+def have_same_labels(axes: list[Axis]) -> bool:
+    """Whether all hold one set of labels, each label once."""
+    if len({axis.is_numeric for axis in axes}) > 1:
+        return False
+    ordered = [np.sort(numbers(a) if a.is_numeric else np.asarray(a.labels)) for a in axes]
+    first = ordered[0]
+    if any(len(other) != len(first) for other in ordered) or (first[1:] == first[:-1]).any():
+        return False
+    if not axes[0].is_numeric:
+        return all((other == first).all() for other in ordered)
+    noise = lattice.SINGLE_NOISE * lattice.magnitude(first)
+    tolerance = min(noise, SAME_NODE * np.diff(first).min(initial=math.inf))
+    return all((np.abs(other - first) <= tolerance).all() for other in ordered)
+
+
+def by_label(axes: list[Axis]) -> Placement:
+    """For axes with the same labels. Numbers are sorted, and text keeps the order of the first."""
+    first = axes[0]
+    keys = [numbers(axis) if axis.is_numeric else np.asarray(axis.labels) for axis in axes]
+    ranks = [np.argsort(np.argsort(key)) for key in keys]
+    bins = len(ranks[0])
+    if first.is_numeric:
+        indices = [bins - 1 - rank if falls(first) else rank for rank in ranks]
+        return Placement(indices, bins, uneven_centres=keys[0][np.argsort(indices[0])])
+    if first.kind is Labels.COUNTS:  # its order is that of the counts, which is no geometry
+        return Placement(ranks, bins)
+    place_of_rank = np.argsort(ranks[0])
+    return Placement([place_of_rank[rank] for rank in ranks], bins)
+
+
+def by_coordinate(axes: list[Axis]) -> Placement:
+    """Pad to the union of the extents, in the direction of the first axis."""
+    shared = _shared_lattice(axes)
+    if shared is None:
+        if have_same_labels(axes):
+            return by_label(axes)
+        raise MismatchError("their bins do not lie on one evenly spaced grid")
+    indices = [shared.nearest(numbers(axis)) for axis in axes]
+    if not falls(axes[0]):
+        return Placement(indices, shared.nodes, shared.origin, shared.step)
+    last = shared.nodes - 1
+    top = shared.origin + (last * shared.step if last else 0)
+    return Placement([last - index for index in indices], shared.nodes, top, -shared.step)
+
+
+def _shared_lattice(axes: list[Axis]) -> lattice.Lattice | None:
+    sources = [np.unique(numbers(axis)) for axis in axes]
+    values = np.unique(np.concatenate(sources))
+    cells = [cell for cell in map(cell_size, axes) if cell]
+    if cells:
+        return _lattice_of_cells(cells, values)
+    counts = any(axis.kind is Labels.COUNTS for axis in axes)
+    parts = 100 if counts else ABSENT_ROWS
+    for found in (lattice.exact_lattice(values, parts), lattice.rounded_lattice(sources, 1e-3)):
+        if found is None:
+            continue
+        gaps = np.diff(found.nearest(values))
+        # Labels that are far apart on every lattice, such as months in days, are simply uneven.
+        if counts or found.nodes == 1 or gaps[gaps > 0].min() <= ABSENT_ROWS:
+            return found
+    return None
+
+
+def _lattice_of_cells(cells: list[lattice.Lattice], values: Floats) -> lattice.Lattice:
+    """Some inputs know their cell size. All must have it, and all must lie on those cells."""
+
+    def doubt(cell: lattice.Lattice) -> float:
+        return 2 * cell.tolerance / max(cell.nodes - 1, 1)
+
+    best = min(cells, key=doubt)
+    tolerance = SAME_NODE * best.step + 4 * max(cell.tolerance for cell in cells)
+    tolerance = min(tolerance, best.step / 5)
+    if any(abs(cell.step - best.step) * max(cell.nodes - 1, 1) > tolerance for cell in cells):
+        raise MismatchError("their cell sizes differ")
+    offsets = values - values[0]
+    nodes = np.rint(offsets / best.step)
+    # Far from the input that gave the step, its rounding adds up.
+    drift = min(doubt(best) * nodes[-1], best.step / 10)
+    if np.abs(offsets - nodes * best.step).max() > tolerance + drift:
+        raise MismatchError("their origins differ by a part of a cell")
+    return lattice.Lattice(float(values[0]), best.step, int(nodes[-1]) + 1, tolerance)

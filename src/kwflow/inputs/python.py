@@ -1,0 +1,69 @@
+"""The way in from Python. What the command prints as a notice is a warning here."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any
+
+from kwflow.core.errors import InputError
+from kwflow.core.located import Histogram, Located
+from kwflow.core.wording import listing
+from kwflow.files.options import Options
+from kwflow.inputs.common import Common, Wishes, bring_together
+from kwflow.inputs.objects import is_a, locate
+
+Named = list[tuple[str, Any]]
+FLAG = re.compile(r"(?<= )--[a-z]")
+
+
+def named_members(group: Any, name: str) -> Named:
+    """The histograms of one argument of `pairwise`. Those of a mapping are its values."""
+    if is_a(group, "pandas", "DataFrame"):
+        raise InputError(
+            f"{name}: a frame could hold a histogram in each row or in each column; "
+            "pass a list of them, or frame.to_numpy() for its rows"
+        )
+    if is_a(group, "netCDF4", "Variable"):
+        group = group[...]
+    if callable(getattr(group, "items", None)):
+        return [(f"{name}[{key!r}]", item) for key, item in group.items()]
+    if isinstance(group, str | bytes | set | frozenset) or not isinstance(group, Iterable):
+        raise InputError(f"{name} must be a sequence of histograms")
+    return [(f"{name}[{i}]", item) for i, item in enumerate(group)]
+
+
+def common_grid(
+    values: Named, mask: Any, wishes: Wishes, notify: Callable[[str], object]
+) -> Common:
+    def tell(notice: str) -> None:
+        notify(_for_python(notice))
+
+    options = Options(notify=tell)
+    try:
+        histograms = [_one_histogram(value, name, options) for name, value in values]
+        allowed = None
+        if mask is not None:
+            allowed = _one_histogram(mask, "mask", replace(options, points=False, is_mask=True))
+        if allowed is not None and not isinstance(allowed, Located):
+            raise InputError("mask: it must be an array, true where mass may pass, and not points")
+        return bring_together(histograms, allowed, wishes, tell)
+    except InputError as error:
+        raise InputError(_for_python(str(error))) from None
+
+
+def _one_histogram(value: Any, name: str, options: Options) -> Histogram:
+    found = locate(value, name, options)
+    if len(found) > 1:
+        raise InputError(
+            f"{name}: it holds {len(found)} histograms ({listing(h.name for h in found)}); pass "
+            "the coordinates with one column of weights, as a frame or as kwflow.Points"
+        )
+    return found[0]
+
+
+def _for_python(message: str) -> str:
+    if FLAG.search(message) and "in Python" not in message:
+        return (
+            f"{message} (flags belong to the command; in Python, pass just the data that you mean)"
+        )
+    return message

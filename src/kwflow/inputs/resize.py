@@ -1,0 +1,78 @@
+"""`--resize`: the one step that resamples, and only when it is asked to."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from kwflow.core.errors import InputError
+from kwflow.core.histogram import MAX_BINS, check_size, resample, shape_text
+from kwflow.core.located import Axis, Located
+from kwflow.core.supply import normalised
+from kwflow.inputs import placing
+from kwflow.inputs.align import orient, rearranged
+
+Notify = Callable[[str], object]
+RESIZABLE_BINS = 4 * MAX_BINS
+
+
+def side_by_side(grids: list[Located], notify: Notify) -> list[Located]:
+    """For inputs that share no grid: turn them as the first is turned, and forget where they lie."""
+    grids = orient(grids, notify)
+    model = next((grid for grid in grids if grid.axes), None)
+    if model is None or model.axes is None:
+        return grids
+    turned = []
+    for grid in grids:
+        pairs = enumerate(zip(model.axes, grid.axes or (), strict=False))
+        opposite = tuple(k for k, pair in pairs if _run_opposite_ways(*pair))
+        if opposite:
+            notify(f"{grid.name} is flipped to match the axes of {model.name}")
+        axes = tuple(map(_with_step, model.axes)) if grid is grids[0] is model else None
+        turned.append(rearranged(grid, partial(np.flip, axis=opposite), axes))
+    return turned
+
+
+def _run_opposite_ways(first: Axis, second: Axis) -> bool:
+    return first.is_numeric and second.is_numeric and placing.falls(first) != placing.falls(second)
+
+
+def _with_step(axis: Axis) -> Axis:
+    even = placing.even_spacing(axis) if axis.is_numeric else None
+    return replace(axis, step=even.step if even else None)
+
+
+def resize(
+    grids: list[Located], histograms: int, wanted: str, keep_totals: bool, notify: Notify
+) -> list[Located]:
+    """Resample by area. What follows the first `histograms` grids is a mask."""
+    shape = _target_shape(wanted, np.atleast_2d(grids[0].masses).shape)
+    resized = []
+    for position, grid in enumerate(grids):
+        masses = np.atleast_2d(grid.masses)
+        if position < histograms:
+            if abs(masses.shape[0] * shape[1] - masses.shape[1] * shape[0]) > max(masses.shape):
+                sizes = f"from {shape_text(masses.shape)} to {shape_text(shape)}"
+                notify(f"{grid.name} is stretched {sizes}")
+            masses = masses if keep_totals else normalised(masses)
+        resized.append(Located(grid.name, resample(masses, shape)))
+    if any(grid.axes and grid.axes[0].is_coordinate for grid in grids):
+        notify(f"--resize resamples the inputs from their own cells to {shape_text(shape)} bins")
+    return resized
+
+
+def _target_shape(text: str, old: tuple[int, ...]) -> tuple[int, int]:
+    match = re.fullmatch(r"([1-9]\d*)(?:x([1-9]\d*))?", text)
+    if not match:
+        raise InputError(
+            f"--resize must be a number such as 512, or a shape such as 384x512, not {text!r}"
+        )
+    if match[2]:
+        shape = int(match[1]), int(match[2])
+    else:
+        scale = int(match[1]) / max(old)
+        shape = max(round(old[0] * scale), 1), max(round(old[1] * scale), 1)
+    check_size(shape, "--resize")
+    return shape

@@ -1,0 +1,30 @@
+"""The library and the command give the same advice, each in its own words."""
+
+from typing import NamedTuple
+
+
+class Terms(NamedTuple):
+    cell_size: str
+    spacing: str
+    bin_by_bin: str  # how to have coordinates ignored
+    resample: str
+    missing: str  # what to do about NaN
+    points_or_not: str
+
+
+PYTHON = Terms(
+    cell_size="cell_size",
+    spacing="spacing",
+    bin_by_bin="pass plain arrays (.to_numpy()) to compare bin by bin",
+    resample="resample or pad one of them",
+    missing="replace it, by 0 say",
+    points_or_not="give both as kwflow.Points, or both as arrays",
+)
+COMMAND = Terms(
+    cell_size="--cell-size",
+    spacing="--spacing",
+    bin_by_bin="--ignore-coordinates compares bin by bin",
+    resample="--resize {side} brings them to one grid",
+    missing="pass --nan-as-zero to count it as 0",
+    points_or_not="see --points and --no-points",
+)

@@ -1,0 +1,22 @@
+"""Files as the command reads them, short of solving."""
+
+from kwflow.files.options import Options
+from kwflow.files.reading import read_file
+from kwflow.inputs.common import Wishes, bring_together
+from kwflow.inputs.terms import COMMAND
+
+
+def on_grid(paths, cell_size=None, **options):
+    notices = []
+    options = Options(**options, notify=notices.append)
+    histograms = [histogram for path in paths for histogram in read_file(path, options)]
+    wishes = Wishes(cell_size=cell_size, terms=COMMAND)
+    return bring_together(histograms, None, wishes, notices.append), notices
+
+
+def read(path, content=None, **options):
+    """The masses of one file, which is first written if there is content, and the notices."""
+    if content is not None:
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+    common, notices = on_grid([path], **options)
+    return common.histograms[0][1], notices
