@@ -48,3 +48,4 @@ test-slurm: .venv/extras
 bench: setup
 	$(IN_VENV) python benchmarks/measure.py
 	$(IN_VENV) python benchmarks/summarise.py
+	$(IN_VENV) python benchmarks/reading.py

@@ -25,11 +25,16 @@ def tables() -> dict[str, tuple[pd.DataFrame, bool]]:
     """Each with whether it has a header."""
     random = np.random.default_rng(0)
     y, x = np.divmod(np.arange(POINTS), 2000)
-    on_grid = pd.DataFrame({"x": 1000 * x + 500, "y": 1000 * y + 500, "w": random.poisson(20, POINTS)})
+    on_grid = pd.DataFrame(
+        {"x": 1000 * x + 500, "y": 1000 * y + 500, "w": random.poisson(20, POINTS)}
+    )
     return {
         "2 million points on a grid": (on_grid, True),
         "the same without a header": (on_grid, False),
-        "2 million scattered points": (pd.DataFrame(random.random((POINTS, 3)), columns=list("xyw")), True),
+        "2 million scattered points": (
+            pd.DataFrame(random.random((POINTS, 3)), columns=list("xyw")),
+            True,
+        ),
         "2048x2048 integers": (pd.DataFrame(random.poisson(1000, (SIDE, SIDE))), False),
         "2048x2048 floats": (pd.DataFrame(random.random((SIDE, SIDE))), False),
     }
@@ -48,15 +53,23 @@ def measure(path: Path, has_header: bool, by_pandas: bool) -> tuple[float, float
 def main() -> None:
     print("| table | kwflow | pandas | time ratio | memory ratio |\n|---|---|---|---|---|")
     context = multiprocessing.get_context("spawn")
-    with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool,
+    ):
         path = Path(folder, "table.csv")
         for name, (frame, has_header) in tables().items():
             frame.to_csv(path, index=False, header=has_header)
             ours, theirs = (
-                np.median([pool.submit(measure, path, has_header, peer).result() for _ in range(REPEATS)], axis=0)
+                np.median(
+                    [pool.submit(measure, path, has_header, peer).result() for _ in range(REPEATS)],
+                    axis=0,
+                )
                 for peer in (False, True)
             )
-            figures = [f"{seconds:.2f} s, {megabytes:.0f} MB" for seconds, megabytes in (ours, theirs)]
+            figures = [
+                f"{seconds:.2f} s, {megabytes:.0f} MB" for seconds, megabytes in (ours, theirs)
+            ]
             ratios = [f"{ratio:.1f}" for ratio in ours / theirs]
             print("|", " | ".join([name, *figures, *ratios]), "|", flush=True)
 

@@ -123,6 +123,17 @@ def test_samples_and_peaks(answer, refusal):
     assert answer(*peaks, "--points", "--weights", "2").distance == pytest.approx(5)
 
 
+def test_a_quoted_name_may_hold_a_line_break(answer):
+    Path("p.csv").write_text(
+        'x,y,town,a,b\n0,0,"Upper\nEnd",1,0\n3,4,5" pipe,0,1\n9,9,6" pipe,0,0\n'
+    )
+    assert answer("p.csv").distance == pytest.approx(5)
+
+
+def test_points_in_well_known_text(answer):
+    assert answer(*pair("WKT,pop", "POINT (0 0),1", "POINT (3 -4),2")).distance == pytest.approx(5)
+
+
 def test_a_third_coordinate_is_not_a_histogram(here, refusal):
     Path("p.csv").write_text("x,y,z,mass\n0,0,1,5\n1,0,2,3\n")
     assert "third coordinate" in refusal("p.csv")
@@ -151,6 +162,7 @@ LONG = PIVOT.stack().rename("n").reset_index()
     [
         PIVOT.iloc[[1, 2, 0], [2, 0, 1]].to_csv(),
         PIVOT.T.to_csv(),
+        PIVOT.add_prefix("X").to_csv(),
         PIVOT.rename_axis("Y").to_csv(sep="\t"),
         PIVOT.rename_axis("y\\x").to_csv(),
         PIVOT.rename_axis(None).to_csv(),

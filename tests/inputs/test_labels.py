@@ -134,6 +134,21 @@ def test_axes_are_matched_by_name_even_without_coordinates():
     assert kwflow.distance(array(M).expand_dims(band=[1]), array(M)) == 0
 
 
+def test_single_rows_take_the_size_of_their_columns():
+    assert told("padded", array([[1, 0]], [0], [0, 10]), array([[1, 0]], [50], [0, 10])) == 5
+
+
+def test_a_pivot_table_that_was_read_without_its_index():
+    a, b = (
+        pd.DataFrame([[0, 1, 0], [10, 0, 0]], columns=["y", f"{x}", f"{x + 10}"]) for x in (0, 100)
+    )
+    assert told("labels of the rows", a, b) == 10
+
+
+def test_an_undeclared_fill_value_is_mentioned():
+    assert told("often marks no-data", [1, 9.969209968386869e36], [0, 1]) == 0
+
+
 def test_both_ways_to_count_longitudes():
     world = array(
         np.random.default_rng(1).random((2, 12)), x=np.arange(0, 360, 30), names=("lat", "lon")

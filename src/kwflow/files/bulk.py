@@ -13,6 +13,8 @@ from dataclasses import replace
 from functools import partial
 from typing import IO, Any, NamedTuple
 
+import numpy as np
+
 from kwflow.core.errors import InputError
 from kwflow.files import numerals
 from kwflow.files.cells import check_extent, decode, encoding_of, numbered_lines, text_cells
@@ -103,7 +105,13 @@ def _read(file: IO[bytes], source: Source, options: Options) -> Table | None:
 
     text_columns = [i for i in range(table.width) if table.is_text(i)]
     decimal = _decimal_mark(table, text_columns, census)
-    table.rest = decimal and _rest(span, table, text_columns, decimal)
+    # Given a path, pandas may read on several threads. It cannot then stop before a footer.
+    ends_the_file = not b"".join(tail[last - first_of_tail + 1 :]).strip()
+    can_skip_head = all(line.isascii() and line.count(b'"') % 2 == 0 for line in head)
+    rows: dict[str, Any] = {"filepath_or_buffer": source.path.absolute(), "skiprows": len(head)}
+    if isinstance(file, io.BytesIO) or not (ends_the_file and can_skip_head):
+        rows = {"filepath_or_buffer": span()}
+    table.rest = decimal and _rest(rows, span, table, text_columns, decimal)
     if table.rest is None:
         return None
     table.options = replace(options, decimal=decimal)
@@ -130,7 +138,7 @@ def _census(file: IO[bytes], start: int, end: int) -> Census:
     span = _Span(file, start, end)
     newlines, has_comments, has_nul, marked_line, before = 0, False, False, b"", b"\n"
     while block := span.read(BLOCK_BYTES):
-        newlines += block.count(b"\n")
+        newlines += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
         has_nul |= b"\0" in block
         if b"#" in block or b"%" in block:
             has_comments |= bool(COMMENT.search(before + block))
@@ -159,11 +167,17 @@ def _decimal_mark(table: Table, text_columns: list[int], census: Census) -> str 
     return None if table.delimiter == ";" and census.marked_line else "."
 
 
-def _rest(span: Callable[[], _Span], table: Table, text_columns: list[int], decimal: str) -> Any:
-    """The rows after the first lines, or None unless each is like those."""
+def _rest(
+    rows: dict[str, Any],
+    span: Callable[[], _Span],
+    table: Table,
+    text_columns: list[int],
+    decimal: str,
+) -> Any:
+    """The rows after the first lines, or None unless each is like those. `rows` says where they are."""
     import pandas as pd
 
-    keywords: dict[str, Any] = {}
+    keywords = dict(rows)
     if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):
         keywords["float_precision"] = "round_trip"  # its default lost digits
     if text_columns:
@@ -172,14 +186,13 @@ def _rest(span: Callable[[], _Span], table: Table, text_columns: list[int], deci
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # such a column is found below
             frame = pd.read_csv(
-                span(),
+                compression=None,
                 sep=r"\s+" if table.delimiter == " " else table.delimiter,
                 header=None,
                 decimal=decimal,
                 skipinitialspace=True,
                 keep_default_na=False,
                 na_values=sorted(MISSING - {""} if table.delimiter == " " else MISSING),
-                encoding_errors="strict" if text_columns else "replace",
                 **keywords,
             )
     except ValueError:

@@ -25,6 +25,8 @@ PLAIN = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a")) | {
 MOST_CELLS = 2**26  # that are read one by one; each takes about 70 bytes
 WIDEST_POINT_LIST = 1000  # columns; a wider table is sure to be a matrix
 SAMPLE_LINES = 200
+OPENS_A_CELL = re.compile(r'(?:^|[,;|\t ])"(?:[^"]|"")*$')
+CLOSES_A_CELL = re.compile(r'(?:[^"]|"")*(?<![,;|\t])"(?:$|[,;|\t ])')
 
 
 class Line(NamedTuple):
@@ -90,7 +92,23 @@ def check_extent(rows: int, columns: int, name: str, options: Options) -> None:
 def numbered_lines(text: str, first: int = 1) -> list[tuple[int, str]]:
     """Without the blank ones."""
     lines = enumerate(re.split(r"\r+\n|\r|\n", text), first)
-    return [(number, line) for number, line in lines if line.strip()]
+    filled = [(number, line) for number, line in lines if line.strip()]
+    return _with_quoted_breaks(filled) if '"' in text else filled
+
+
+def _with_quoted_breaks(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """Join the lines over which one quoted cell runs."""
+    joined, start = [], 0
+    while start < len(lines):
+        number, line = lines[start]
+        end = start
+        if line.count('"') % 2 and OPENS_A_CELL.search(line):
+            following = range(start + 1, min(start + SAMPLE_LINES, len(lines)))
+            end = next((i for i in following if lines[i][1].count('"') % 2), start)
+            end = end if CLOSES_A_CELL.match(lines[end][1]) else start
+        joined.append((number, " ".join(text for _, text in lines[start : end + 1])))
+        start = end + 1
+    return joined
 
 
 def text_cells(lines: list[tuple[int, str]], name: str, options: Options) -> Cells:

@@ -31,6 +31,7 @@ PAIRS = [
 ]
 YEARS = (1800, 2200)
 SEARCHED_COLUMNS = 6
+MANY_ROWS = 50_000  # from here on, hashing repays loading pandas
 FILL = 0.1  # the share of the lattice that the pairs must take
 EVIDENCE = 12  # values drawn at random would have repeated this many pairs
 
@@ -99,13 +100,21 @@ def is_other_coordinate(name: str) -> bool:
 
 def codes(values: Array) -> tuple[Integers, int]:
     """Number the distinct values from 0, and count them."""
-    distinct = np.unique(values)
-    return np.searchsorted(distinct, values), len(distinct)
+    if len(values) < MANY_ROWS:
+        distinct, numbers = np.unique(values, return_inverse=True)
+    else:
+        import pandas as pd
+
+        numbers, distinct = pd.factorize(values, use_na_sentinel=False)
+    return numbers, len(distinct)
 
 
 def _count_distinct(numbers: Integers) -> int:
-    ordered = np.sort(numbers)
-    return 1 + int(np.count_nonzero(ordered[1:] != ordered[:-1]))
+    if numbers.max() > 16 * len(numbers):
+        return codes(numbers)[1]
+    seen = np.zeros(numbers.max() + 1, bool)
+    seen[numbers] = True
+    return int(np.count_nonzero(seen))
 
 
 def by_structure(table: Table, free: list[int], by: int | None) -> Coordinates | None:
@@ -115,8 +124,9 @@ def by_structure(table: Table, free: list[int], by: int | None) -> Coordinates |
     repeating: dict[int, tuple[Integers, int]] = {}
     for i in free[:SEARCHED_COLUMNS]:
         values = table.loose(i)
-        if np.isfinite(values).all() and 2 <= len(np.unique(values)) <= table.height // 2:
-            repeating[i] = codes(values)
+        coded = codes(values)
+        if np.isfinite(values).all() and 2 <= coded[1] <= table.height // 2:
+            repeating[i] = coded
             for earlier in list(repeating)[:-1]:
                 if _form_a_lattice(table, (earlier, i), repeating):
                     return Coordinates((earlier, i))
@@ -142,7 +152,8 @@ def _form_a_lattice(
         nodes *= coded[i][1]
         if nodes * FILL > rows:
             return False
-        places = places * coded[i][1] + coded[i][0]
+        places *= coded[i][1]
+        places += coded[i][0]
     if nodes < rows or _count_distinct(places) < rows:
         return False
     if rows**2 / (2 * nodes) >= EVIDENCE:
@@ -166,7 +177,8 @@ def numbers_the_rows(table: Table, column: int) -> bool:
     values = table.loose(column)
     if table.height < 2 or np.ptp(values) != table.height - 1:
         return False
-    return bool((np.diff(np.sort(values)) == 1).all())
+    is_telling = values.min() in (0, 1) or table.height >= 5
+    return bool(is_telling and (np.diff(np.sort(values)) == 1).all())
 
 
 def is_time(table: Table, column: int) -> bool:

@@ -102,7 +102,8 @@ def _with_row_labels(frame: Any, name: str, options: Options) -> Any:
     labelled = (
         frame.iloc[:, 1:].set_axis(first, axis=0).rename_axis(header[0] if is_named else None)
     )
-    return labelled
+    # As in a file, the numbers after a named corner are coordinates too.
+    return labelled.rename_axis(columns=" ") if is_named and heads_a_pivot(header) else labelled
 
 
 def _without_margins(frame: Any, name: str, options: Options) -> Any:
@@ -118,7 +119,7 @@ def _axis(index: Any, counted: bool = False) -> Axis:
 
     if index.nlevels > 1:
         return Axis(np.array([str(label) for label in index]), kind=Labels.UNNAMED)
-    name = "" if index.name is None else str(index.name)
+    name = "" if index.name is None else str(index.name).strip()
     if isinstance(index, pd.CategoricalIndex):
         index = pd.Index(list(index))
     if isinstance(index, pd.IntervalIndex):
@@ -126,7 +127,7 @@ def _axis(index: Any, counted: bool = False) -> Axis:
     if isinstance(index, pd.DatetimeIndex):
         index = index.tz_localize(None)
     labels, unit = conventions.labels_of(index.infer_objects().to_numpy())
-    if counted or name:
+    if counted or index.name not in (None, ""):
         return Axis(labels, name, Labels.COUNTS if counted else Labels.TABLE, unit=unit)
     numbers_rows = is_plain_range(labels) and labels[0] == 0
     is_range = numbers_rows or (isinstance(index, pd.RangeIndex) and index.step == 1)

@@ -19,7 +19,9 @@ ROW_LABELS = re.compile(r"row labels|zeilenbeschriftungen", re.IGNORECASE)  # Ex
 
 def as_matrix(table: Table) -> Located:
     options = table.options
-    if (options.header is not False and _starts_with_corner(table)) or (table.header is None and options.header is None and _starts_with_header(table)):
+    undecided = table.header is None and options.header is None
+    has_corner = options.header is not False and _starts_with_corner(table)
+    if has_corner or (undecided and _starts_with_header(table)):
         table.header = table.take_first_line()
     names = _axis_names(table)
     has_index = _starts_with_index(table) if options.index is None else options.index
@@ -72,7 +74,11 @@ def _holds_only_text(table: Table, column: int) -> bool:
 
 
 def _labels(cells: list[str]) -> Array:
-    """Numbers if all are."""
+    """Numbers if all are, perhaps after the name of their axis, as in `x=10` or R's `X10`."""
+    parts = [re.fullmatch(r"([^\W\d_]+)[ =_]*(-?\d.*)", cell) for cell in cells]
+    prefixes = {part[1] if part else "" for part in parts}
+    if len(prefixes) == 1 and axis_names.role(prefixes.pop()):
+        cells = [part[2] for part in parts if part]
     numbers = np.array([loosely(cell) for cell in cells])
     return numbers if np.isfinite(numbers).all() else np.array(cells)
 

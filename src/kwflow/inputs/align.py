@@ -127,7 +127,8 @@ def _place(
     for grid, axis in axes.items():
         _check_labels(grid, axis, word, terms)
     axes = systems.with_common_units(axes, notify)
-    placement = placing.by_coordinate(list(axes.values()))
+    beside = [grid.axes[1 - k] for grid in axes if grid.axes and len(grid.axes) == 2]
+    placement = placing.by_coordinate(placing.with_square_cells(list(axes.values()), beside))
     _check_size((placement.bins,), max_bins)
     if math.isnan(placement.step):
         notify(

@@ -22,6 +22,7 @@ from kwflow.inputs.resize import RESIZABLE_BINS, resize, side_by_side
 from kwflow.inputs.terms import PYTHON, Terms
 
 Notify = Callable[[str], object]
+FILL_VALUES = (1e20, 9.96921e36, 3.4e38)  # of climate models, NetCDF and GDAL
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,8 @@ def bring_together(
             spacing = spacing and tuple(np.multiply(spacing, before) / after)
             unit = unit if spacing else f"bins of the {shape_text(after)} grid"
         _check_shapes(grids[: len(checked)], wishes.terms)
+    for histogram in checked:
+        _report_fill_value(histogram, notify)
     for doubt in dict.fromkeys(histogram.doubt for histogram in histograms if histogram.doubt):
         notify(doubt)
     # A mean move times the mass is the cost of the moves.
@@ -258,6 +261,19 @@ def _report_no_data(grids: list[Located], counts: list[int], notify: Notify) -> 
         else:
             notice += "; they are the same cells in every input"
     notify(notice)
+
+
+def _report_fill_value(histogram: Histogram, notify: Notify) -> None:
+    """An export may keep the no-data value and lose its declaration."""
+    masses = histogram.masses if isinstance(histogram, Located) else histogram.weights
+    if masses is None or masses.dtype.kind != "f":
+        return
+    largest = float(masses.max())
+    if any(math.isclose(largest, value, rel_tol=1e-3) for value in FILL_VALUES):
+        notify(
+            f"{histogram.name} holds {largest:.6g}, which often marks no-data; nothing declares "
+            "it so, and it counts as mass"
+        )
 
 
 def cell_sizes(axes: tuple[Axis, ...] | None) -> tuple[float, ...] | None:

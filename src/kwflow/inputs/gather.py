@@ -134,6 +134,8 @@ def _bins(lattices: list[Lattice | None]) -> float:
 
 def _own_cells(distinct: list[list[Floats]]) -> list[Cells]:
     """The cells at whose centres the points lie, or lay before rounding. Empty if there are none."""
+    if math.prod(max(map(len, sources)) for sources in distinct) > MAX_BINS:
+        return []
     lattices = [lattice.exact_lattice(_union(sources)) for sources in distinct]
     exact_bins = _bins(lattices)
     if exact_bins > SMALL_GRID:
@@ -165,6 +167,9 @@ def _squared(cells: list[Cells]) -> list[Cells]:
 
 def _marked_cells(sources: list[Floats], size: float) -> Cells | None:
     """The cells of this size that the points already mark, wherever those start."""
+    extent = (_highest(sources) - _lowest(sources)) / size
+    if max(map(len, sources)) > 4 * (extent + 1):  # many points to a cell
+        return None
     values = _union(sources)
     offsets = (values - values[0]) / size
     tolerance = min(2 * max(map(lattice.rounding, sources)) / size, 0.1)
@@ -177,7 +182,8 @@ def _marked_cells(sources: list[Floats], size: float) -> Cells | None:
 
 def _single_noise(values: Floats) -> float:
     """How wrong the values may be, if they look as if they were held in 32 bits."""
-    single = (values % 1).any() and (values == values.astype(np.float32)).all()
+    sample = values[:: max(len(values) // 1000, 1)]
+    single = (sample % 1).any() and (sample == sample.astype(np.float32)).all()
     return lattice.SINGLE_NOISE * lattice.magnitude(values) if single else 0.0
 
 
@@ -256,10 +262,17 @@ def _bin(scatter: Scatter, cells: list[Cells], ground: str) -> Gathered:
         shares = np.ones(len(index)) if weights is None else weights[part] / heaviest
         mass += float(shares.sum())
         if any(np.abs(move).max() > limit for move, limit in zip(moves, noise, strict=False)):
-            cost += float((shares * (Metric(ground).length(*moves) + sum(noise))).sum())
+            cost += float((shares * (_lengths(moves, ground, cells[0].step) + sum(noise))).sum())
     shape = tuple(axis.bins for axis in reversed(cells))
     masses = np.bincount(bins, weights, math.prod(shape)).reshape(shape)
     return Gathered(_located(scatter, masses, cells), SAFETY * cost / mass if cost else 0.0)
+
+
+def _lengths(moves: list[Floats], ground: str, step: float) -> Floats:
+    if ground != "l2":
+        return Metric(ground).length(*moves)
+    # Five times as fast as `hypot`. In units of a cell, the squares cannot overflow.
+    return np.asarray(step * np.sqrt((moves[0] / step) ** 2 + (moves[1] / step) ** 2))
 
 
 def _located(scatter: Scatter, masses: np.ndarray, cells: list[Cells]) -> Located:

@@ -1,6 +1,7 @@
 """Along one axis: where the bins of each input go on the axis that all of them share."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -95,6 +96,19 @@ def by_label(axes: list[Axis]) -> Placement:
         return Placement(ranks, bins)
     place_of_rank = np.argsort(ranks[0])
     return Placement([place_of_rank[rank] for rank in ranks], bins)
+
+
+def with_square_cells(axes: list[Axis], beside: list[Axis]) -> list[Axis]:
+    """Single rows do not show the size of their cells. The other axis does, if they fit it."""
+    if any(axis.bins != 1 or axis.step for axis in axes):
+        return axes
+    cells = [cell for axis in beside if axis.is_numeric and (cell := cell_size(axis))]
+    if not cells:
+        return axes
+    offsets = np.array([numbers(axis)[0] - numbers(axes[0])[0] for axis in axes]) / cells[0].step
+    if np.abs(offsets - np.rint(offsets)).max() > SAME_NODE:
+        return axes
+    return [replace(axis, step=cells[0].step, kind=Labels.GRID) for axis in axes]
 
 
 def by_coordinate(axes: list[Axis]) -> Placement:

@@ -35,21 +35,22 @@ def write(proved: Any, path: Path) -> None:
         file.write(text.encode())
 
 
+def _whole(cell: str) -> int:
+    """A count or an id, so a mark before its last three digits separates thousands."""
+    value = numerals.loosely(re.sub(r"^([1-9]\d?)[.,](?!000)(\d{3})$", r"\1\2", cell))
+    if not value.is_integer():
+        raise ValueError(cell)
+    return int(value)
+
+
 def _instance(row: dict[str, str]) -> Instance:
     ground = _plain(row["ground"])
-    size, first, second = (
-        int(float(row[column].replace(",", "."))) for column in ("size", "first", "second")
+    size, first, second = (_whole(row[column]) for column in ("size", "first", "second"))
+    is_exact = (
+        numerals.is_missing(row["L"]) or row["L"].lower() in ("exact", "inf") or ground != "l2"
     )
-    exact = numerals.is_missing(row["L"]) or row["L"].lower() in ("exact", "inf") or ground != "l2"
-    L = 0 if exact else int(float(row["L"].replace(",", ".")))
-    return (
-        row["class"],
-        size,
-        min(first, second),
-        max(first, second),
-        ground,
-        L * (size - 1 > L),
-    )
+    L = 0 if is_exact else _whole(row["L"])
+    return row["class"], size, min(first, second), max(first, second), ground, L * (size - 1 > L)
 
 
 def _plain(name: str) -> str:
