@@ -205,7 +205,7 @@ def large_tables():
     )
 
 
-@pytest.mark.parametrize("content", large_tables(), ids=range(12))
+@pytest.mark.parametrize("content", list(large_tables()), ids=range(12))
 def test_the_fast_path_agrees_with_the_careful_one(here, monkeypatch, content):
     taken, plain = [], bulk.read_plain_table
     monkeypatch.setattr(
