@@ -1,10 +1,10 @@
 """`distance`, `solve` and `pairwise`."""
 
 import dataclasses
+import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from itertools import combinations, islice, product
+from itertools import combinations, product
 from threading import Event
 from typing import Any, NamedTuple
 
@@ -12,18 +12,21 @@ import numpy as np
 
 from kwflow.core import graph, proof
 from kwflow.core.errors import InputError, ProofError, SolverError, TimeLimitError
-from kwflow.core.ground import Floats
+from kwflow.core.ground import Floats, Metric
 from kwflow.core.histogram import shape_text
 from kwflow.core.machine import usable_cores, usable_memory
 from kwflow.core.problem import Problem, counting, make_problem, positive
 from kwflow.core.solution import Answer, Solution, conclude
+from kwflow.core.threads import in_background, side_by_side
+from kwflow.core.unbalanced import clipped_cost
 from kwflow.core.wording import duration
 from kwflow.inputs.common import Common, Wishes
 from kwflow.inputs.python import Named, common_grid, named_members
 from kwflow.solvers import registry
-from kwflow.solvers.base import Settings, Solver, size_of
+from kwflow.solvers.base import Progress, Settings, Solver, size_of
 
 SLOW_SECONDS = 120  # a solve expected to take longer is announced first
+USUAL_LENGTHS = 2.0**100  # a shortest move beyond this, or below its inverse, is scaled first
 THREADED_BINS = 128 * 128  # below this, handing work to threads costs more than it saves
 
 
@@ -197,7 +200,7 @@ class Pairs:
         solver: str,
         threads: int | None,
         time_limit: float | None,
-        progress: Callable[[str], None] | None = None,
+        progress: Progress | None = None,
         abandoned: Event | None = None,
     ) -> Solution:
         is_first = (i, j) == self.indices[0]
@@ -217,43 +220,45 @@ class Pairs:
         solver: str,
         threads: int | None,
         time_limit: float | None,
-        done: Callable[[Solution], Any] = id,
+        done: Callable[[Solution], object] | None = None,
     ) -> Floats:
-        matrix, abandoned = np.zeros((len(self.rows), len(self.columns))), Event()
+        """The matrix of distances. `done` is shown each solution."""
+        matrix = np.zeros((len(self.rows), len(self.columns)))
         cores = usable_cores() if threads is None else counting(threads, "threads")
         if not self.indices:
             return matrix
-        first = self.first
-        chosen, formulation = choose(first, solver, time_limit)
-        fitting = int(usable_memory() // chosen.memory(*size_of(first, formulation)))
+        chosen, formulation = choose(self.first, solver, time_limit)
+        fitting = int(usable_memory() // chosen.expected_bytes(self.first, formulation))
         workers = max(1, min(cores, len(self.indices), fitting))
+        abandoned = Event()
+        errors: list[Exception] = []
 
-        def work(i: int, j: int) -> None:
-            solution = self.solve_one(
-                i, j, solver, cores // workers, time_limit, abandoned=abandoned
-            )
-            matrix[i, j] = solution.distance
-            done(solution)
+        def work(pair: tuple[int, int]) -> None:
+            if abandoned.is_set():
+                return
+            try:
+                solution = self.solve_one(
+                    *pair, solver, cores // workers, time_limit, abandoned=abandoned
+                )
+                matrix[pair] = solution.distance
+                if done:
+                    done(solution)
+            except Exception as error:
+                errors.append(error)  # before the others stop, since they then raise errors too
+                abandoned.set()
 
-        waiting, pool = iter(self.indices), ThreadPoolExecutor(workers)
-        running: set[Future[None]] = set()
         try:
-            while running := running | {
-                pool.submit(work, *pair) for pair in islice(waiting, 2 * workers - len(running))
-            }:
-                finished, running = wait(running, 0.2, FIRST_COMPLETED)
-                for future in finished:
-                    future.result()
+            in_background(lambda: side_by_side(work, self.indices, workers), poll=lambda: None)
         finally:
             abandoned.set()
-            pool.shutdown(wait=False, cancel_futures=True)
+        if errors:
+            raise errors[0]
         return matrix + matrix.T if self.columns is self.rows else matrix
 
 
 def choose(problem: Problem, name: str, time_limit: float | None) -> tuple[type[Solver], str]:
     """The solver and its formulation, or the reason why the one that was named cannot do this."""
-    automatic = name == "auto"
-    solver = registry.get(("engine" if problem.mask is None else "lemon") if automatic else name)
+    solver = registry.get("engine" if name == "auto" else name)
     formulation = solver.formulations[0]
     given = {
         "mask": problem.mask,
@@ -270,9 +275,8 @@ def choose(problem: Problem, name: str, time_limit: float | None) -> tuple[type[
     if not solver.handles(problem.metric.ground):
         refused.append(f"ground={problem.metric.ground!r}")
     if refused:
-        way_out = "a mask needs it, so leave that out" if automatic else "use solver='auto'"
         raise InputError(
-            f"the solver {solver.name} cannot honour {' or '.join(refused)}; {way_out}"
+            f"the solver {solver.name} cannot honour {' or '.join(refused)}; use solver='auto'"
         )
     if not solver.exact:
         raise InputError(
@@ -297,7 +301,7 @@ def solve_problem(
     solver: str,
     threads: int | None,
     time_limit: float | None,
-    progress: Callable[[str], None] | None = None,
+    progress: Progress | None = None,
     abandoned: Event | None = None,
 ) -> Solution:
     threads = usable_cores() if threads is None else counting(threads, "threads")
@@ -310,16 +314,9 @@ def solve_problem(
         return conclude(
             problem, Answer(none, none, np.empty(0), problem.L, zeros, discarded), chosen.name
         )
-    try:
-        run = chosen(
-            *_posed(problem, Settings(formulation, None, threads, time_limit, progress, abandoned))
-        )
-        run.run()
-        answer = run.answer()
-    finally:
-        graph.forget_graph()
-    if run.status != "optimal":
-        raise SolverError(f"{chosen.name} ended as {run.status}: {run.note}")
+    answer = _run(
+        chosen, problem, Settings(formulation, None, threads, time_limit, progress, abandoned)
+    )
     if formulation == "bipartite":
         answer = answer._replace(mass=answer.mass * (np.abs(problem.difference.values).sum() / 2))
     solution = conclude(problem, answer, chosen.name)
@@ -330,25 +327,54 @@ def solve_problem(
     return solution
 
 
-def _posed(problem: Problem, settings: Settings) -> tuple[Problem, Settings]:
-    """A bipartite solver gets only the mass that must move, or it would lose a small difference in rounding."""
-    supply = problem.difference.values
+def _run(solver: type[Solver], problem: Problem, settings: Settings) -> Answer:
+    """The solver, and the memory that it holds, end with this call."""
     if settings.formulation == "bipartite":
+        # It gets only the mass that must move, or it would lose a small difference in rounding.
+        supply = problem.difference.values
         problem = dataclasses.replace(problem, a=np.maximum(supply, 0), b=np.maximum(-supply, 0))
-    return problem, settings
+    shortest = problem.metric.shortest(problem.shape)
+    if not 1 / USUAL_LENGTHS < shortest < USUAL_LENGTHS:
+        return _run_in_other_units(
+            solver, problem, settings, unit=2.0 ** math.frexp(shortest)[1] / 2
+        )
+    try:
+        run = solver(problem, settings)
+        run.run()
+        answer = run.answer()
+    finally:
+        graph.forget_graph()
+    if run.status != "optimal":
+        raise SolverError(f"{solver.name} ended as {run.status}: {run.note}")
+    return answer
+
+
+def _run_in_other_units(
+    solver: type[Solver], problem: Problem, settings: Settings, unit: float
+) -> Answer:
+    """Solvers scale lengths to integers, and that factor must itself fit a float."""
+    down, across = (size / unit for size in problem.metric.spacing)
+    cost = clipped_cost(problem)
+    scaled = dataclasses.replace(
+        problem,
+        metric=Metric(problem.metric.ground, (down, across)),
+        unbalanced_cost=cost and cost / unit,
+    )
+    try:
+        answer = _run(solver, scaled, dataclasses.replace(settings, progress=None))
+    except TimeLimitError as stop:
+        ratio = (problem.unbalanced_cost or 1) / (cost or 1)
+        raise TimeLimitError(
+            stop.lower_bound * unit * min(ratio, 1), stop.upper_bound * unit * max(ratio, 1)
+        ) from None
+    return (
+        answer if answer.potential is None else answer._replace(potential=answer.potential * unit)
+    )
 
 
 def expected_seconds(problem: Problem, solver: str) -> float:
     chosen, formulation = choose(problem, solver, None)
-    bins = problem.a.size
-    if bins <= 64 * 64 or min(problem.shape) == 1:
-        return 0.0
-    all_pairs = (
-        problem.metric.ground == "l2" and problem.L is None and (problem.tolerance or 0) < 1e-4
-    )
-    return chosen.seconds(
-        *((bins, int(0.61 * bins**2)) if all_pairs else size_of(problem, formulation)), formulation
-    )
+    return 0.0 if problem.a.size <= 64 * 64 else chosen.expected_seconds(problem, formulation)
 
 
 def _warn_if_slow(problem: Problem, solver: str) -> None:

@@ -204,7 +204,7 @@ GOOD = np.ones((3, 4))
         (GOOD, {"solver": "sinkhorn"}, "need not reach the optimum"),
         (GOOD, {"solver": "pot", "L": 2}, "cannot honour L"),
         (GOOD, {"solver": "lemon", "time_limit": 5}, "cannot honour time_limit"),
-        (GOOD, {"solver": "engine", "mask": GOOD}, "cannot honour mask"),
+        (GOOD, {"solver": "pot", "mask": GOOD}, "cannot honour mask"),
     ],
 )
 def test_bad_input_is_named(b, keywords, message):

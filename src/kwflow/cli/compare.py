@@ -5,8 +5,6 @@ import math
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +21,7 @@ from kwflow.files.matrix_output import matrix_as_text, write_matrix
 from kwflow.files.writing import replacing
 
 QUIET_SECONDS = 2.0  # before any progress is shown
-LOG_SECONDS = 15.0  # between its lines in a log
+LOG_SECONDS = 15.0  # between its lines in a log, while the bounds stand still
 
 
 def distance(request: Request) -> None:
@@ -37,9 +35,11 @@ def distance(request: Request) -> None:
     problem = pairs.first
     _announce(request, loaded, pairs, notices)
     started = time.perf_counter()
-    with _progress() as tell:
-        solution = pairs.solve_one(0, 0, request.solver, request.threads, request.time_limit, tell)
-        tell("checking the proof")
+    with _Display() as display:
+        solution = pairs.solve_one(
+            0, 0, request.solver, request.threads, request.time_limit, display.hear
+        )
+        display.doing = "checking the proof"
         verified = solution.potential is not None and solution.verify()
     guarantee = _guarantee(problem, solution, verified)
     if request.json:
@@ -194,34 +194,42 @@ def _guarantee(problem: Problem, solution: Solution, verified: bool) -> str:
     )
 
 
-@contextmanager
-def _progress() -> Iterator[Callable[[str], None]]:
-    """Show what a long solve is doing: on one line of a terminal, or now and then in a log."""
-    finished, started, doing, terminal = (
-        threading.Event(),
-        time.monotonic(),
-        ["solving"],
-        sys.stderr.isatty(),
-    )
+class _Display:
+    """Shows what a long solve is doing, and its bounds: on one line of a terminal, or now and then in a log."""
 
-    def show() -> None:
-        pause = QUIET_SECONDS
-        while not finished.wait(pause):
-            line = f"kwflow: {doing[-1]} ({time.monotonic() - started:.0f} s)"
-            print(
-                f"{line}\x1b[K\r" if terminal else f"{line}\n", end="", file=sys.stderr, flush=True
-            )
-            pause = 0.5 if terminal else LOG_SECONDS
-        if terminal:
+    def __init__(self) -> None:
+        self.doing, self.bounds = "solving", ""
+        self._started, self._finished = time.monotonic(), threading.Event()
+        self._thread = threading.Thread(target=self._show, daemon=True)
+
+    def __enter__(self) -> "_Display":
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._finished.set()
+        self._thread.join()
+
+    def hear(self, doing: str, lower: float, upper: float) -> None:
+        gap = 1 - lower / upper if upper else 0
+        self.doing = doing
+        self.bounds = f"; between {lower:.6g} and {upper:.6g}, a gap of {100 * gap:.2g} %".replace(
+            "1e+02", "100"
+        )
+
+    def _show(self) -> None:
+        is_terminal = sys.stderr.isatty()
+        pause, last_bounds, last_time = QUIET_SECONDS, None, -math.inf
+        while not self._finished.wait(pause):
+            pause, seconds = 0.5 if is_terminal else QUIET_SECONDS, time.monotonic() - self._started
+            line = f"kwflow: {self.doing}{self.bounds} ({seconds:.0f} s)"
+            if is_terminal:
+                print(f"{line}\x1b[K\r", end="", file=sys.stderr, flush=True)
+            elif self.bounds != last_bounds or seconds - last_time >= LOG_SECONDS:
+                print(line, file=sys.stderr, flush=True)
+                last_bounds, last_time = self.bounds, seconds
+        if is_terminal:
             print("\x1b[K", end="", file=sys.stderr, flush=True)
-
-    display = threading.Thread(target=show, daemon=True)
-    display.start()
-    try:
-        yield doing.append
-    finally:
-        finished.set()
-        display.join()
 
 
 def _save(figure: Any, path: Path) -> None:

@@ -4,9 +4,11 @@ import hashlib
 import os
 import sys
 import tempfile
+import threading
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from time import monotonic
 from typing import Any, TypeVar, cast
 
 import numba
@@ -19,7 +21,11 @@ PACKAGE = Path(__file__).parent.parent
 @cache
 def _cache_folder() -> str | None:
     # numba does not notice a change to a callee in another file, so the folder is named after them all.
-    sources = [Path(__file__), *sorted(PACKAGE.glob("engine/*.py"))]
+    sources = [
+        Path(__file__),
+        PACKAGE / "core/proof_loops.py",
+        *sorted(PACKAGE.glob("engine/*.py")),
+    ]
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     user = os.getuid() if hasattr(os, "getuid") else None
@@ -74,6 +80,35 @@ def step(function: F) -> F:
     )
 
 
+class _CompilerTime(event.Listener):
+    """Adds up the time that numba spends compiling, or loading what it compiled before."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.depth, self.since, self.seconds = 0, 0.0, 0.0
+
+    def on_start(self, _: Any) -> None:
+        with self.lock:
+            self.since = self.since if self.depth else monotonic()
+            self.depth += 1
+
+    def on_end(self, _: Any) -> None:
+        with self.lock:
+            if self.depth == 1:
+                self.seconds += monotonic() - self.since
+            self.depth = max(self.depth - 1, 0)
+
+
+_compiler_time = _CompilerTime()
+
+
+def solving_clock() -> float:
+    """Seconds on a clock that stands still while code is compiled."""
+    with _compiler_time.lock:
+        now = _compiler_time.since if _compiler_time.depth else monotonic()
+        return now - _compiler_time.seconds
+
+
 class _Notice(event.Listener):
     """Explains the pause of the first call."""
 
@@ -90,3 +125,4 @@ class _Notice(event.Listener):
 
 
 event.register("numba:compile", _Notice())
+event.register("numba:compiler_lock", _compiler_time)

@@ -4,12 +4,15 @@ A move is a straight segment between bin centres that enters no forbidden bin. I
 forbidden corner, but never pass between two.
 """
 
+from fractions import Fraction
+
 import numpy as np
 from numpy.typing import NDArray
 
 from kwflow.core.errors import InputError
-from kwflow.core.ground import Floats, Integers
-from kwflow.core.histogram import place
+from kwflow.core.ground import Integers
+from kwflow.core.histogram import Array, place
+from kwflow.core.supply import Difference, exact_total
 
 Flags = NDArray[np.bool_]
 
@@ -41,11 +44,33 @@ def regions(mask: Flags) -> Integers:
     return np.asarray(ndimage.label(mask)[0], np.int64)
 
 
-def check_balance(difference: Floats, mask: Flags, noise: float) -> None:
+def bins_of_regions(mask: Flags) -> list[Integers]:
+    """The bins of each part, numbered in row-major order."""
+    parts = regions(mask).ravel()
+    order = np.argsort(parts, kind="stable")
+    return np.split(order, np.cumsum(np.bincount(parts))[:-1])[1:]
+
+
+def check_balance(a: Array, b: Array, difference: Difference, mask: Flags) -> None:
+    """Floats may be off by their rounding. Integers must balance exactly."""
     parts = regions(mask)
-    surplus = np.bincount(parts.ravel(), difference.ravel())
+    if parts.max() == 1:
+        return
+    if "f" in (a.dtype.kind, b.dtype.kind):
+        surplus = np.bincount(parts.ravel(), difference.values.ravel())
+        forgiven = max(difference.noise, 1e-13 * np.abs(difference.values).sum())
+    else:
+        totals = exact_total(a), exact_total(b)
+        shares = [
+            [
+                Fraction(exact_total(m.flat[bins]), whole)
+                for m, whole in zip((a, b), totals, strict=True)
+            ]
+            for bins in bins_of_regions(mask)
+        ]
+        surplus, forgiven = np.array([0.0, *(float(mu - nu) for mu, nu in shares)]), 0.0
     worst = int(np.argmax(np.abs(surplus)))
-    if abs(surplus[worst]) > max(noise, 1e-13 * np.abs(difference).sum()):
+    if abs(surplus[worst]) > forgiven:
         raise InputError(
             f"mask: it cuts the grid into parts that cannot balance: the part around {place(parts == worst)} holds "
             f"{abs(surplus[worst]):.3g} {'more' if surplus[worst] > 0 else 'less'} of the first histogram's mass "

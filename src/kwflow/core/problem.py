@@ -12,7 +12,7 @@ from kwflow.core import supply
 from kwflow.core.errors import InputError
 from kwflow.core.ground import GROUNDS, Floats, Integers, Metric, Shape, coprime_steps
 from kwflow.core.histogram import Array, as_array, as_histogram, place, shape_text
-from kwflow.core.mask import Flags, check_balance, regions
+from kwflow.core.mask import Flags, bins_of_regions, check_balance, regions
 
 MASK_L = 3  # the L of a masked problem that names none
 MAX_SPAN = (
@@ -44,6 +44,14 @@ class Problem:
             return supply.raw_difference(self.a, self.b)
         span = self.longest_route / self.metric.shortest(self.shape)
         return supply.normalised_difference(self.a, self.b, span)
+
+    @cached_property
+    def parts(self) -> list[tuple[Integers, float]]:
+        """The bins of each part between which mass can move, and by how much a exceeds b there."""
+        groups = [np.arange(self.a.size)] if self.mask is None else bins_of_regions(self.mask)
+        return [
+            (bins, supply.exact_surplus(self.a.flat[bins], self.b.flat[bins])) for bins in groups
+        ]
 
     @property
     def longest_route(self) -> float:
@@ -185,5 +193,5 @@ def make_problem(
             raise InputError("tolerance cannot be proved around a mask; give L instead")
     problem = Problem(first, second, a.shape, metric, reach, tolerance, allowed, unbalanced_cost)
     if allowed is not None and unbalanced_cost is None:
-        check_balance(problem.difference.values, allowed, problem.difference.noise)
+        check_balance(first, second, problem.difference, allowed)
     return problem

@@ -2,22 +2,27 @@
 
 A flow that turns one histogram into the other costs at least the optimum. A potential that falls by no
 more than the length of any arc gives at most the optimum. If the two meet, both are optimal.
+
+Floats are never quite right, so whatever is forgiven is priced: mass that is out of place is charged
+for being put right, and a potential that is too steep is flattened.
 """
 
 import math
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from kwflow.core import proof_loops as loops
 from kwflow.core.errors import ProofError
-from kwflow.core.jit import kernel
 
 if TYPE_CHECKING:
     from kwflow.core.problem import Problem
     from kwflow.core.solution import Solution
 
-ROUNDING = 4e-9  # relative; solvers round lengths and masses to integers
+PRECISION = 1e-8  # relative; solvers round lengths and masses to integers
 NOISE = 1e-15  # a few roundings of a float
+Step = tuple[int, int]
 
 
 def require(holds: Any, otherwise: str) -> None:
@@ -33,154 +38,157 @@ def verify(problem: "Problem", solution: "Solution") -> None:
         (abs(supply - (mu - nu)) <= 10 * NOISE * (mu + nu) + 1e-300).all(),
         "the supply is not mu - nu",
     )
-    check_flow(problem, solution)
+    del mu, nu
+    missing = check_flow(problem, solution)
     require(
-        solution.potential is not None,
-        f"{solution.solver} gives no potentials, so optimality is unproved",
+        cost_of_mending(problem, solution, missing) <= PRECISION * distance,
+        "the flow does not balance",
     )
-    potential = np.array(solution.potential, float).reshape(supply.shape)
-    require(np.isfinite(potential).all(), "a potential is not finite")
-    require(
-        (abs(potential) <= (problem.unbalanced_cost or np.inf) * (1 + ROUNDING)).all(),
-        "a potential is too large",
-    )
-
-    # A tolerance may be met on a smaller graph than was asked for, by a potential flat enough for all pairs.
     require(solution.L == problem.L or problem.tolerance, "the solution is for another graph")
-    flatter = 1 if solution.L == problem.L else detour(problem, solution.L)
-    check_slopes(problem, solution.L, potential * flatter)
-
-    dual = (potential * supply).sum()
-    slack = ROUNDING * distance + 10 * NOISE * abs(potential * supply).sum()
+    lower = proved_lower_bound(problem, solution)
     require(
-        abs(distance - dual) <= (problem.tolerance or 0) * distance + slack,
+        distance - lower <= ((problem.tolerance or 0) + PRECISION) * distance,
         "the two objectives do not meet",
     )
     require(
-        solution.lower_bound <= dual / detour(problem, problem.L) + slack,
+        solution.lower_bound <= lower / detour(problem) + PRECISION * distance,
         "the lower bound is too high",
     )
 
 
-def check_flow(problem: "Problem", solution: "Solution") -> None:
-    """The flow balances, keeps to the graph, and costs the distance."""
-    supply, flow, price = (
-        problem.difference.values.ravel(),
-        solution.flow.tocoo(),
-        problem.unbalanced_cost or 0,
-    )
-    discarded = np.ravel(solution.discarded) if price else np.zeros(1)  # type: ignore[arg-type]
+def check_flow(problem: "Problem", solution: "Solution") -> Any:
+    """The flow keeps to the graph, costs the distance, and nearly balances. Returns what is missing."""
+    supply, flow = problem.difference.values, solution.flow.tocsr()
     require(
         flow.shape == (supply.size,) * 2 and (flow.data >= 0).all(),
         "the flow is misshapen or negative",
     )
-    sent = np.bincount(flow.row, flow.data, supply.size) - np.bincount(
-        flow.col, flow.data, supply.size
-    )
-    missing = abs(supply - sent - discarded).sum()
+    discarded = np.reshape(solution.discarded, supply.shape) if problem.unbalanced_cost else 0.0  # type: ignore[arg-type]
+    missing, costs, ground = supply - discarded, np.zeros(supply.shape), loops.ground_of(problem)
+    arrays = flow.indptr, flow.indices, np.asarray(flow.data, float)
+    reach, is_blocked = loops.follow(*arrays, ground, solution.L is not None, missing, costs)
     require(
-        missing <= (1e-10 + NOISE * supply.size) * abs(supply).sum(), "the flow does not balance"
+        abs(missing).sum() <= (1e-10 + NOISE * supply.size) * abs(supply).sum(),
+        "the flow does not balance",
     )
-
-    (y, x), (to_y, to_x) = (
-        np.divmod(flow.row, problem.shape[1]),
-        np.divmod(flow.col, problem.shape[1]),
-    )
-    dy, dx = to_y - y, to_x - x
-    if solution.L is not None:  # a multiple of an arc is a chain of such arcs
-        require(
-            (np.maximum(abs(dy), abs(dx)) <= solution.L * np.gcd(dy, dx)).all(),
-            "the flow leaves the graph",
-        )
-    if problem.mask is not None:
-        for down, across in set(zip(dy.tolist(), dx.tolist(), strict=True)):
-            these = (dy == down) & (dx == across)
-            require(
-                is_open(problem.mask, down, across)[y[these], x[these]].all(),
-                "the flow crosses the mask",
-            )
-    cost = (flow.data * length(problem, dy, dx)).sum() + price * abs(discarded).sum()
+    require(solution.L is None or reach <= solution.L, "the flow leaves the graph")
+    require(not is_blocked, "the flow crosses the mask")
+    cost = costs.sum() * ground.unit + (problem.unbalanced_cost or 0) * np.abs(discarded).sum()
     require(
         math.isclose(cost, solution.distance, rel_tol=1e-12),
         "the distance is not the cost of the flow",
     )
+    return missing
 
 
-def check_slopes(problem: "Problem", L: int | None, potential: Any) -> None:
-    """The potential is feasible on every arc of G_L: between all pairs of bins, unless fewer are known to do."""
-    (height, width), (down, across), ground = (
-        problem.shape,
-        problem.metric.spacing,
-        problem.metric.ground,
+def cost_of_mending(problem: "Problem", solution: "Solution", missing: Any) -> float:
+    """What it would cost, at most, to put the missing mass right."""
+    ground, price = loops.ground_of(problem), problem.unbalanced_cost
+    gathering = loops.cost_of_gathering(missing.copy(), ground) * ground.unit
+    if price is None:  # each connected part balances, so nothing is left once its mass is gathered
+        return gathering
+    discarded = np.ravel(solution.discarded)  # type: ignore[arg-type]
+    left = sum(abs(math.fsum([surplus, *-discarded[bins]])) for bins, surplus in problem.parts)
+    return float(
+        min(gathering + price * left, price * (abs(missing).sum() + problem.difference.noise))
     )
-    neighbours_do = (
-        ground == "l1" or (ground == "linf" and down == across) or min(height, width) == 1
+
+
+def proved_lower_bound(problem: "Problem", solution: "Solution") -> float:
+    """On the optimum of the problem's graph."""
+    require(
+        solution.potential is not None,
+        f"{solution.solver} gives no potentials, so optimality is unproved",
     )
-    reach = L or (1 if neighbours_do else max(height, width))
-    noise = NOISE * abs(potential).max()
-    for dy in range(min(reach, height - 1) + 1):
-        sideways = np.arange(-min(reach, width - 1) if dy else 1, min(reach, width - 1) + 1)
-        sideways = sideways[np.gcd(dy, sideways) == 1]  # any other move is a chain of these
-        for dx, limit in zip(
-            sideways.tolist(), length(problem, dy, sideways) * (1 + ROUNDING) + noise, strict=True
-        ):
-            start = (
-                potential
-                if problem.mask is None
-                else np.where(is_open(problem.mask, dy, dx), potential, np.nan)
+    supply, price = problem.difference.values, problem.unbalanced_cost
+    potential = np.array(solution.potential, float).reshape(supply.shape)
+    require(np.isfinite(potential).all(), "a potential is not finite")
+    require(
+        (abs(potential) <= (price or np.inf) * (1 + PRECISION)).all(), "a potential is too large"
+    )
+    if solution._summands and np.array_equal(potential, np.add(*solution._summands)):
+        potential = solution._summands[
+            0
+        ].copy()  # without a constant so large that it hides the slopes
+    steepness, constant = check_slopes(problem, potential), 0.0
+    if price is not None:
+        # Each part may be raised or lowered as a whole, until it meets the price.
+        for bins, surplus in problem.parts:
+            heights = potential.flat[bins]
+            steepness = max(steepness, np.ptp(heights) / (2 * price))
+            potential.flat[bins] = heights - (heights.max() if surplus > 0 else heights.min())
+            constant += price * abs(surplus)
+    terms = potential * supply
+    return float(constant + (terms.sum() - NOISE / 2 * abs(terms).sum()) / steepness)
+
+
+def check_slopes(problem: "Problem", potential: Any) -> float:
+    """The most that the potential falls along a move, over the move's length; but at least 1.
+
+    Every move between two neighbouring steps is a chain of those two. If the falls along them do not
+    settle it, the step between them is looked at. Feasibility between the occupied bins is enough too,
+    and is turned to once that is less work.
+    """
+    ground, (height, width) = loops.ground_of(problem), problem.shape
+    supply, is_masked = problem.difference.values, problem.mask is not None
+    reach = problem.L or (1 if is_masked else max(height, width))
+    work_left = (
+        4.0 * np.count_nonzero(supply > 0) * np.count_nonzero(supply < 0) + 50.0 * supply.size
+    )
+
+    @cache
+    def slope(dy: int, dx: int) -> float:
+        if dy >= height or abs(dx) >= width:
+            return 0.0
+        ratio = loops.largest_fall(potential, ground, dy, dx) / length(problem, (dy, dx))
+        require(ratio <= 1 + PRECISION, f"the potential is too steep along ({dy}, {dx})")
+        return ratio
+
+    steepest = max(1.0, slope(0, 1), slope(1, 0))
+    cones = [((0, 1), (1, 0)), ((1, 0), (0, -1))]
+    while cones:
+        first, second = cones.pop()
+        dy, dx = between = first[0] + second[0], first[1] + second[1]
+        if dy >= height or abs(dx) >= width or max(dy, abs(dx)) > reach:
+            continue
+        bound = max(slope(*first), slope(*second)) * stretch(problem, first, second)
+        if bound <= 1 + PRECISION and not is_masked:  # around a mask, a chain may be blocked
+            steepest = max(steepest, bound)
+            continue
+        steepest = max(steepest, slope(dy, dx))
+        cones += [(first, between), (between, second)]
+        work_left -= (height - dy) * (width - abs(dx))
+        if work_left < 0 and problem.L is None and problem.metric.ground == "l2":
+            steepest = max(1.0, loops.steepest_pair(potential, supply, ground) / ground.unit)
+            require(
+                steepest <= 1 + PRECISION, "the potential is too steep between two occupied bins"
             )
-            if count_steeper(start, potential, dy, dx, limit):
-                raise ProofError(f"the potential is too steep along ({dy}, {dx})")
+            break
+    return steepest
 
 
-@kernel
-def count_steeper(start: Any, end: Any, dy: int, dx: int, limit: float) -> int:
-    count = 0
-    for y in range(start.shape[0] - dy):
-        here, there = start[y, max(-dx, 0) :], end[y + dy, max(dx, 0) :]
-        for x in range(min(len(here), len(there))):
-            count += abs(here[x] - there[x]) > limit
-    return count
+def length(problem: "Problem", step: Step) -> float:
+    y, x = (abs(bins) * size for bins, size in zip(step, problem.metric.spacing, strict=True))
+    return {"l1": y + x, "linf": max(y, x), "l2": math.hypot(y, x)}[problem.metric.ground]
 
 
-def length(problem: "Problem", dy: Any, dx: Any) -> Any:
-    y, x, ground = (
-        abs(dy) * problem.metric.spacing[0],
-        abs(dx) * problem.metric.spacing[1],
-        problem.metric.ground,
-    )
-    return y + x if ground == "l1" else np.maximum(y, x) if ground == "linf" else np.hypot(y, x)
+def stretch(problem: "Problem", first: Step, second: Step) -> float:
+    """The most by which a chain of two kinds of step is longer than the straight move."""
+    if problem.metric.ground == "l2":
+        down, across = problem.metric.spacing
+        angles = [math.atan2(dy * down, dx * across) for dy, dx in (first, second)]
+        return 1 / math.cos((angles[1] - angles[0]) / 2)
+    direct = length(problem, (first[0] + second[0], first[1] + second[1]))
+    # A norm that adds up once between two steps is linear between them. Any norm here is within 2.
+    return 1 if length(problem, first) + length(problem, second) <= direct * (1 + NOISE) else 2
 
 
-def detour(problem: "Problem", L: int | None) -> float:
-    """The most that G_L lengthens a straight move: 1 / cos of half the widest angle between its arcs."""
-    if L is None:
+def detour(problem: "Problem") -> float:
+    """The most that the problem's graph lengthens a straight move."""
+    if problem.L is None:
         return 1
     if problem.metric.ground == "linf":
         return 2
-    flattest = (
-        max(problem.metric.spacing)
-        / min(problem.metric.spacing)
-        / (L if problem.mask is None else 1)
-    )
+    spacing = problem.metric.spacing
+    flattest = max(spacing) / min(spacing) / (problem.L if problem.mask is None else 1)
     return 1 / math.cos(math.atan(flattest) / 2)
-
-
-def is_open(mask: Any, dy: int, dx: int) -> Any:
-    """For each bin: its move by (dy, dx) enters no forbidden bin, and passes between no two."""
-    padded, free = np.pad(mask, (margin := abs(dy) + abs(dx) + 1)), np.ones_like(mask)
-
-    def allowed(i: int, j: int) -> Any:
-        return padded[margin + (i if dy > 0 else -i) :, margin + (j if dx > 0 else -j) :][
-            : len(mask), : len(mask.T)
-        ]
-
-    for i, j in np.ndindex(abs(dy) + 1, abs(dx) + 1):
-        offside = 2 * (i * abs(dx) - j * abs(dy))
-        if abs(offside) < abs(dy) + abs(dx):
-            free &= allowed(i, j)
-        elif offside == abs(dy) + abs(
-            dx
-        ):  # the move touches a corner of this bin, and of the one opposite
-            free &= allowed(i, j) | allowed(i - 1, j + 1)
-    return free

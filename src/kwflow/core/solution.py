@@ -12,7 +12,7 @@ from kwflow.core import proof, unbalanced
 from kwflow.core.errors import InputError
 from kwflow.core.ground import Floats, Integers
 from kwflow.core.problem import Problem
-from kwflow.core.supply import EPSILON
+from kwflow.core.supply import CHUNK, EPSILON
 
 
 class Answer(NamedTuple):
@@ -55,6 +55,8 @@ class Solution:
     _problem: Problem = field(repr=False)
     binning_error: float = 0.0
     coordinates: tuple[Floats, ...] | None = field(default=None, repr=False)
+    # The potential as its slopes plus a constant for each part, where the sum loses digits.
+    _summands: tuple[Floats, Floats] | None = field(default=None, repr=False)
 
     def verify(self) -> bool:
         """Check the proof, with code that no solver uses. Returns True, or raises `ProofError`."""
@@ -84,23 +86,15 @@ class Solution:
 
 def conclude(problem: Problem, answer: Answer, solver: str) -> Solution:
     """Price a solver's flow with true lengths, and bound the distance from below."""
-    (supply, noise, _), potential, discarded = (
-        problem.difference,
-        answer.potential,
-        answer.discarded,
-    )
-    moving = answer.tails != answer.heads
-    tails, heads, mass = answer.tails[moving], answer.heads[moving], answer.mass[moving]
-    (y, x), (to_y, to_x) = np.divmod(tails, problem.shape[1]), np.divmod(heads, problem.shape[1])
-    with np.errstate(over="ignore"):
-        distance = float((mass * problem.metric.length(to_y - y, to_x - x)).sum())
-    if potential is not None:
-        potential = potential.reshape(problem.shape)
-    if discarded is not None and problem.unbalanced_cost is not None:
-        discarded, potential = unbalanced.restore(
-            problem, discarded.reshape(problem.shape), potential
-        )
-        distance += problem.unbalanced_cost * float(np.abs(discarded).sum())
+    bins, price = problem.a.size, problem.unbalanced_cost
+    flow = _as_matrix(answer, bins)
+    distance = _cost(answer, problem)
+    potential = None if answer.potential is None else answer.potential.reshape(problem.shape)
+    discarded, level, level_objective = None, None, 0.0
+    if answer.discarded is not None and price is not None:
+        lost = answer.discarded.reshape(problem.shape)
+        discarded, potential, level, level_objective = unbalanced.restore(problem, lost, potential)
+        distance += price * float(np.abs(discarded).sum())
     elif potential is not None:
         potential = _centred(potential, problem)
     if not math.isfinite(distance):
@@ -109,28 +103,67 @@ def conclude(problem: Problem, answer: Answer, solver: str) -> Solution:
         )
 
     kept = 1 - problem.error_bound(answer.L)
+    summands = None
     if potential is None:
-        sent = np.bincount(tails, mass, supply.size) - np.bincount(heads, mass, supply.size)
-        unsent = float(
-            np.abs(supply.ravel() - sent - (0 if discarded is None else discarded.ravel())).sum()
-        )
-        lower = distance - (noise + unsent) * (problem.unbalanced_cost or problem.longest_route)
-    else:  # the dual objective of the unrounded supplies, so their rounding is counted
-        terms = potential * supply
-        doubt = noise * np.abs(potential).max() + 32 * EPSILON * np.abs(terms).sum()
-        lower = min(distance, float(terms.sum() - doubt))
+        lower = distance - _unsent(problem, flow, discarded) * (price or problem.longest_route)
+    else:
+        lower = min(distance, _dual_objective(problem, potential) + level_objective)
         if answer.L != problem.L:
             potential = potential * kept  # now feasible for all pairs of bins
+        if level is not None:
+            summands, potential = (potential, level), potential + level
     return Solution(
         distance,
         max(0.0, lower * kept * (1 - answer.precision)),
-        sparse.csr_array((mass, (tails, heads)), shape=(supply.size, supply.size)),
+        flow,
         None if potential is None else potential.reshape(problem.given_shape),
         None if discarded is None else discarded.reshape(problem.given_shape),
         answer.L,
         solver,
         problem,
+        _summands=summands,
     )
+
+
+def _as_matrix(answer: Answer, bins: int) -> Any:
+    tails, heads, mass = answer[:3]
+    moving = tails != heads
+    if not moving.all():
+        tails, heads, mass = tails[moving], heads[moving], mass[moving]
+    ends = tails.astype(np.int32, copy=False), heads.astype(np.int32, copy=False)
+    return sparse.csr_array((mass, ends), shape=(bins, bins))
+
+
+def _cost(answer: Answer, problem: Problem) -> float:
+    """In chunks, which stay in the cache."""
+    width, costs = np.uint32(problem.shape[1]), []
+    for start in range(0, len(answer.mass), CHUNK):
+        part = slice(start, start + CHUNK)
+        tails, heads = answer.tails[part].astype(np.uint32), answer.heads[part].astype(np.uint32)
+        dy = (heads // width - tails // width).astype(np.int32)
+        dx = (heads - tails).astype(np.int32) - dy * np.int32(width)
+        with np.errstate(over="ignore"):
+            costs.append((answer.mass[part] * problem.metric.length(dy, dx)).sum())
+    with np.errstate(over="ignore"):
+        return float(np.sum(costs))
+
+
+def _unsent(problem: Problem, flow: Any, discarded: Floats | None) -> float:
+    """The most mass that may be out of place."""
+    supply, noise, _ = problem.difference
+    sent = flow.sum(axis=1) - flow.sum(axis=0)
+    return noise + float(
+        np.abs(supply.ravel() - sent - (0 if discarded is None else discarded.ravel())).sum()
+    )
+
+
+def _dual_objective(problem: Problem, potential: Floats) -> float:
+    """Of the unrounded supplies, so that their rounding is counted."""
+    supply, noise, _ = problem.difference
+    terms = potential * supply
+    objective = terms.sum()
+    highest = max(potential.max(), -potential.min())
+    return float(objective - noise * highest - 32 * EPSILON * np.abs(terms, out=terms).sum())
 
 
 def _centred(potential: Floats, problem: Problem) -> Floats:

@@ -2,7 +2,7 @@
 
 import math
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -61,6 +61,29 @@ def raw_difference(a: Array, b: Array) -> Difference:
         return _rounded_once(a.astype(np.float64) - b.astype(np.float64))
     exact = [float(_fraction(x) - _fraction(y)) for x, y in zip(a.flat, b.flat, strict=True)]
     return _rounded_once(np.reshape(exact, a.shape))
+
+
+def exact_total(masses: Array) -> int:
+    """Of integers."""
+    return int(masses.sum(dtype=np.int64 if total(masses) < 2**62 else object))
+
+
+def exact_surplus(a: Array, b: Array) -> float:
+    """The sum of a - b, rounded only once."""
+    terms: list[Any] = []
+    for masses, sign in ((a, 1), (b, -1)):
+        if masses.dtype.kind == "f" and masses.dtype.itemsize <= 8:
+            terms.append(sign * masses[masses != 0].astype(np.float64))
+            continue
+        exact = (
+            Fraction(exact_total(masses))
+            if masses.dtype.kind != "f"
+            else sum(map(_fraction, masses), Fraction())
+        )
+        for _ in range(4):  # as a sum of floats
+            terms.append([sign * float(exact)])
+            exact -= Fraction(float(exact))
+    return math.fsum(np.concatenate(terms))
 
 
 def _fraction(value: np.generic) -> Fraction:

@@ -4,13 +4,21 @@ A cost far below the shortest move, or far above the longest, would not fit the 
 changes nothing in the flow, so they get a clipped cost, and `restore` makes their answer right for the real one.
 """
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 
 from kwflow.core.ground import Floats
-from kwflow.core.mask import regions
 from kwflow.core.problem import Problem
+
+
+class Restored(NamedTuple):
+    """The potential is `relief + level`. The level may be so high that the sum loses the relief."""
+
+    discarded: Floats
+    relief: Floats | None
+    level: Floats | None = None
+    level_objective: float = 0.0  # what the level adds to the dual objective
 
 
 def clipped_cost(problem: Problem) -> float | None:
@@ -20,27 +28,26 @@ def clipped_cost(problem: Problem) -> float | None:
     return max(min(problem.unbalanced_cost, problem.longest_route), shortest / 4)
 
 
-def restore(
-    problem: Problem, discarded: Floats, potential: Floats | None
-) -> tuple[Floats, Floats | None]:
+def restore(problem: Problem, discarded: Floats, potential: Floats | None) -> Restored:
     cost, clipped = problem.unbalanced_cost, clipped_cost(problem)
     assert cost is not None and clipped is not None
-    if cost <= clipped:
-        return discarded, None if potential is None else potential * (cost / clipped)
+    if cost < problem.longest_route:
+        return Restored(discarded, None if potential is None else potential * (cost / clipped))
     # Each connected part discards just its surplus. At so high a price that must be exact, not rounded.
-    discarded, potential = discarded.copy(), None if potential is None else potential.copy()
-    parts = (
-        np.ones(problem.shape, np.int64) if problem.mask is None else regions(problem.mask)
-    ).ravel()
-    order = np.argsort(parts, kind="stable")
-    a, b = (masses.ravel() for masses in problem.masses())
-    for bins in np.split(order, np.flatnonzero(np.diff(parts[order])) + 1):
-        surplus = math.fsum(np.concatenate((a[bins], -b[bins])))
+    discarded, level = discarded.copy(), np.zeros(problem.shape)
+    relief = None if potential is None else potential.copy()
+    supply = problem.difference.values
+    for bins, surplus in problem.parts:
         sign = float(np.sign(surplus))
         share = np.maximum(sign * discarded.flat[bins], 0)
         if not share.any():
-            share[np.argmax(sign * (a[bins] - b[bins]))] = 1
+            share[np.argmax(sign * supply.flat[bins])] = 1
         discarded.flat[bins] = surplus * (share / share.sum())
-        if potential is not None:
-            potential.flat[bins] += sign * (cost - (sign * potential.flat[bins]).max())
-    return discarded, potential
+        if relief is not None:
+            heights = relief.flat[bins]
+            middle = (heights.min() + heights.max()) / 2
+            relief.flat[bins] = heights - (sign * (sign * heights).max() if sign else middle)
+            level.flat[bins] = sign * cost
+    return Restored(
+        discarded, relief, level, cost * sum(abs(surplus) for _, surplus in problem.parts)
+    )

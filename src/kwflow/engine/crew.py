@@ -1,16 +1,16 @@
 """The threads of one solve, and the means to stop them."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
 from threading import Event
-from time import monotonic
 from typing import TypeVar
 
 import numpy as np
 
+from kwflow.core.jit import solving_clock
+from kwflow.core.threads import in_background, side_by_side
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-POLL_SECONDS = 0.1
 
 
 class Halted(Exception):
@@ -20,8 +20,7 @@ class Halted(Exception):
 class Crew:
     def __init__(self, threads: int) -> None:
         self.threads = threads
-        self.halt = np.zeros(1, np.uint8)
-        self._helpers = ThreadPoolExecutor(threads)
+        self.halt = np.zeros(1, np.uint8)  # compiled code returns soon after this is set
 
     def check(self) -> None:
         if self.halt[0]:
@@ -29,27 +28,27 @@ class Crew:
 
     def each(self, work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         """Do independent pieces of work, side by side if there are threads for it."""
-        alone = self.threads == 1 or len(items) == 1
-        results = list(map(work, items) if alone else self._helpers.map(work, items))
+
+        def checked(item: Item) -> Result:
+            self.check()
+            return work(item)
+
+        results = side_by_side(checked, items, self.threads)
         self.check()
         return results
 
     def supervise(
-        self, work: Callable[[], Result], deadline: float | None, abandoned: Event | None
+        self, work: Callable[[], Result], time_limit: float | None, abandoned: Event | None
     ) -> Result:
         """Work in another thread, since compiled code hears neither Ctrl-C nor the clock."""
-        leader = ThreadPoolExecutor(1)
+        started = solving_clock()
+
+        def poll() -> None:
+            is_late = time_limit is not None and solving_clock() - started >= time_limit
+            if is_late or (abandoned and abandoned.is_set()):
+                raise Halted
+
         try:
-            future = leader.submit(work)
-            while not future.done():
-                left = (
-                    POLL_SECONDS if deadline is None else min(POLL_SECONDS, deadline - monotonic())
-                )
-                if left <= 0 or (abandoned and abandoned.is_set()):
-                    raise Halted
-                wait([future], left)
-            return future.result()
+            return in_background(work, poll)
         finally:
             self.halt[0] = 1
-            leader.shutdown(wait=False)
-            self._helpers.shutdown(wait=False)

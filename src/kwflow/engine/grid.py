@@ -12,6 +12,7 @@ from kwflow.core.jit import step
 from kwflow.engine.lanes import WIDTH
 
 BLOCK = WIDTH  # bins are priced in square blocks, one vector to a row
+LEAF = 16  # the side of the smallest tiles
 MAX_POTENTIAL = 2**53  # floats hold whole numbers exactly up to here
 Records = NDArray[Any]
 
@@ -28,6 +29,11 @@ class Grid(NamedTuple):
     stride: int
     steps: Records
     reach: int  # of the longest step, in blocks
+    # With a mask, by block row, block column and step: a bit for each bin that may take the step.
+    # After the last step come the bins that are allowed at all. Without a mask, it is empty.
+    passable: Integers
+    outside: int  # the cost of creating or destroying mass, or 0 if that cannot be done
+    spare: int  # the first number after the bins; each leaf has one for its outside node
 
 
 class Tile(NamedTuple):
@@ -52,8 +58,9 @@ class Ruler(NamedTuple):
         )
 
 
-def make_ruler(metric: Metric, shape: Shape) -> Ruler:
-    span = max(metric.diameter(shape) / metric.shortest(shape), 1)
+def make_ruler(metric: Metric, shape: Shape, longest: float = 0) -> Ruler:
+    """As fine as the grid's diameter allows, or a route that is `longest`."""
+    span = max(max(metric.diameter(shape), longest) / metric.shortest(shape), 1)
     ticks = min(FINEST_TICKS, 2 ** math.floor(math.log2(MAX_POTENTIAL / 4 / span)))
     if ticks < COARSEST_TICKS:
         raise InputError(
@@ -68,14 +75,23 @@ def copy_arc(target: Records, source: Records) -> None:
     target.tail, target.head, target.length = source.tail, source.head, source.length
 
 
-def make_grid(shape: Shape, ruler: Ruler, offsets: Integers) -> Grid:
+def make_grid(
+    shape: Shape,
+    offsets: Integers,
+    lengths: Integers,
+    passable: Integers | None = None,
+    outside: int = 0,
+) -> Grid:
     steps = np.empty(len(offsets), STEP)
     steps["dy"], steps["dx"] = offsets.T
-    steps["length"] = ruler.length(*offsets.T)
+    steps["length"] = lengths
     stride = (
         blocks(shape[1]) | 1
     ) * BLOCK  # an odd count keeps a column's bins out of one cache set
-    return Grid(*shape, stride, steps, blocks(int(np.abs(offsets).max(initial=0))))
+    reach = blocks(int(np.abs(offsets).max(initial=0)))
+    spare = (blocks(shape[0]) * BLOCK + 1) * stride + BLOCK  # vectors may read past the last bin
+    passable = np.zeros((0, 0, 0), np.int64) if passable is None else passable
+    return Grid(*shape, stride, steps, reach, passable, outside, spare)
 
 
 def blocks(bins: int) -> int:
@@ -83,8 +99,41 @@ def blocks(bins: int) -> int:
 
 
 def slots(grid: Grid) -> int:
-    """The length of an array over the bins. Vectors may read a little past the last one."""
-    return (blocks(grid.height) * BLOCK + 1) * grid.stride + BLOCK
+    """The length of an array over the bins and the outside nodes."""
+    return grid.spare + -(-grid.height // LEAF) * -(-grid.width // LEAF)
+
+
+@step
+def outside_node(grid: Grid, top: int, left: int) -> np.uint32:
+    """Of the tile with that corner."""
+    return np.uint32(grid.spare + top // LEAF * ((grid.width + LEAF - 1) // LEAF) + left // LEAF)
+
+
+@step
+def passable_bits(grid: Grid, y: int, x: int, k: int) -> int:
+    """Of the block around a bin, for step k."""
+    if not len(grid.passable):
+        return -1
+    return grid.passable[np.uint32(y // BLOCK), np.uint32(x // BLOCK), np.uint32(k)]
+
+
+@step
+def may_step(grid: Grid, y: int, x: int, k: int) -> bool:
+    return bool(passable_bits(grid, y, x, k) >> (y % BLOCK * BLOCK + x % BLOCK) & 1)
+
+
+@step
+def is_allowed(grid: Grid, y: int, x: int) -> bool:
+    return may_step(grid, y, x, len(grid.steps))
+
+
+@step
+def find_step(grid: Grid, dy: int, dx: int) -> int:
+    """Its place in the stencil, or 0 if the grid is too small to have it."""
+    for k in range(len(grid.steps)):
+        if grid.steps[k].dy == dy and grid.steps[k].dx == dx:
+            return k
+    return 0
 
 
 def unpadded(grid: Grid, values: NDArray[Any]) -> NDArray[Any]:

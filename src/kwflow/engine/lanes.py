@@ -70,6 +70,7 @@ def _reduction(operation: Callable[[Any, Any, Any], Any]) -> Any:
 
 plus = _binary(lambda builder, a, b: builder.fadd(a, b))
 minus = _binary(lambda builder, a, b: builder.fsub(a, b))
+times = _binary(lambda builder, a, b: builder.fmul(a, b))
 larger, smaller = _binary(_pick(">")), _binary(_pick("<"))
 largest, smallest = _reduction(_pick(">")), _reduction(_pick("<"))
 
@@ -113,15 +114,50 @@ def positions(typing: Any) -> Any:
     )
 
 
-@intrinsic
-def absolute(typing: Any, a: Any) -> Any:
+def _unary(name: str) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind = ir.FunctionType(_VECTOR, [_VECTOR])
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, f"llvm.fabs.v{WIDTH}f64"), args
-        )
+        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
+        return builder.call(function, args)
 
-    return _LANES(_LANES), emit
+    def lanewise(typing: Any, a: Any) -> Any:
+        return _LANES(_LANES), emit
+
+    return intrinsic(lanewise)
+
+
+absolute, root = _unary("fabs"), _unary("sqrt")
+
+
+@intrinsic
+def gather(typing: Any, values: Any, indices: Any, index: Any) -> Any:
+    """values[indices[index:index + 8]] for unsigned indices, unchecked."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        source = context.make_array(values)(context, builder, args[0]).data
+        places = builder.gep(context.make_array(indices)(context, builder, args[1]).data, [args[2]])
+        vector = _VECTOR(None)
+        for lane in map(_INDEX, range(WIDTH)):
+            place = builder.zext(builder.load(builder.gep(places, [lane])), ir.IntType(64))
+            vector = builder.insert_element(
+                vector, builder.load(builder.gep(source, [place])), lane
+            )
+        return vector
+
+    return _LANES(values, indices, types.int64), emit
+
+
+@intrinsic
+def keep(typing: Any, bits: Any, a: Any) -> Any:
+    """a in the lanes whose bit is set among the lowest eight, and 0 in the rest."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        flags = builder.bitcast(
+            builder.trunc(args[0], ir.IntType(WIDTH)), ir.VectorType(ir.IntType(1), WIDTH)
+        )
+        return builder.select(flags, args[1], _VECTOR(None))
+
+    return _LANES(types.int64, _LANES), emit
 
 
 @intrinsic

@@ -6,7 +6,7 @@ import numpy as np
 
 from kwflow.core.ground import Floats
 from kwflow.engine.crew import Crew
-from kwflow.engine.grid import Grid, Records, Ruler, unpadded
+from kwflow.engine.grid import ARC, Grid, Records, Ruler, unpadded
 from kwflow.engine.guess import guess, own_places
 from kwflow.engine.pool import Pool
 from kwflow.engine.search import best_partners, make_field
@@ -18,12 +18,24 @@ NEARLY_TIGHT, GONE_SLACK = 1e-3, 1e-2
 FEW_GUESSES = 0.01  # for each bin; when guessing finds fewer violated arcs, it is time to search
 
 
+def _outside_arcs(grid: Grid) -> Records:
+    """From every bin to the outside node and back, if there is one."""
+    if not grid.outside:
+        return np.empty(0, ARC)
+    bins = unpadded(grid, np.arange(grid.spare)).ravel()
+    outside, arcs = np.full(bins.size, grid.spare), np.empty(2 * bins.size, ARC)
+    arcs["tail"], arcs["head"], arcs["length"] = (
+        np.append(bins, outside),
+        np.append(outside, bins),
+        grid.outside,
+    )
+    return arcs
+
+
 class LongArcs:
-    def __init__(
-        self, tree: Tree, grid: Grid, ruler: Ruler, reach: int, permanent: Records, crew: Crew
-    ) -> None:
+    def __init__(self, tree: Tree, grid: Grid, ruler: Ruler, reach: int, crew: Crew) -> None:
         self.tree, self.grid, self.ruler, self.crew = tree, grid, ruler, crew
-        self.field, self.pool = make_field(grid, ruler, reach), Pool(tree, permanent)
+        self.field, self.pool = make_field(grid, ruler, reach), Pool(tree, _outside_arcs(grid))
         self.downhill, self.uphill, self.ahead = own_places(grid), own_places(grid), 1
         self.bins, self.unit = grid.height * grid.width, min(self.field.down, self.field.across)
 

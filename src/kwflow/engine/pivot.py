@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import int64, uint32, uint64
 
-from kwflow.core.jit import step
+from kwflow.core.jit import kernel, step
 from kwflow.engine.grid import Records, copy_arc
 from kwflow.engine.tree import Tree, carry, cut, drop, hang, set_potentials, shift
 
@@ -85,6 +85,17 @@ def exchange(
 
 
 @step
+def next_random(seed: np.uint64) -> np.uint64:
+    return seed * uint64(6364136223846793005) + uint64(1442695040888963407)
+
+
+@step
+def pick(seed: np.uint64, count: int) -> np.uint64:
+    """One of `count` places."""
+    return (seed >> uint64(32)) * uint64(count) >> uint64(32)
+
+
+@step
 def pivot_all(tree: Tree, root: np.uint32, arcs: Records, count: int, patience: int) -> int:
     """Pivot on the listed arcs that are still violated, in random order, and count the pivots.
 
@@ -95,11 +106,11 @@ def pivot_all(tree: Tree, root: np.uint32, arcs: Records, count: int, patience: 
     bins, pivots, fresh = int64(tree.node[root].size), 0, True
     seed, wasted = uint64(count), 0
     while count and not tree.halt[0]:
-        seed = seed * uint64(6364136223846793005) + uint64(1442695040888963407)
-        pick = (seed >> uint64(32)) * uint64(count) >> uint64(32)
-        u, v, length = arcs[pick].tail, arcs[pick].head, arcs[pick].length
+        seed = next_random(seed)
+        arc = arcs[pick(seed, count)]
+        u, v, length = arc.tail, arc.head, arc.length
         count -= 1
-        copy_arc(arcs[pick], arcs[uint32(count)])
+        copy_arc(arc, arcs[uint32(count)])
         fall = tree.potential[u] - tree.potential[v]
         if abs(fall) > length:
             if fall < 0:
@@ -118,7 +129,7 @@ def pivot_all(tree: Tree, root: np.uint32, arcs: Records, count: int, patience: 
     return pivots
 
 
-@step
+@kernel
 def release(tree: Tree, u: np.uint32, v: np.uint32, length: int, flow: int) -> None:
     """Free an arc outside the tree that carries `flow` from u to v. Leaves the potentials stale."""
     cycle = trace(tree, u, v)
@@ -130,3 +141,11 @@ def release(tree: Tree, u: np.uint32, v: np.uint32, length: int, flow: int) -> N
             carry(tree, v, cycle.apex, -flow, int64(0))
             return
     exchange(tree, int64(UNBOUNDED), u, v, cycle, length, flow, int64(0))
+
+
+@step
+def reroute(tree: Tree, u: np.uint32, v: np.uint32, flow: int) -> None:
+    """Send mass from u to v through the tree, which stays as it is. Leaves the potentials stale."""
+    apex = trace(tree, u, v).apex
+    carry(tree, u, apex, flow, int64(0))
+    carry(tree, v, apex, -flow, int64(0))

@@ -10,9 +10,8 @@ from functools import lru_cache
 import numpy as np
 
 from kwflow.core.ground import Integers
-from kwflow.engine.grid import Records
+from kwflow.engine.grid import LEAF, Records
 
-LEAF = 16
 ROUND_BITS = 6
 # The second half of a merge starts at (seam_y, seam_x), and its fixed arcs are [first_arc, end_arc).
 TASK = np.dtype(
@@ -92,13 +91,22 @@ def schedule(height: int, width: int, arc_keys: Integers) -> Records:
     return tasks
 
 
-def stages(tasks: Records, threads: int) -> list[list[Records]]:
-    """Cut the schedule into stages, each a list of runs of tasks that share no bin."""
+def stages(tasks: Records, threads: int, large_bins: int) -> list[list[Records]]:
+    """Cut the schedule into stages, each a list of runs of tasks that share no bin.
+
+    A task with `large_bins` bins or more is a run of its own.
+    """
     last = int(tasks["round"].max())
-    if threads == 1 or last < 3:
-        return [[tasks]]
-    low = max(0, last - 3 - threads.bit_length())
+    low = int(tasks["round"][area(tasks) >= large_bins].min(initial=last + 1)) - 1
+    if threads > 1 and last >= 3:
+        low = min(low, last - 3 - threads.bit_length())
+    low = max(low, 0)
     early = tasks[tasks["round"] <= low]
     region = early["key"] >> (ROUND_BITS + low)
+    runs = [early] if threads == 1 else np.split(early, np.flatnonzero(np.diff(region)) + 1)
     later = (tasks[tasks["round"] == r] for r in range(low + 1, last + 1))
-    return [np.split(early, np.flatnonzero(np.diff(region)) + 1), *([*r[:, None]] for r in later)]
+    return [runs, *([*of_round[:, None]] for of_round in later)]
+
+
+def area(tasks: Records) -> Integers:
+    return np.asarray((tasks["bottom"] - tasks["top"]) * (tasks["right"] - tasks["left"]))

@@ -1,207 +1,156 @@
-"""The engine from end to end: levels, then long arcs, under a clock."""
+"""The engine from end to end: choose a route, and follow it under a clock."""
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 from threading import Event
-from time import monotonic
-from typing import NamedTuple
 
 import numpy as np
 
 from kwflow.core.errors import InputError
-from kwflow.core.ground import Floats, Integers, Metric, Shape
+from kwflow.engine import estimates, pieces
 from kwflow.engine.crew import Crew, Halted
-from kwflow.engine.grid import ARC, MAX_POTENTIAL, Grid, make_grid, make_ruler, unpadded
-from kwflow.engine.levels import pyramid, solve_level
-from kwflow.engine.long_arcs import LongArcs
-from kwflow.engine.outside import outside_arcs, outside_node, solve_unbalanced
-from kwflow.engine.tree import Tree, loaded_arcs
+from kwflow.engine.exact import solve_exactly
+from kwflow.engine.few_bins import solve_few
+from kwflow.engine.grid import Ruler
+from kwflow.engine.line import solve_line
+from kwflow.engine.task import Bounds, OutOfTime, Result, Task
+from kwflow.engine.tolerance import Bracket, fan_for, narrow
+
+__all__ = ["OutOfTime", "Task", "expected_seconds", "solve"]
 
 MAX_SUPPLY = 2**53  # the summed size of the supplies
-WIDEST_STENCIL = 16  # a larger L is reached through the pool
-HEAD_START_BINS, HEAD_START_GUESSES = (
-    256**2,
-    0.1,
-)  # from this size on, coarse levels get some long arcs too
-BOUND_EVERY = 4  # rounds of long arcs, when a tolerance may end the solve early
-
-
-class Result(NamedTuple):
-    """Bins are in row-major order. Flows are in the units of the supplies, and potentials in those of length."""
-
-    tails: Integers
-    heads: Integers
-    flows: Integers
-    potential: Floats
-    discarded: Integers | None
-    precision: float  # relative; how far a rounded length can be from the true one, twice over
-
-
-class OutOfTime(Exception):
-    def __init__(self, lower: float, upper: float) -> None:
-        super().__init__()
-        self.lower, self.upper = lower, upper
-
-
-@dataclass
-class Task:
-    """Integer supplies that sum to zero, unless there is an `outside_cost` for creating and destroying mass."""
-
-    supply: Integers
-    metric: Metric
-    L: int | None = None
-    outside_cost: float | None = None
-    tolerance: float | None = None  # with L = None: stop once this relative gap is proved
-    progress: Callable[[str], None] | None = None
+EARLY_TOLERANCES = (0.01, 0.003, 0.0012)  # for bounds to show while an exact solve is far from done
+ROUNDING = 2e-8  # relative; kept back from a tolerance
 
 
 def solve(
     task: Task, threads: int = 1, time_limit: float | None = None, abandoned: Event | None = None
 ) -> Result:
-    deadline = None if time_limit is None else monotonic() + time_limit
-    run = _Run(task, Crew(threads))
+    is_upright = (
+        task.shape[0] > task.shape[1]
+    )  # vectors run along the rows, so those should be long
+    lying = _transposed(task) if is_upright else task
+    bounds, crew = Bounds(lying), Crew(threads)
+    if 2 * bounds.moving > MAX_SUPPLY or (task.outside_cost is None and task.supply.sum()):
+        raise InputError(
+            f"the engine needs supplies that balance, and whose sizes sum to at most {MAX_SUPPLY}"
+        )
     try:
-        return run.crew.supervise(run.solve, deadline, abandoned)
+        result = crew.supervise(
+            lambda: _follow_a_route(lying, time_limit, bounds, crew), time_limit, abandoned
+        )
     except Halted:
-        raise OutOfTime(run.lower, run.upper) from None
+        raise OutOfTime(bounds.lower, bounds.upper) from None
+    return _transposed_back(result, lying) if is_upright else result
 
 
-def _stencil_reach(shape: Shape) -> int:
-    """Where the tiles leave off and the pool takes over. Longer routes repay a wider stencil."""
-    return int(np.clip(math.sqrt(shape[0] * shape[1]) // 12, 6, WIDEST_STENCIL))
+def _is_a_line(task: Task) -> bool:
+    return min(task.shape) == 1 and task.outside_cost is None
 
 
-class _Run:
-    """One solve, and the bounds on its optimum that are proved so far."""
+def _on_its_graph(task: Task) -> Task:
+    """The exact solve that is sure to meet the task's tolerance."""
+    return task if task.sufficient_L is None else replace(task, L=task.sufficient_L)
 
-    def __init__(self, task: Task, crew: Crew) -> None:
-        self.task, self.crew = task, crew
-        self.flipped = task.supply.shape[0] > task.supply.shape[1]  # vectors run along the rows
-        self.supply = np.ascontiguousarray(task.supply.T) if self.flipped else task.supply
-        self.metric = task.metric.transposed() if self.flipped else task.metric
-        self.shape: Shape = (self.supply.shape[0], self.supply.shape[1])
-        size = float(np.abs(self.supply, dtype=float).sum())
-        if size > MAX_SUPPLY or (task.outside_cost is None and self.supply.sum()):
-            raise InputError(
-                f"the engine needs supplies that balance, and whose sizes sum to at most {MAX_SUPPLY}"
-            )
-        self.ruler = make_ruler(self.metric, self.shape)
-        self.moving, shortest = size / 2, self.metric.shortest(self.shape)
-        self.lower = self.moving * min(shortest, 2 * (task.outside_cost or shortest))
-        self.upper = (
-            size * task.outside_cost
-            if task.outside_cost
-            else self.moving * self.metric.diameter(self.shape)
+
+def _seconds_on_the_grid(task: Task) -> tuple[float, bool]:
+    """By the quicker of windows and the exact solve, and whether that is windows."""
+    exactly = estimates.exactly(_on_its_graph(task))
+    if task.tolerance and task.mask is None and fan_for(task, task.tolerance):
+        in_windows = estimates.in_windows(task, task.tolerance)
+        return min(in_windows, exactly), in_windows < exactly
+    return exactly, False
+
+
+def _seconds_on_few_bins(task: Task) -> float:
+    return estimates.on_few_bins(task) if task.mask is None else np.inf
+
+
+def expected_seconds(task: Task) -> float:
+    return (
+        0.0 if _is_a_line(task) else min(_seconds_on_the_grid(task)[0], _seconds_on_few_bins(task))
+    )
+
+
+def _follow_a_route(task: Task, time_limit: float | None, bounds: Bounds, crew: Crew) -> Result:
+    if _is_a_line(task):
+        return solve_line(task)
+    on_the_grid, prefers_windows = _seconds_on_the_grid(task)
+    on_few_bins = _seconds_on_few_bins(task)
+    if prefers_windows and on_the_grid < on_few_bins:
+        assert task.tolerance
+        _bound_early(task, on_the_grid, time_limit, bounds, crew)
+        if result := _in_windows(task, task.tolerance - ROUNDING, bounds, crew):
+            return result
+        on_the_grid = estimates.exactly(_on_its_graph(task))
+    else:
+        _bound_early(task, min(on_the_grid, on_few_bins), time_limit, bounds, crew)
+    if on_few_bins < on_the_grid:
+        return solve_few(task, bounds, crew)
+    tolerance = task.tolerance and max(task.tolerance - ROUNDING, 0)
+    return solve_exactly(replace(_on_its_graph(task), tolerance=tolerance), bounds, crew)
+
+
+def _bound_early(
+    task: Task, seconds: float, time_limit: float | None, bounds: Bounds, crew: Crew
+) -> None:
+    """Where a solve of that many seconds may not finish, or is watched, first prove a rough gap."""
+    may_run_out = time_limit is not None and time_limit < 10 * seconds
+    will_run_out = time_limit is not None and time_limit < seconds / 3
+    for tolerance in EARLY_TOLERANCES if will_run_out else EARLY_TOLERANCES[:1]:
+        share = estimates.in_windows(task, tolerance) / seconds
+        is_worthwhile = share < (
+            1 if will_run_out else 0.3 if may_run_out else 0.1 if task.progress else 0
         )
+        fan = fan_for(task, tolerance)
+        if not (fan and is_worthwhile):
+            return
+        narrow(task, fan, tolerance, bounds, crew)
 
-        self.reach = task.L or max(self.shape) - 1
-        curved = self.metric.ground == "l2" and self.shape[0] > 1
-        self.pooled = curved and self.reach > (
-            WIDEST_STENCIL if task.L else _stencil_reach(self.shape)
-        )
-        self.stencil = _stencil_reach(self.shape) if self.pooled else self.reach if curved else 1
-        self.loss = self.metric.error_bound(self.stencil) if curved else 0.0
 
-    def solve(self) -> Result:
-        permanent = np.empty(0, ARC)
-        if self.task.outside_cost is None:
-            tree, grid = self._solve_levels()
-        else:
-            grid = self._grid(self.shape)
-            permanent = outside_arcs(grid, round(self.task.outside_cost * self.ruler.ticks))
-            tree = solve_unbalanced(self.supply, grid, permanent, self.crew)
-        potential = None
-        if self.pooled:
-            self._note_level(tree, 1)
-            potential = self._add_long_arcs(
-                LongArcs(tree, grid, self.ruler, self.reach, permanent, self.crew)
-            )
-        return self._result(
-            tree, grid, unpadded(grid, tree.potential) if potential is None else potential
-        )
-
-    def _grid(self, shape: Shape) -> Grid:
-        return make_grid(shape, self.ruler, self.metric.steps(shape, self.stencil))
-
-    def _solve_levels(self) -> tuple[Tree, Grid]:
-        levels, solved = pyramid(self.supply), None
-        for coarseness, supply in zip(range(len(levels) - 1, -1, -1), levels, strict=True):
-            self._say(f"solving {supply.shape[0]}x{supply.shape[1]}")
-            grid = self._grid((supply.shape[0], supply.shape[1]))
-            solved = solve_level(supply, grid, solved, self.crew), grid
-            if coarseness:
-                self._note_level(solved[0], 2**coarseness)
-            if (
-                coarseness
-                and self.pooled
-                and not self.task.L
-                and self.supply.size >= HEAD_START_BINS
-            ):
-                long_arcs = LongArcs(*solved, self.ruler, self.reach, np.empty(0, ARC), self.crew)
-                for _ in long_arcs.guess_rounds(HEAD_START_GUESSES):
-                    pass
-        assert solved is not None
-        return solved
-
-    def _add_long_arcs(self, long_arcs: LongArcs) -> Floats | None:
-        """Returns the potential that proves the tolerance, if that ended the solve early."""
-        may_stop = self.task.tolerance and self.task.outside_cost is None
-        for done, violated in enumerate(long_arcs.rounds(), 1):
-            self._say(f"long arcs, round {done}: {violated:,} violated")
-            self.upper = min(self.upper, self._cost(long_arcs.tree))
-            if may_stop and done % BOUND_EVERY == 0:
-                potential = long_arcs.feasible_potential()
-                dual = (
-                    float(((potential - potential.mean()) * self.supply).sum()) / self.ruler.ticks
-                )
-                self.lower = max(self.lower, dual)
-                if dual >= self.upper * (1 - (self.task.tolerance or 0)):
-                    return potential
+def _in_windows(task: Task, tolerance: float, bounds: Bounds, crew: Crew) -> Result | None:
+    """None if the gap will not close."""
+    fan = fan_for(task, tolerance)
+    if fan is None:
         return None
+    bracket, ruler = narrow(task, fan, tolerance, bounds, crew)
+    return _from_bracket(task, bracket, ruler) if bracket.proves(tolerance) else None
 
-    def _cost(self, tree: Tree) -> float:
-        return (
-            float((np.abs(tree.node["flow"], dtype=float) * tree.node["length"]).sum())
-            / self.ruler.ticks
+
+def _from_bracket(task: Task, bracket: Bracket, ruler: Ruler) -> Result:
+    room = sum(len(band.pieces) for band in bracket.bands)
+    tails, heads = np.empty((2, room), np.int32)
+    flows, count = np.empty(room, np.int64), 0
+    discarded = np.zeros(task.supply.size if task.outside_cost else 0, np.int64)
+    while bracket.bands:
+        band = bracket.bands.pop(0)
+        count += pieces.list_moves(
+            band.pieces, task.shape[1], 1, tails[count:], heads[count:], flows[count:], discarded
         )
+    potential = np.divide(bracket.potential, ruler.ticks, out=bracket.potential)
+    lost = discarded.reshape(task.shape) if task.outside_cost else None
+    shortest = min(task.metric.shortest(task.shape), task.outside_cost or np.inf)
+    return Result(
+        tails[:count],
+        heads[:count],
+        flows[:count],
+        potential,
+        lost,
+        1 / (ruler.ticks * shortest),
+        task.L,
+    )
 
-    def _note_level(self, tree: Tree, side: int) -> None:
-        """Bound the optimum by a level whose bins are `side` bins wide.
 
-        Moving all mass to the centres of those bins shifts each unit, at both ends, by at most half a diagonal.
-        """
-        cost, blur = side * self._cost(tree), self.moving * self.metric.diameter((side, side))
-        self.lower, self.upper = (
-            max(self.lower, cost * (1 - self.loss) - blur),
-            min(self.upper, cost + blur),
-        )
+def _transposed(task: Task) -> Task:
+    mask = None if task.mask is None else np.ascontiguousarray(task.mask.T)
+    return replace(
+        task, supply=np.ascontiguousarray(task.supply.T), metric=task.metric.transposed(), mask=mask
+    )
 
-    def _say(self, text: str) -> None:
-        if self.task.progress:
-            self.task.progress(text)
 
-    def _result(self, tree: Tree, grid: Grid, potential: Floats) -> Result:
-        if np.abs(potential).max() >= MAX_POTENTIAL:
-            raise OverflowError("a potential outgrew the whole numbers that floats hold exactly")
-        arcs, discarded, outside = loaded_arcs(tree), None, outside_node(grid)
-        if self.task.outside_cost is not None:
-            potential, leaving = (
-                potential - tree.potential[outside],
-                np.zeros(len(tree.node), np.int64),
-            )
-            leaving[arcs["tail"][arcs["head"] == outside]] = arcs["flow"][arcs["head"] == outside]
-            leaving[arcs["head"][arcs["tail"] == outside]] = -arcs["flow"][arcs["tail"] == outside]
-            discarded = unpadded(grid, leaving).T if self.flipped else unpadded(grid, leaving)
-            arcs = arcs[(arcs["tail"] != outside) & (arcs["head"] != outside)]
-
-        def bins(numbers: Integers) -> Integers:
-            y, x = np.divmod(numbers, grid.stride)
-            return (x * grid.height + y if self.flipped else y * grid.width + x).astype(np.int64)
-
-        potential = (potential.T if self.flipped else potential) / self.ruler.ticks
-        shortest = min(self.metric.shortest(self.shape), self.task.outside_cost or math.inf)
-        precision = 1 / (self.ruler.ticks * shortest)
-        return Result(
-            bins(arcs["tail"]), bins(arcs["head"]), arcs["flow"], potential, discarded, precision
-        )
+def _transposed_back(result: Result, lying: Task) -> Result:
+    height, width = lying.shape
+    tails, heads = (bins % width * height + bins // width for bins in (result.tails, result.heads))
+    discarded = None if result.discarded is None else result.discarded.T
+    return result._replace(
+        tails=tails, heads=heads, potential=result.potential.T, discarded=discarded
+    )

@@ -9,31 +9,30 @@ from numpy import int64, uint32
 
 from kwflow.core.ground import Integers
 from kwflow.core.jit import kernel, step
-from kwflow.engine.grid import BLOCK, Grid, Records, Tile
-from kwflow.engine.pivot import release
-from kwflow.engine.pricing import Scratch, Watch, forget, optimise
-from kwflow.engine.tree import Tree, carry, chain, hang, root_of, set_potentials
-
-FIRST_STEPS = (
-    4  # a leaf starts with these, then takes four times as many until it has the whole stencil
+from kwflow.engine.grid import (
+    BLOCK,
+    Grid,
+    Records,
+    Tile,
+    find_step,
+    is_allowed,
+    may_step,
+    outside_node,
 )
+from kwflow.engine.pivot import release, reroute
+from kwflow.engine.pricing import Scratch, Watch, optimise, prepare
+from kwflow.engine.tree import Tree, append_child, carry, chain, hang, root_of, stand_alone
+
+NO_ARC = -1  # the length of a fixed flow that has no arc of its own, since the mask is in the way
 
 
-@step
-def _neighbour_length(grid: Grid, dy: int) -> int:
-    """The length of a move across (dy = 0) or down (dy = 1)."""
-    for k in range(len(grid.steps)):
-        if grid.steps[k].dy == dy and grid.steps[k].dx == 1 - dy:
-            return grid.steps[k].length
-    return 0
-
-
-@step
+@kernel
 def plant(tree: Tree, grid: Grid, supply: Integers, tile: Tile, owed: Integers) -> np.uint32:
     """Start a tile with a greedy tree, and return its root. `owed` is working space.
 
     What must cross each line between two rows, or two columns, is known. Each bin passes all that it
-    holds either across or down, whichever settles more of what is still owed over that line.
+    holds either across or down, whichever settles more of what is still owed over that line. If it
+    can do neither, it passes it to the outside node.
     """
     rows, columns = tile.bottom - tile.top, tile.right - tile.left
     corner = tile.top * grid.stride + tile.left
@@ -42,50 +41,90 @@ def plant(tree: Tree, grid: Grid, supply: Integers, tile: Tile, owed: Integers) 
     for y in range(rows):
         for x in range(columns):
             u = uint32(corner + y * grid.stride + x)
-            tree.node[u].flow, tree.node[u].size = supply[u], 1
-            tree.next[u] = tree.prev[u] = tree.last[u] = u
+            stand_alone(tree, u)
+            tree.node[u].flow = supply[u]
             owed[uint32(x)] += supply[u]
             owed[uint32(columns + y)] += supply[u]
     for i in range(1, rows + columns):  # the columns sum to zero, so the rows start afresh
         owed[i] += owed[i - 1]
-    across, down = _neighbour_length(grid, int64(0)), _neighbour_length(grid, int64(1))
+    across, down = find_step(grid, int64(0), int64(1)), find_step(grid, int64(1), int64(0))
     root = uint32(corner + (rows - 1) * grid.stride + columns - 1)
+    if grid.outside:
+        root = outside_node(grid, tile.top, tile.left)
+        stand_alone(tree, root)
     for y in range(rows):
-        for x in range(columns - (y == rows - 1)):
+        for x in range(columns):
             u = uint32(corner + y * grid.stride + x)
+            if u == root or not is_allowed(grid, tile.top + y, tile.left + x):
+                continue
             node, side, floor = tree.node[u], owed[uint32(x)], owed[uint32(columns + y)]
-            better_across = abs(side - node.flow) - abs(side) < abs(floor - node.flow) - abs(floor)
-            sideways = (y == rows - 1) | (better_across & (x < columns - 1))
-            parent = uint32(u + (1 if sideways else grid.stride))
-            owed[uint32(x if sideways else columns + y)] -= node.flow
-            node.parent, node.length = parent, across if sideways else down
+            may_cross = x < columns - 1 and may_step(grid, tile.top + y, tile.left + x, across)
+            may_descend = y < rows - 1 and may_step(grid, tile.top + y, tile.left + x, down)
+            parent, node.length = root, grid.outside
+            if may_cross or may_descend:
+                better_across = abs(side - node.flow) - abs(side) < abs(floor - node.flow) - abs(
+                    floor
+                )
+                sideways = may_cross & (better_across | (not may_descend))
+                parent = uint32(u + (1 if sideways else grid.stride))
+                owed[uint32(x if sideways else columns + y)] -= node.flow
+                node.length = grid.steps[across if sideways else down].length
             tree.node[parent].flow += node.flow
-            tree.node[parent].size += node.size
-            chain(tree, tree.last[parent], u)
-            tree.last[parent] = tree.last[u]
-    tree.node[root].parent = root
+            append_child(tree, parent, u)
+    tree.node[root].flow = 0
     chain(tree, tree.last[root], root)
     return root
 
 
 @step
-def _merge(tree: Tree, grid: Grid, task: Records, fixed: Records) -> np.uint32:
-    """Join the trees of a tile's halves, free the fixed arcs of the seam, and return the root."""
+def _join_outsides(tree: Tree, root: np.uint32, other: np.uint32) -> None:
+    """Hand all that hangs on one outside node to another."""
+    child = tree.next[other]
+    if child == other:
+        return
+    chain(tree, tree.last[root], child)
+    chain(tree, tree.last[other], root)
+    tree.last[root] = tree.last[other]
+    tree.node[root].size += tree.node[other].size - 1
+    while child != root:
+        tree.node[child].parent = root
+        child = tree.next[tree.last[child]]
+
+
+@step
+def _join_halves(tree: Tree, grid: Grid, task: Records, fixed: Records) -> np.uint32:
+    """Hang one half on the other, by the first fixed arc or else by an empty one."""
     if task.first_arc < task.end_arc:
         arc = fixed[task.first_arc]
         u, v, flow, length = arc.tail, arc.head, arc.flow, arc.length
     else:
         down = int64(task.seam_y > task.top)
         v = uint32(task.seam_y * grid.stride + task.seam_x)
-        u, flow, length = uint32(v - (grid.stride if down else 1)), 0, _neighbour_length(grid, down)
+        u = uint32(v - (grid.stride if down else 1))
+        flow, length = 0, grid.steps[find_step(grid, down, 1 - down)].length
     top, root = root_of(tree, u), root_of(tree, v)
     moved = int64(tree.node[top].size)
     hang(tree, top, u, v, flow, length)
     carry(tree, v, root, int64(0), moved)
     tree.node[root].size += moved
-    for i in range(task.first_arc + 1, task.end_arc):
-        if not tree.halt[0]:
+    return root
+
+
+@step
+def _merge(tree: Tree, grid: Grid, task: Records, fixed: Records) -> np.uint32:
+    """Join the trees of a tile's halves, free the fixed arcs of the seam, and return the root."""
+    first = task.first_arc
+    if grid.outside:
+        root = outside_node(grid, task.top, task.left)
+        _join_outsides(tree, root, outside_node(grid, task.seam_y, task.seam_x))
+    else:
+        root, first = _join_halves(tree, grid, task, fixed), first + 1
+    for i in range(first, task.end_arc):
+        if fixed[i].length != NO_ARC and not tree.halt[0]:
             release(tree, fixed[i].tail, fixed[i].head, fixed[i].length, fixed[i].flow)
+    for i in range(first, task.end_arc):
+        if fixed[i].length == NO_ARC and fixed[i].flow:
+            reroute(tree, fixed[i].tail, fixed[i].head, fixed[i].flow)
     return root
 
 
@@ -111,27 +150,24 @@ def solve_tiles(
     supply: Integers,
     fixed: Records,
     tasks: Records,
+    is_large: bool,
     scratch: Scratch,
-) -> None:
-    """Carry out tasks of the schedule, in order."""
+) -> int:
+    """Carry out tasks of the schedule in order, and return the last root.
+
+    A large tile is only joined here, and left for `optimise_large`.
+    """
+    root = uint32(0)
     for i in range(len(tasks)):
         if tree.halt[0]:
-            return
-        task, steps = tasks[i], len(grid.steps)
+            break
+        task = tasks[i]
         tile = Tile(task.top, task.bottom, task.left, task.right)
         if task.round:
             root, changed = _merge(tree, grid, task, fixed), _seam_surroundings(grid, task)
         else:
-            # From a cold start, short steps do most of the work and are cheaper to price.
-            root, changed, steps = (
-                plant(tree, grid, supply, tile, scratch.owed),
-                tile,
-                min(steps, FIRST_STEPS),
-            )
-        set_potentials(tree, root)
-        while True:
-            forget(watch, changed)
-            optimise(tree, grid, watch, tile, root, steps, scratch)
-            if steps == len(grid.steps):
-                break
-            steps = min(4 * steps, len(grid.steps))
+            root, changed = plant(tree, grid, supply, tile, scratch.owed), tile
+        prepare(tree, watch, tile, changed, root)
+        if not is_large:
+            optimise(tree, grid, watch, tile, root, task.round == 0, scratch)
+    return root

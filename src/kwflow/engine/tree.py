@@ -119,6 +119,23 @@ def shift(tree: Tree, start: np.uint32, count: int, absent: int, amount: float) 
 
 
 @step
+def stand_alone(tree: Tree, u: np.uint32) -> None:
+    """Make a bin a tree of its own."""
+    node = tree.node[u]
+    node.parent, node.size, node.flow = u, 1, 0
+    tree.next[u] = tree.prev[u] = tree.last[u] = u
+
+
+@step
+def append_child(tree: Tree, parent: np.uint32, u: np.uint32) -> None:
+    """While a tree is built from its leaves up. The ring is closed at the end, by `chain`."""
+    tree.node[u].parent = parent
+    tree.node[parent].size += tree.node[u].size
+    chain(tree, tree.last[parent], u)
+    tree.last[parent] = tree.last[u]
+
+
+@step
 def chain(tree: Tree, a: int, b: int) -> None:
     tree.next[uint32(a)] = b
     tree.prev[uint32(b)] = a

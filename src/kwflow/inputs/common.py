@@ -73,7 +73,7 @@ def bring_together(
     has_points = any(isinstance(histogram, Scatter) for histogram in histograms)
     with _mentioning_doubts(histograms):
         checked = [_checked(histogram, wishes) for histogram in histograms]
-        masks = [] if mask is None else [_checked_mask(mask, wishes)]
+        masks = [] if mask is None else [_checked_mask(mask, wishes, notify)]
         empty_cells = [_count_no_data(histogram) for histogram in checked]
         grids, moved = _gathered(checked, masks, wishes, notify)
         grids = _on_one_grid(grids + masks, wishes, notify)
@@ -164,8 +164,14 @@ def _checked(histogram: Histogram, wishes: Wishes) -> Histogram:
     return _as_wished(replace(histogram, masses=masses), wishes)
 
 
-def _checked_mask(mask: Located, wishes: Wishes) -> Located:
+def _checked_mask(mask: Located, wishes: Wishes, notify: Notify) -> Located:
     values = as_array(mask.masses, mask.name, _max_bins(wishes))
+    allowed = values[values != 0]
+    if allowed.size and allowed.min() < allowed.max():
+        notify(
+            f"{mask.name} holds values from {allowed.min():g} to {allowed.max():g}, but a mask holds no costs: "
+            "mass passes freely wherever it is not 0"
+        )
     return _as_wished(replace(mask, masses=values), wishes)
 
 

@@ -12,6 +12,10 @@ from kwflow.core.ground import count_arcs
 from kwflow.core.problem import Problem
 from kwflow.core.solution import Answer
 
+Progress = Callable[
+    [str, float, float], None
+]  # hears what is being done, and bounds on the distance
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -19,7 +23,7 @@ class Settings:
     regularisation: float | None = None  # in bins
     threads: int = 1
     time_limit: float | None = None
-    progress: Callable[[str], None] | None = None
+    progress: Progress | None = None
     abandoned: Event | None = None  # set when nobody waits for the answer any more
 
 
@@ -75,6 +79,29 @@ class Solver(ABC):
     def seconds(cls, nodes: int, arcs: int, formulation: str) -> float:
         """A rough time from the size of the graph alone. It sizes samples, batches and cluster jobs."""
         return 1e-8 * arcs * nodes**0.5
+
+    @classmethod
+    def expected_seconds(cls, problem: Problem, formulation: str) -> float:
+        """A rough time for this very problem, for the warning before a slow solve."""
+        return cls.seconds(*_rough_size(problem, formulation), formulation)
+
+    @classmethod
+    def expected_bytes(cls, problem: Problem, formulation: str) -> float:
+        """Its memory for this very problem, which limits how many pairs are solved at once."""
+        return cls.memory(*_rough_size(problem, formulation))
+
+
+def _rough_size(problem: Problem, formulation: str) -> tuple[int, int]:
+    """As `size_of`, without listing the steps of a complete graph."""
+    bins = problem.a.size
+    is_complete = (
+        problem.metric.ground == "l2" and graph_for(problem) is None and min(problem.shape) > 1
+    )
+    return (
+        (bins, int(0.61 * bins**2))
+        if is_complete and formulation == "reduced"
+        else size_of(problem, formulation)
+    )
 
 
 def graph_for(problem: Problem) -> int | None:

@@ -1,17 +1,22 @@
 """kwflow's own solver."""
 
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from kwflow.core.errors import TimeLimitError
+from kwflow.core.ground import Integers
 from kwflow.core.problem import Problem
 from kwflow.core.solution import Answer
 from kwflow.core.unbalanced import clipped_cost
-from kwflow.solvers.base import Settings, Solver
+from kwflow.solvers.base import Settings, Solver, graph_for
+
+if TYPE_CHECKING:
+    from kwflow.engine.task import Task
 
 WIDEST_L = 32  # for a tolerance; where it needs more, stopping the exact solve early is quicker
-ROUNDING = (
-    2e-8  # relative; kept back from a tolerance, and added to the bounds of an unfinished solve
-)
+ROUNDING = 2e-8  # relative; added to the bounds of an unfinished solve
 
 
 class Engine(Solver):
@@ -19,41 +24,48 @@ class Engine(Solver):
     label = "kwflow engine"
     package = "numba"
     formulations = ("reduced",)
-    keywords = frozenset({"unbalanced_cost", "time_limit"})
+    keywords = frozenset({"mask", "unbalanced_cost", "time_limit"})
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         from kwflow.engine import solve
 
         super().__init__(problem, settings)
         self.engine, self.units = solve, problem.units()
-        tolerance = None
-        if problem.tolerance and (self.L is None or self.L > WIDEST_L):
-            self.L, tolerance = None, max(problem.tolerance - ROUNDING, 0)
-        cost = clipped_cost(problem)
-        self.task = solve.Task(
-            self.units.supply, problem.metric, self.L, cost, tolerance, settings.progress
-        )
+        self.task = _task(problem, self.units.supply)
+        if settings.progress:
+            self.task = replace(self.task, progress=self._report)
 
     def run(self) -> None:
+        settings = self.settings
         try:
-            settings = self.settings
             self.result = self.engine.solve(
                 self.task, settings.threads, settings.time_limit, settings.abandoned
             )
         except self.engine.OutOfTime as stop:
-            lower, upper = self.units.mass(np.array([stop.lower, stop.upper]))
-            # The engine saw a clipped cost of unbalance. The distance is concave in that cost, and rises with it.
-            ratio = (self.problem.unbalanced_cost or 1) / (self.task.outside_cost or 1)
-            lower, upper = (
-                lower * min(ratio, 1) * (1 - ROUNDING),
-                upper * max(ratio, 1) * (1 + ROUNDING),
-            )
-            raise TimeLimitError(float(lower), float(upper)) from None
+            raise TimeLimitError(*self._as_distances(stop.lower, stop.upper)) from None
 
     def answer(self) -> Answer:
-        tails, heads, flows, potential, discarded, precision = self.result
+        tails, heads, flows, potential, discarded, precision, L = self.result
         lost = None if discarded is None else self.units.mass(discarded)
-        return Answer(tails, heads, self.units.mass(flows), self.L, potential, lost, precision)
+        return Answer(tails, heads, self.units.mass(flows), L, potential, lost, precision)
+
+    def _as_distances(self, lower: float, upper: float) -> tuple[float, float]:
+        lower, upper = self.units.mass(np.array([lower, upper])).tolist()
+        # The engine saw a clipped cost of unbalance. The distance is concave in that cost, and rises with it.
+        ratio = (self.problem.unbalanced_cost or 1) / (self.task.outside_cost or 1)
+        return lower * min(ratio, 1) * (1 - ROUNDING), upper * max(ratio, 1) * (1 + ROUNDING)
+
+    def _report(self, doing: str, lower: float, upper: float) -> None:
+        assert self.settings.progress
+        self.settings.progress(doing, *self._as_distances(lower, upper))
+
+    @classmethod
+    def expected_seconds(cls, problem: Problem, formulation: str) -> float:
+        from kwflow.engine import solve
+
+        return solve.expected_seconds(
+            _task(problem, np.sign(problem.difference.values).astype(np.int8))
+        )
 
     @classmethod
     def memory(cls, nodes: int, arcs: int) -> float:
@@ -65,3 +77,18 @@ class Engine(Solver):
         if neighbours > 0.3 * nodes and neighbours > 400:  # exact `l2`
             return 4e-6 * nodes**1.2 + 8e-12 * nodes**2.5
         return 1e-3 + 4e-8 * nodes**1.22 * neighbours**0.68 * max(nodes / 512**2, 1) ** 0.35
+
+
+def _task(problem: Problem, supply: Integers) -> "Task":
+    from kwflow.engine.task import Task
+
+    sufficient = graph_for(problem) if problem.tolerance else None
+    return Task(
+        supply,
+        problem.metric,
+        problem.L,
+        clipped_cost(problem),
+        problem.tolerance,
+        sufficient if sufficient and sufficient <= WIDEST_L else None,
+        problem.mask,
+    )

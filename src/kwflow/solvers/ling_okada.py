@@ -24,7 +24,8 @@ class LingOkada(Solver):
             problem.units(),
         )
         self.ruler = grid.make_ruler(problem.metric, problem.shape)
-        self.grid = grid.make_grid(problem.shape, self.ruler, problem.steps(None))
+        steps = problem.steps(None)
+        self.grid = grid.make_grid(problem.shape, steps, self.ruler.length(*steps.T))
 
     def run(self) -> None:
         self.tree = self.solve(self.units.supply, self.grid)

@@ -1,7 +1,5 @@
 """POT's exact solver, a network simplex for the complete bipartite graph."""
 
-import warnings
-
 from kwflow.core.errors import SolverError
 from kwflow.core.problem import Problem
 from kwflow.solvers.base import Settings
@@ -25,11 +23,8 @@ class Pot(DenseSolver):
         )  # its tolerances are absolute
 
     def run(self) -> None:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the result code below is the verdict
-            plan, log = self.emd(
-                self.mu, self.nu, self.lengths, numItermax=self.iterations, log=True
-            )
+        # Its warnings are left alone: filters are shared by all threads, and it warns only on failure.
+        plan, log = self.emd(self.mu, self.nu, self.lengths, numItermax=self.iterations, log=True)
         if log["result_code"] != 1:
             raise SolverError(f"POT did not reach the optimum: {log['warning']}")
         self.flows = plan.ravel()

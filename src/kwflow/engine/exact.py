@@ -1,0 +1,125 @@
+"""The optimum on a graph: levels of tiles on a stencil, and then any longer arcs."""
+
+import math
+
+import numpy as np
+
+from kwflow.core.ground import Floats, Integers, Shape, coprime_steps
+from kwflow.core.mask import regions
+from kwflow.engine.crew import Crew
+from kwflow.engine.grid import MAX_POTENTIAL, Grid, Ruler, make_ruler, unpadded
+from kwflow.engine.levels import solve_levels
+from kwflow.engine.long_arcs import LongArcs
+from kwflow.engine.task import Bounds, Result, Task
+from kwflow.engine.terrain import Terrain
+from kwflow.engine.tree import Tree, loaded_arcs
+
+WIDEST_STENCIL = 16  # a larger L is reached through the pool
+HEAD_START_BINS = 256**2  # from this size on, coarse levels get some long arcs too
+HEAD_START_GUESSES = 0.1
+BOUND_EVERY = 4  # rounds of long arcs, when a tolerance may end the solve early
+
+
+def stencil_reach(task: Task) -> int:
+    """Where the tiles leave off and the pool takes over. Longer routes repay a wider stencil."""
+    if task.mask is not None:
+        return task.L or 1
+    if task.metric.ground != "l2" or min(task.shape) == 1:
+        return 1
+    usual = int(np.clip(math.sqrt(task.supply.size) // 12, 6, WIDEST_STENCIL))
+    if task.L is None:
+        return min(usual, max(task.shape) - 1)
+    return task.L if task.L <= WIDEST_STENCIL else usual
+
+
+def _terrain(task: Task, ruler: Ruler, reach: int) -> Terrain:
+    shape: Shape = task.shape
+    is_masked = task.mask is not None
+    offsets = (
+        coprime_steps(shape, reach) if is_masked and task.L else task.metric.steps(shape, reach)
+    )
+    # Around a mask, creating and destroying must cost more than any route, so that it never pays.
+    outside = task.outside_cost or (task.longest_route if is_masked else 0)
+    return Terrain(
+        shape, offsets, ruler.length(*offsets.T), task.mask, round(outside * ruler.ticks)
+    )
+
+
+def solve_exactly(task: Task, bounds: Bounds, crew: Crew) -> Result:
+    """On the task's graph. With a tolerance and no L, it ends once the gap is proved."""
+    ruler = make_ruler(task.metric, task.shape, task.longest_route)
+    stencil, reach = stencil_reach(task), task.L or max(task.shape) - 1
+    is_curved = task.metric.ground == "l2" and min(task.shape) > 1
+    needs_long_arcs = is_curved and task.mask is None and reach > stencil
+    wants_head_start = needs_long_arcs and task.L is None and task.supply.size >= HEAD_START_BINS
+    kept = 1 - task.metric.error_bound(stencil) if is_curved else 1
+
+    bounds.say("solving")
+    for tree, grid, side in solve_levels(task.supply, _terrain(task, ruler, stencil), crew):
+        if task.mask is None:  # a coarser mask allows other routes
+            cost = _cost(tree, ruler)
+            bounds.note(cost * kept, cost, side)
+        bounds.say(f"solved {grid.height}x{grid.width}")
+        if side > 1 and wants_head_start:
+            for _ in LongArcs(tree, grid, ruler, reach, crew).guess_rounds(HEAD_START_GUESSES):
+                pass
+    potential = None
+    if needs_long_arcs:
+        potential = _add_long_arcs(task, LongArcs(tree, grid, ruler, reach, crew), bounds)
+    return _result(
+        task, tree, grid, ruler, unpadded(grid, tree.potential) if potential is None else potential
+    )
+
+
+def _cost(tree: Tree, ruler: Ruler) -> float:
+    return float((np.abs(tree.node["flow"], dtype=float) * tree.node["length"]).sum()) / ruler.ticks
+
+
+def _add_long_arcs(task: Task, long_arcs: LongArcs, bounds: Bounds) -> Floats | None:
+    """Returns the potential that proves the tolerance, if that ended the solve early."""
+    may_stop = task.tolerance and task.L is None and task.outside_cost is None
+    for done, violated in enumerate(long_arcs.rounds(), 1):
+        cost = _cost(long_arcs.tree, long_arcs.ruler)
+        bounds.note(upper=cost)
+        bounds.say(f"long arcs, round {done}: {violated:,} violated")
+        if may_stop and done % BOUND_EVERY == 0:
+            potential = long_arcs.feasible_potential()
+            dual = (
+                float(((potential - potential.mean()) * task.supply).sum()) / long_arcs.ruler.ticks
+            )
+            bounds.note(lower=dual)
+            if dual >= cost * (1 - (task.tolerance or 0)):
+                return potential
+    return None
+
+
+def _result(task: Task, tree: Tree, grid: Grid, ruler: Ruler, potential: Floats) -> Result:
+    if np.abs(potential).max() >= MAX_POTENTIAL:
+        raise OverflowError("a potential outgrew the whole numbers that floats hold exactly")
+    arcs, discarded = loaded_arcs(tree), None
+    if task.outside_cost is not None:
+        outside = grid.spare
+        potential = potential - tree.potential[outside]
+        leaving = np.where(tree.node["parent"] == outside, tree.node["flow"], 0)
+        discarded = unpadded(grid, leaving)
+        arcs = arcs[(arcs["tail"] != outside) & (arcs["head"] != outside)]
+    elif task.mask is not None:
+        potential = _from_one_bin_of_each_part(potential, regions(task.mask))
+    if task.mask is not None:
+        potential = np.where(task.mask, potential, 0.0)
+
+    def bins(numbers: Integers) -> Integers:
+        padding = np.uint32(grid.stride - grid.width)
+        return (numbers - numbers // np.uint32(grid.stride) * padding).astype(np.int64)
+
+    shortest = min(task.metric.shortest(task.shape), task.outside_cost or math.inf)
+    precision = 1 / (ruler.ticks * shortest)
+    tails, heads = bins(arcs["tail"]), bins(arcs["head"])
+    return Result(tails, heads, arcs["flow"], potential / ruler.ticks, discarded, precision, task.L)
+
+
+def _from_one_bin_of_each_part(potential: Floats, parts: Integers) -> Floats:
+    """The parts hang high above the outside node, where floats would lose their finer digits."""
+    level = np.zeros(parts.max() + 1)
+    level[parts] = potential
+    return np.asarray(potential - level[parts])

@@ -1,0 +1,47 @@
+"""The stencil for a tolerance: the fewest steps between which no angle is too wide.
+
+A move between two neighbouring steps is a sum of the two, and that sum is longer by at most
+1 / cos of half their angle. So each step is shortened by that factor, and a potential that is feasible
+for the shortened steps is feasible for every move.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kwflow.core.ground import Floats, Integers, Metric, Shape
+
+WIDEST_REACH = 16
+
+
+class Fan(NamedTuple):
+    offsets: Integers  # half the stencil, nearest steps first
+    shortening: Floats  # for each step
+    loss: float  # the most by which a step is shortened
+
+
+def make_fan(metric: Metric, shape: Shape, loss: float, L: int | None) -> Fan:
+    """It loses no more than `loss`, unless that takes steps beyond L or `WIDEST_REACH`."""
+    if metric.ground != "l2":
+        offsets = metric.steps(shape, None)
+        return Fan(offsets, np.ones(len(offsets)), 0.0)
+
+    def angle(step: tuple[int, int]) -> float:
+        return math.atan2(step[0] * metric.spacing[0], step[1] * metric.spacing[1])
+
+    widest, reach = 2 * math.acos(1 - loss), min(L or WIDEST_REACH, WIDEST_REACH)
+    done, waiting = [(0, 1)], [(1, 0)]
+    while waiting:
+        between = done[-1][0] + waiting[-1][0], done[-1][1] + waiting[-1][1]
+        fits = max(between) <= reach and between[0] < shape[0] and between[1] < shape[1]
+        if fits and angle(waiting[-1]) - angle(done[-1]) > widest:
+            waiting.append(between)
+        else:
+            done.append(waiting.pop())
+    factors = np.cos(np.diff([angle(step) for step in done]) / 2)
+    shortening = np.minimum(np.append(factors, 1), np.append(1, factors))
+    offsets = np.array(done + [(dy, -dx) for dy, dx in done[1:-1]], np.int64)
+    shortening = np.append(shortening, shortening[1:-1])
+    order = np.argsort(np.abs(offsets).sum(axis=1), kind="stable")
+    return Fan(offsets[order], shortening[order], float(1 - factors.min()))

@@ -1,0 +1,252 @@
+"""Few occupied bins: the same simplex on those bins alone, with an arc from each source to each sink.
+
+The potential is then extended to the grid as the greatest that the sinks allow.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy import int64, uint32
+
+from kwflow.core.ground import Floats, Integers
+from kwflow.core.jit import kernel, step
+from kwflow.engine import lanes
+from kwflow.engine.crew import Crew
+from kwflow.engine.grid import ARC, BLOCK, LEAF, Records, blocks, make_ruler
+from kwflow.engine.norm import Norm, length, lengths, make_norm, quadrant_of
+from kwflow.engine.pivot import EAGER, pivot_all
+from kwflow.engine.schedule import leaf_number
+from kwflow.engine.task import Bounds, Result, Task
+from kwflow.engine.tree import (
+    Tree,
+    append_child,
+    chain,
+    loaded_arcs,
+    make_tree,
+    set_potentials,
+    stand_alone,
+)
+
+BATCH = 16  # sources that are priced between pivots
+GROUP = 64  # sinks that lie close together, and that a source may rule out at once
+
+
+class Places(NamedTuple):
+    """The sinks come first, and are padded to whole groups. Then come the sources, and the outside."""
+
+    y: Floats
+    x: Floats
+    sinks: int
+    first_source: int
+    outside: int  # its number
+    outside_cost: int  # 0 if there is none
+
+
+def solve_few(task: Task, bounds: Bounds, crew: Crew) -> Result:
+    ruler = make_ruler(task.metric, task.shape)
+    norm = make_norm(task.metric, task.shape, task.L, ruler.ticks)
+    cost = round((task.outside_cost or 0) * ruler.ticks)
+    places, bins = _places(task.supply, cost)
+    supply = np.where(bins >= 0, task.supply.ravel()[bins], 0)
+    tree = make_tree(len(bins) + lanes.WIDTH, crew.halt)
+    root = uint32(_plant(tree, places, norm, supply))
+    arcs = np.empty(max(len(bins), BATCH) + 1, ARC)
+    while _sweep(tree, places, norm, root, arcs):
+        crew.check()
+        loaded = loaded_arcs(tree)
+        bounds.note(
+            upper=float(loaded["flow"] @ loaded["length"].astype(float)) / ruler.ticks * (1 + 1e-8)
+        )
+        bounds.say(f"matching {np.count_nonzero(supply):,} occupied bins")
+    crew.check()
+
+    heights = tree.potential - tree.potential[root]
+    potential = _extended(places, heights, norm, task, crew)
+    loaded, discarded = loaded_arcs(tree), None
+    tails, heads, flows = bins[loaded["tail"]], bins[loaded["head"]], loaded["flow"]
+    if cost:
+        potential = potential.clip(-cost, cost)
+        discarded = np.zeros(task.shape, np.int64)
+        discarded.flat[tails[heads < 0]] = flows[heads < 0]
+        discarded.flat[heads[tails < 0]] = -flows[tails < 0]
+        inside = (tails >= 0) & (heads >= 0)
+        tails, heads, flows = tails[inside], heads[inside], flows[inside]
+    if task.L is not None and task.metric.ground == "l2":
+        tails, heads, flows = _along_the_graph(task, tails, heads, flows)
+    shortest = min(task.metric.shortest(task.shape), task.outside_cost or np.inf)
+    precision = 2 / (ruler.ticks * shortest)
+    return Result(tails, heads, flows, potential / ruler.ticks, discarded, precision, task.L)
+
+
+def _places(supply: Integers, outside_cost: int) -> tuple[Places, Integers]:
+    """And the bin of each place, or -1. Both kinds are in the order of the Z curve."""
+    occupied = np.flatnonzero(supply)
+    y, x = np.divmod(occupied, supply.shape[1])
+    occupied = occupied[np.argsort(leaf_number(y * LEAF, x * LEAF), kind="stable")]
+    is_sink = supply.ravel()[occupied] < 0
+    sinks, sources = occupied[is_sink], occupied[~is_sink]
+    padding = np.full(-len(sinks) % GROUP, -1)
+    bins = np.concatenate((sinks, padding, sources, [-1]))
+    y, x = (axis.astype(float) for axis in np.divmod(bins, supply.shape[1]))
+    return Places(y, x, len(sinks), len(sinks) + len(padding), len(bins) - 1, outside_cost), bins
+
+
+@step
+def _between(places: Places, norm: Norm, u: int, v: int) -> int:
+    return int64(np.rint(length(norm, places.y[u] - places.y[v], places.x[u] - places.x[v])))
+
+
+@step
+def _best_sink(tree: Tree, places: Places, norm: Norm, u: int) -> tuple[int, float]:
+    """The sink that makes its potential plus its distance from u least, and that sum."""
+    y, x, least, best = lanes.repeat(places.y[u]), lanes.repeat(places.x[u]), np.inf, int64(0)
+    for start in range(0, places.first_source, GROUP):
+        sums, choice = lanes.repeat(least), lanes.repeat(0.0)
+        for v in range(start, start + GROUP, lanes.WIDTH):
+            distances = lengths(
+                norm,
+                lanes.minus(lanes.load(places.y, v), y),
+                lanes.minus(lanes.load(places.x, v), x),
+            )
+            total = lanes.plus(lanes.load(tree.potential, v), distances)
+            choice = lanes.if_above(sums, total, lanes.repeat(v), choice)
+            sums = lanes.smaller(sums, total)
+        if lanes.above(lanes.repeat(least), sums):
+            least = lanes.smallest(sums)
+            numbers = lanes.plus(choice, lanes.positions())
+            best = int64(
+                lanes.smallest(
+                    lanes.if_above(sums, lanes.repeat(least), lanes.repeat(np.inf), numbers)
+                )
+            )
+    return best, least
+
+
+@kernel
+def _plant(tree: Tree, places: Places, norm: Norm, supply: Integers) -> int:
+    """Hang each source on the nearest sink, and the sinks on a shallow tree along their order."""
+    for u in range(places.outside + 1):
+        stand_alone(tree, uint32(u))
+        tree.node[u].flow = supply[u]
+        tree.potential[u] = np.inf if places.sinks <= u < places.first_source else 0.0
+    root = places.outside if places.outside_cost else 0
+    for u in range(places.outside - 1, -1 if places.outside_cost else 0, -1):
+        if places.sinks <= u < places.first_source:
+            continue
+        parent, arc_length = places.outside, places.outside_cost
+        if u and places.sinks:
+            parent = u & (u - 1) if u < places.sinks else _best_sink(tree, places, norm, u)[0]
+            arc_length = _between(places, norm, u, parent)
+        tree.node[u].length = arc_length
+        tree.node[parent].flow += tree.node[u].flow
+        append_child(tree, uint32(parent), uint32(u))
+    tree.node[root].flow = 0
+    chain(tree, tree.last[root], root)
+    set_potentials(tree, root)
+    return root
+
+
+@kernel
+def _sweep(tree: Tree, places: Places, norm: Norm, root: np.uint32, arcs: Records) -> int:
+    """Offer each source its best sink, and each place the outside. Count the pivots."""
+    pivots, sources = 0, places.outside - places.first_source
+    batches = (sources + BATCH - 1) // BATCH
+    for batch in range(batches + 1):
+        count = int64(0)
+        if batch < batches and places.sinks and not tree.halt[0]:
+            for u in range(places.first_source + batch, places.outside, batches):
+                v, total = _best_sink(tree, places, norm, u)
+                arcs[count].tail, arcs[count].head, arcs[count].length = (
+                    u,
+                    v,
+                    _between(places, norm, u, v),
+                )
+                count += tree.potential[u] > total
+        elif batch == batches and places.outside_cost:
+            for u in range(places.outside):
+                arcs[count].tail, arcs[count].head, arcs[count].length = (
+                    u,
+                    root,
+                    places.outside_cost,
+                )
+                count += not places.sinks <= u < places.first_source
+        pivots += pivot_all(tree, root, arcs, count, int64(EAGER))
+    return pivots
+
+
+def _extended(places: Places, heights: Floats, norm: Norm, task: Task, crew: Crew) -> Floats:
+    height, width = task.shape
+    potential = np.empty((blocks(height) * BLOCK, blocks(width) * BLOCK))
+
+    def extend(rows: range) -> None:
+        sums, listed = np.empty(places.first_source), np.empty(places.first_source, np.int64)
+        _extend(places, heights, norm, potential[rows.start : rows.stop], rows.start, sums, listed)
+
+    crew.each(extend, [range(top, top + 8 * BLOCK) for top in range(0, height, 8 * BLOCK)])
+    return potential[:height, :width]
+
+
+@kernel
+def _extend(
+    places: Places,
+    heights: Floats,
+    norm: Norm,
+    potential: Floats,
+    first_row: int,
+    sums: Floats,
+    listed: Integers,
+) -> None:
+    """Each bin gets the least, over the sinks, of the sink's potential plus its distance."""
+    half = (BLOCK - 1) / 2
+    diagonal = length(norm, 2 * half, 2 * half) * (1 + 1e-9)
+    for top in range(0, len(potential), BLOCK):
+        for left in range(0, potential.shape[1], BLOCK):
+            # A sink that is worse at the block's centre by more than its diagonal wins nowhere in it.
+            y, x, least = (
+                lanes.repeat(first_row + top + half),
+                lanes.repeat(left + half),
+                lanes.repeat(np.inf),
+            )
+            for v in range(0, places.first_source, lanes.WIDTH):
+                distances = lengths(
+                    norm,
+                    lanes.minus(lanes.load(places.y, v), y),
+                    lanes.minus(lanes.load(places.x, v), x),
+                )
+                total = lanes.plus(lanes.load(heights, v), distances)
+                lanes.store(sums, v, total)
+                least = lanes.smaller(least, total)
+            limit, count = lanes.repeat(lanes.smallest(least) + diagonal), 0
+            for v in range(0, places.first_source, lanes.WIDTH):
+                near = lanes.above(limit, lanes.load(sums, v))
+                while near:
+                    listed[count] = v + lanes.lowest_bit(near)
+                    near &= near - 1
+                    count += 1
+            columns = lanes.plus(lanes.positions(), lanes.repeat(left))
+            for row in range(top, top + BLOCK):
+                least = lanes.repeat(np.inf)
+                for v in listed[:count]:
+                    dy, dx = (
+                        lanes.repeat(first_row + row - places.y[v]),
+                        lanes.minus(columns, lanes.repeat(places.x[v])),
+                    )
+                    least = lanes.smaller(
+                        least, lanes.plus(lanes.repeat(heights[v]), lengths(norm, dy, dx))
+                    )
+                lanes.store(potential[row], left, least)
+
+
+def _along_the_graph(
+    task: Task, tails: Integers, heads: Integers, flows: Integers
+) -> tuple[Integers, ...]:
+    """Turn each move into two legs along the steps of G_L between which it lies."""
+    assert task.L is not None
+    width, steps = task.shape[1], quadrant_of(task.shape, task.L)
+    moves = np.subtract(np.divmod(heads, width), np.divmod(tails, width))
+    dy, dx = np.abs(moves)
+    cone = np.searchsorted(np.arctan2(*steps.T), np.arctan2(dy, dx)).clip(1, len(steps) - 1)
+    flat, steep = steps[cone - 1].T, steps[cone].T
+    first_leg = np.sign(moves) * flat * (dx * steep[0] - dy * steep[1])
+    bends = tails + first_leg[0] * width + first_leg[1]
+    return np.append(tails, bends), np.append(bends, heads), np.append(flows, flows)

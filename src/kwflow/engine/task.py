@@ -1,0 +1,84 @@
+"""What the engine is asked, what it answers, and what it knows meanwhile."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from kwflow.core.ground import Floats, Integers, Metric, Shape
+from kwflow.core.mask import Flags
+
+Progress = Callable[[str, float, float], None]  # hears what is being done, and the two bounds
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """Integer supplies that sum to zero, unless there is an `outside_cost` to create and destroy mass."""
+
+    supply: Integers
+    metric: Metric
+    L: int | None = None  # None: every move is allowed
+    outside_cost: float | None = None
+    tolerance: float | None = None  # stop once this relative gap is proved
+    sufficient_L: int | None = None  # a graph whose optimum is sure to be within the tolerance
+    mask: Flags | None = None
+    progress: Progress | None = None
+
+    @property
+    def shape(self) -> Shape:
+        return self.supply.shape[0], self.supply.shape[1]
+
+    @property
+    def longest_route(self) -> float:
+        around = 0.0 if self.mask is None else self.supply.size * max(self.metric.spacing)
+        return max(self.metric.diameter(self.shape), around)
+
+
+class Result(NamedTuple):
+    """Bins are in row-major order. Flows are in the units of the supplies, and potentials in those of length."""
+
+    tails: Integers
+    heads: Integers
+    flows: Integers
+    potential: Floats
+    discarded: Integers | None
+    precision: float  # relative; how far a rounded length can be from the true one, twice over
+    L: int | None  # the graph on which the potential is feasible
+
+
+class OutOfTime(Exception):
+    def __init__(self, lower: float, upper: float) -> None:
+        super().__init__()
+        self.lower, self.upper = lower, upper
+
+
+class Bounds:
+    """On the optimum, as far as they are proved."""
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+        self.moving = float(np.abs(task.supply).sum(dtype=float)) / 2
+        shortest = task.metric.shortest(task.shape)
+        if task.outside_cost is None:
+            self.lower, self.upper = self.moving * shortest, self.moving * task.longest_route
+        else:
+            self.lower = self.moving * min(shortest, 2 * task.outside_cost)
+            self.upper = self.moving * 2 * task.outside_cost
+
+    def note(self, lower: float = 0.0, upper: float = np.inf, side: int = 1) -> None:
+        """Take in bounds for a level whose bins are `side` bins wide, in that level's lengths.
+
+        Moving all mass to the centres of such bins shifts each unit, at both ends, by at most half
+        a diagonal.
+        """
+        blur = self.moving * self.task.metric.diameter((side, side)) * (1 + 1e-5)
+        self.lower = max(self.lower, side * lower - blur)
+        if (
+            self.task.mask is None
+        ):  # or else the bounds are for the open grid, where routes are shorter
+            self.upper = min(self.upper, side * upper + blur)
+
+    def say(self, doing: str) -> None:
+        if self.task.progress:
+            self.task.progress(doing, self.lower, self.upper)

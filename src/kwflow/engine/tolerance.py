@@ -1,0 +1,210 @@
+"""Prove a tolerance in time linear in the bins.
+
+A coarse level is solved exactly. Each finer level takes its flow and its potential from the one before,
+and improves both in windows until their gap is small enough. No tree is ever larger than a window.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from kwflow.core.ground import Floats, Integers
+from kwflow.core.jit import kernel
+from kwflow.engine import pieces
+from kwflow.engine.crew import Crew
+from kwflow.engine.envelope import feasible_from_coarser
+from kwflow.engine.fan import WIDEST_REACH, Fan, make_fan
+from kwflow.engine.grid import BLOCK, LEAF, Ruler, make_ruler, unpadded
+from kwflow.engine.levels import pyramid, solve_levels
+from kwflow.engine.pieces import PIECE, Band
+from kwflow.engine.task import Bounds, Task
+from kwflow.engine.terrain import Terrain
+from kwflow.engine.windows import Level, improve_row, make_workshop, sort_by_window
+
+EXACT_BINS = 100 * 100  # a level of up to this size is solved to its optimum
+FAN_SHARE = 0.5  # of the tolerance, which the fan may lose in its worst direction
+COARSE_SHARE = 1.0  # of the tolerance, to which the coarser levels are solved
+SKIPPED_SHARE = 0.5  # of the gap that is allowed, which windows that are left alone may keep
+FIRST_WINDOW, LAST_WINDOW = 32, 256
+SLOW_PASS = 0.6  # one that leaves more than this share of the gap is followed by wider windows
+OFFSETS = (1, 3, 0, 2)  # of the passes in turn, in quarters of a window
+
+
+class Bracket(NamedTuple):
+    """A flow and a potential, with their objectives. All are in ticks."""
+
+    bands: list[Band]
+    potential: Floats
+    lower: float
+    upper: float
+    shortened: float  # the cost of the flow on the shortened steps, which `lower` cannot exceed
+
+    def proves(self, tolerance: float) -> bool:
+        return self.lower >= self.upper * (1 - tolerance)
+
+
+def fan_for(task: Task, tolerance: float) -> Fan | None:
+    """None if windows are of no use for this task."""
+    fan = make_fan(task.metric, task.shape, FAN_SHARE * tolerance, task.L)
+    is_fine_enough = fan.loss <= 0.8 * tolerance or task.L is not None
+    is_large = task.supply.size > 2 * EXACT_BINS and min(task.shape) > 1
+    return (
+        fan if is_large and is_fine_enough and np.abs(fan.offsets).max() <= WIDEST_REACH else None
+    )
+
+
+def narrow(
+    task: Task, fan: Fan, tolerance: float, bounds: Bounds, crew: Crew
+) -> tuple[Bracket, Ruler]:
+    """The best bracket that windows reach, which need not prove the tolerance. It ignores a mask."""
+    ruler = make_ruler(task.metric, task.shape)
+    shortened = np.floor(task.metric.length(*fan.offsets.T) * fan.shortening * ruler.ticks)
+    outside = round((task.outside_cost or 0) * ruler.ticks)
+    levels = pyramid(
+        task.supply,
+        Terrain(task.shape, fan.offsets, shortened.astype(np.int64), None, outside),
+        bins=EXACT_BINS,
+    )
+    bracket = None
+    while levels:
+        supply, terrain = levels.pop(0)
+        stage = _Stage(supply, terrain, ruler, 2 ** len(levels), bounds, crew)
+        if bracket is None:
+            bracket = stage.solve_exactly()
+        else:
+            bracket = stage.start_from(bracket)
+            bracket = stage.improve(bracket, tolerance * (COARSE_SHARE if levels else 1), fan.loss)
+    assert bracket is not None
+    return bracket, ruler
+
+
+class _Stage:
+    """The work on one level, whose bins are `side` bins of the task wide."""
+
+    def __init__(
+        self,
+        supply: Integers,
+        terrain: Terrain,
+        ruler: Ruler,
+        side: int,
+        bounds: Bounds,
+        crew: Crew,
+    ) -> None:
+        self.supply, self.terrain, self.ruler, self.side = supply, terrain, ruler, side
+        self.bounds, self.crew = bounds, crew
+        steps = terrain.grid.steps
+        self.shortened = pieces.length_table(terrain.grid, steps["length"])
+        true_lengths = ruler.metric.length(steps["dy"], steps["dx"]) * ruler.ticks
+        self.lengths = pieces.length_table(terrain.grid, true_lengths)
+        self.halo = terrain.grid.reach * BLOCK
+        bounds.say(f"solving {supply.shape[0]}x{supply.shape[1]}")
+
+    def solve_exactly(self) -> Bracket:
+        *_, (tree, grid, _) = solve_levels(self.supply, self.terrain, self.crew)
+        level = tree.potential[grid.spare] if grid.outside else 0
+        return self._bracket([pieces.from_tree(tree, grid)], unpadded(grid, tree.potential) - level)
+
+    def start_from(self, coarser: Bracket) -> Bracket:
+        """Solve each leaf for the flow that the coarser level sends over its borders."""
+        bands = self.crew.each(lambda band: pieces.refined(band, *self.supply.shape), coarser.bands)
+        coarser.bands.clear()
+        bands = self._pass(bands, np.empty((0, 0)), LEAF, 0, enough=-1.0)
+        cost = self._cost(bands, self.lengths)
+        self.bounds.note(upper=cost / self.ruler.ticks, side=self.side)
+        # The more of the cost is new at this level, the flatter the old slopes must become.
+        flattening = math.sqrt(min(2 * coarser.upper / cost, 1)) if cost else 1
+        potential = feasible_from_coarser(
+            coarser.potential, 2 * flattening, self.terrain.grid, self.crew
+        )
+        return self._bracket(bands, potential)
+
+    def improve(self, bracket: Bracket, tolerance: float, loss: float) -> Bracket:
+        window, passes = max(FIRST_WINDOW, 4 * self.halo), 0
+        while not bracket.proves(tolerance):
+            gap = bracket.shortened - bracket.lower
+            allowed = (
+                max(tolerance - 1 + bracket.shortened / bracket.upper, 0.2 * tolerance)
+                * bracket.upper
+            )
+            if gap <= allowed / 2 or window > LAST_WINDOW or window >= max(self.supply.shape):
+                break
+            offset = OFFSETS[passes % len(OFFSETS)] * window // 4
+            enough = SKIPPED_SHARE * allowed / self.supply.size
+            bands = self._pass(bracket.bands, bracket.potential, window, offset, enough)
+            bracket = self._bracket(bands, bracket.potential)
+            passes += 1
+            if bracket.shortened - bracket.lower > SLOW_PASS * gap:
+                window *= 2
+        return bracket
+
+    def _pass(
+        self, bands: list[Band], potential: Floats, window: int, offset: int, enough: float
+    ) -> list[Band]:
+        """Improve every window of one tiling. The old bands are used up."""
+        rows, columns = (
+            np.union1d([0, side], np.arange(offset, side, window)) for side in self.supply.shape
+        )
+        window_of = np.repeat(np.arange(len(columns) - 1), np.diff(columns))
+        small = replace(
+            self.terrain,
+            shape=(window + 2 * self.halo,) * 2,
+            offsets=self._offsets(),
+            lengths=self.terrain.grid.steps["length"],
+        ).grid
+        level = Level(self.supply, potential, self.shortened)
+
+        def improve(row: int) -> Band:
+            top, bottom = int(rows[row]), int(rows[row + 1])
+            near = [band.pieces for band in bands if band.top < bottom and band.bottom > top]
+            joined = np.concatenate([part.view(np.uint8) for part in near]).view(PIECE)
+            listed, starts = sort_by_window(joined, top, bottom, window_of)
+            next_link = np.empty(2 * np.diff(starts).max(), np.int32)
+            written = np.empty(len(listed) + (bottom - top) * len(window_of) + 1, PIECE)
+            shop = make_workshop(small, self.halo, self.crew.halt)
+            count = improve_row(
+                shop, level, top, bottom, columns, listed, starts, enough, next_link, written
+            )
+            return Band(top, bottom + self.halo, written[:count].view(np.uint8).copy().view(PIECE))
+
+        # A window reads the potential in its halo, so neighbouring rows take turns.
+        improved = [
+            band
+            for turn in (0, 1)
+            for band in self.crew.each(improve, range(turn, len(rows) - 1, 2))
+        ]
+        bands.clear()
+        return sorted(improved, key=lambda band: band.top)
+
+    def _offsets(self) -> Integers:
+        steps = self.terrain.grid.steps
+        return np.column_stack((steps["dy"], steps["dx"]))
+
+    def _cost(self, bands: list[Band], lengths: Floats) -> float:
+        return math.fsum(self.crew.each(lambda band: pieces.cost_of(band.pieces, lengths), bands))
+
+    def _bracket(self, bands: list[Band], potential: Floats) -> Bracket:
+        potential = np.ascontiguousarray(potential)
+        lower = _objective(potential, self.supply)
+        bracket = Bracket(
+            bands,
+            potential,
+            lower,
+            self._cost(bands, self.lengths),
+            self._cost(bands, self.shortened),
+        )
+        self.bounds.note(lower / self.ruler.ticks, bracket.upper / self.ruler.ticks, self.side)
+        self.bounds.say(f"improving {self.supply.shape[0]}x{self.supply.shape[1]}")
+        return bracket
+
+
+@kernel
+def _objective(potential: Floats, supply: Integers) -> float:
+    total = 0.0
+    for y in range(len(supply)):
+        row = 0.0  # summed apart, which keeps the rounding small
+        for x in range(supply.shape[1]):
+            row += potential[y, x] * supply[y, x]
+        total += row
+    return total

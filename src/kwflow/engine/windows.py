@@ -1,0 +1,333 @@
+"""Improve a flow and a potential one window at a time. Both stay feasible throughout.
+
+The window is copied to a small grid with a halo of bins around it. First the flow inside it is
+optimised, while what crosses its border stays fixed. Then the same tree is joined to the halo, whose
+potentials are pinned, and optimised again: that gives the best potential inside.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy import int64, uint32
+from numpy.typing import NDArray
+
+from kwflow.core.ground import Floats, Integers
+from kwflow.core.jit import compiled, kernel, step
+from kwflow.engine.grid import Grid, Records, Tile, outside_node, slots
+from kwflow.engine.pieces import PIECE, look_up, write_piece
+from kwflow.engine.pivot import release
+from kwflow.engine.pricing import Scratch, Watch, make_scratch, make_watch, optimise, prepare
+from kwflow.engine.tiles import plant
+from kwflow.engine.tree import Tree, append_child, carry, chain, hang, make_tree, stand_alone
+
+PINNED = 2**60  # an arc with this much flow never leaves the tree
+NEIGHBOURS = 4  # the steps by which a bin without flow may join the tree
+
+
+class Level(NamedTuple):
+    """What all windows share."""
+
+    supply: Integers
+    potential: Floats  # in whole ticks
+    lengths: Floats  # as `pieces.length_table` gives them
+
+
+class Workshop(NamedTuple):
+    """The small grid of one thread. A window's corner lies at (halo, halo) on it."""
+
+    grid: Grid
+    halo: int
+    tree: Tree
+    watch: Watch
+    scratch: Scratch
+    supply: Integers
+    first_link: NDArray[np.int32]  # by bin, for growing a tree along the flow
+    queue: NDArray[np.uint32]
+
+
+def make_workshop(grid: Grid, halo: int, halt: NDArray[np.uint8]) -> Workshop:
+    size = slots(grid)
+    scratch = make_scratch(size)._replace(owed=np.zeros(grid.height + grid.width, np.int64))
+    arrays = np.zeros(size, np.int64), np.zeros(size, np.int32), np.zeros(size, np.uint32)
+    return Workshop(grid, halo, make_tree(size, halt), make_watch(grid), scratch, *arrays)
+
+
+@step
+def _holds(window: Tile, y: int, x: int) -> bool:
+    return (window.top <= y) & (y < window.bottom) & (window.left <= x) & (x < window.right)
+
+
+@step
+def _is_inside(window: Tile, piece: Records) -> bool:
+    y, x = int64(piece.y), int64(piece.x)
+    return _holds(window, y, x) & _holds(window, y + piece.dy, x + piece.dx)
+
+
+@step
+def _copy(target: Records, piece: Records) -> None:
+    write_piece(
+        target, int64(piece.y), int64(piece.x), int64(piece.dy), int64(piece.dx), piece.flow
+    )
+
+
+@compiled
+def sort_by_window(
+    pieces: Records, top: int, bottom: int, window_of: Integers
+) -> tuple[Records, Integers]:
+    """List, for each window of a row of them, the pieces with an end in it; and where each list starts."""
+    starts = np.zeros(window_of[-1] + 3, np.int64)
+    listed = np.empty(0, PIECE)
+    for is_counted in (False, True):
+        for piece in pieces:
+            first = window_of[piece.x] if top <= piece.y < bottom else -1
+            second = window_of[piece.x + piece.dx] if top <= piece.y + piece.dy < bottom else -1
+            for window in (first, second if second != first else -1):
+                if window >= 0 and is_counted:
+                    _copy(listed[starts[window + 1]], piece)
+                    starts[window + 1] += 1
+                elif window >= 0:
+                    starts[window + 2] += 1
+        if not is_counted:
+            for window in range(1, len(starts)):
+                starts[window] += starts[window - 1]
+            listed = np.empty(starts[-1], PIECE)
+    return listed, starts[:-1]
+
+
+@step
+def _local(shop: Workshop, window: Tile, y: int, x: int) -> np.uint32:
+    return uint32((y - window.top + shop.halo) * shop.grid.stride + x - window.left + shop.halo)
+
+
+@step
+def _ends(shop: Workshop, window: Tile, piece: Records) -> tuple[np.uint32, np.uint32]:
+    u = _local(shop, window, int64(piece.y), int64(piece.x))
+    v = uint32(u + piece.dy * shop.grid.stride + piece.dx)
+    return u, outside_node(shop.grid, shop.halo, shop.halo) if u == v else v
+
+
+@step
+def _free(shop: Workshop, level: Level, window: Tile, piece: Records) -> None:
+    u, v = _ends(shop, window, piece)
+    if piece.flow < 0:
+        u, v = v, u
+    release(shop.tree, u, v, int64(look_up(level.lengths, piece)), abs(piece.flow))
+
+
+@step
+def _slack(level: Level, pieces: Records) -> float:
+    """What these pieces add to the gap between the two bounds."""
+    total = 0.0
+    for piece in pieces:
+        end = (
+            level.potential[piece.y + piece.dy, piece.x + piece.dx] if piece.dy or piece.dx else 0.0
+        )
+        fall = level.potential[piece.y, piece.x] - end
+        total += abs(piece.flow) * look_up(level.lengths, piece) - piece.flow * fall
+    return total
+
+
+@step
+def _plant_cold(
+    shop: Workshop, level: Level, window: Tile, tile: Tile, pieces: Records
+) -> np.uint32:
+    """There is no flow inside yet, and all the pieces cross the border."""
+    for y in range(window.top, window.bottom):
+        for x in range(window.left, window.right):
+            shop.supply[_local(shop, window, y, x)] = level.supply[y, x]
+    for piece in pieces:
+        u, v = _ends(shop, window, piece)
+        shop.supply[u] -= piece.flow
+        shop.supply[v] += piece.flow
+    return plant(shop.tree, shop.grid, shop.supply, tile, shop.scratch.owed)
+
+
+@step
+def _join_a_neighbour(
+    shop: Workshop, level: Level, window: Tile, y: int, x: int, root: np.uint32
+) -> None:
+    """By the empty arc that fits the potential best."""
+    node, least = shop.tree.node[_local(shop, window, y, x)], np.inf
+    node.parent, node.length = root, shop.grid.outside
+    for k in range(2 * min(NEIGHBOURS, len(shop.grid.steps))):
+        move, sign = shop.grid.steps[k >> 1], 1 - 2 * (k & 1)
+        other_y, other_x = y + sign * move.dy, x + sign * move.dx
+        if _holds(window, other_y, other_x):
+            v = _local(shop, window, other_y, other_x)
+            height = level.potential[other_y, other_x] + move.length
+            is_in_tree = shop.tree.node[v].parent != v or v == root
+            if is_in_tree and height < least:
+                node.parent, node.length, least = v, move.length, height
+
+
+@step
+def _grow(
+    shop: Workshop, level: Level, window: Tile, pieces: Records, next_link: NDArray[np.int32]
+) -> np.uint32:
+    """Start from a tree that follows the flow in hand. Piece i has the links 2i and 2i + 1."""
+    tree, queue = shop.tree, shop.queue
+    root = outside_node(shop.grid, shop.halo, shop.halo)
+    root = root if shop.grid.outside else _local(shop, window, window.top, window.left)
+    stand_alone(tree, root)
+    shop.first_link[root] = -1
+    for y in range(window.top, window.bottom):
+        for x in range(window.left, window.right):
+            stand_alone(tree, _local(shop, window, y, x))
+            shop.first_link[_local(shop, window, y, x)] = -1
+    for i in range(len(pieces)):
+        if _is_inside(window, pieces[i]):
+            u, v = _ends(shop, window, pieces[i])
+            next_link[2 * i], shop.first_link[u] = shop.first_link[u], 2 * i
+            next_link[2 * i + 1], shop.first_link[v] = shop.first_link[v], 2 * i + 1
+
+    queue[0], taken, listed = root, 0, 1
+    for y in range(window.top, window.bottom):
+        for x in range(window.left, window.right + 1):
+            while taken < listed:
+                u, link = queue[taken], shop.first_link[queue[taken]]
+                taken += 1
+                while link >= 0:
+                    piece = pieces[link >> 1]
+                    v = _ends(shop, window, piece)[1 - (link & 1)]
+                    node = tree.node[v]
+                    if node.parent == v and v != root:
+                        node.parent, node.length = u, look_up(level.lengths, piece)
+                        node.flow, piece.flow = piece.flow if link & 1 else -piece.flow, 0
+                        queue[listed] = v
+                        listed += 1
+                    link = next_link[link]
+            u = _local(shop, window, y, x)
+            if x < window.right and tree.node[u].parent == u and u != root:
+                _join_a_neighbour(shop, level, window, y, x, root)
+                queue[listed] = u
+                listed += 1
+    for i in range(listed - 1, 0, -1):
+        append_child(tree, tree.node[queue[i]].parent, queue[i])
+    chain(tree, tree.last[root], root)
+    for piece in pieces:
+        if piece.flow and _is_inside(window, piece):  # it closes a cycle
+            _free(shop, level, window, piece)
+    return root
+
+
+@step
+def _write_flow(shop: Workshop, window: Tile, written: Records, count: int) -> int:
+    stride = shop.grid.stride
+    for y in range(window.top, window.bottom):
+        for x in range(window.left, window.right):
+            u = _local(shop, window, y, x)
+            node = shop.tree.node[u]
+            move = int64(node.parent) - int64(u) if node.parent < shop.grid.spare else 0
+            dy = int64(uint32(abs(move) + shop.halo) // uint32(stride))
+            dx, back = abs(move) - dy * stride, int64(move < 0)
+            write_piece(
+                written[count], y - back * dy, x - back * dx, dy, dx, (1 - 2 * back) * node.flow
+            )
+            count += node.flow != 0
+    return count
+
+
+@step
+def _pin_halo(
+    shop: Workshop, level: Level, window: Tile, wide: Tile, pieces: Records, top: np.uint32
+) -> np.uint32:
+    """Hang the halo on a root by arcs that never leave, and the window's tree on the halo."""
+    tree, root, gate = shop.tree, outside_node(shop.grid, shop.halo, shop.halo), uint32(0)
+    if top != root:
+        stand_alone(tree, root)
+    for y in range(wide.top, wide.bottom):
+        for x in range(wide.left, wide.right):
+            if not _holds(window, y, x):
+                u = _local(shop, window, y, x)
+                stand_alone(tree, u)
+                tree.node[u].flow, tree.node[u].length = PINNED, level.potential[y, x]
+                append_child(tree, root, u)
+    chain(tree, tree.last[root], root)
+    if top != root:  # by an empty arc from a corner, which the crossing pieces will soon replace
+        is_down = wide.top < window.top or wide.bottom > window.bottom
+        is_after = wide.bottom > window.bottom if is_down else wide.right > window.right
+        y, x = (window.bottom - 1, window.right - 1) if is_after else (window.top, window.left)
+        corner = _local(shop, window, y, x)
+        gate = uint32(corner + (shop.grid.stride if is_down else 1) * (1 if is_after else -1))
+        size = int64(tree.node[top].size)
+        hang(tree, top, corner, gate, int64(0), int64(level.lengths[int64(is_down), 1 - is_down]))
+        carry(tree, gate, root, int64(0), size)
+        tree.node[root].size += size
+    for piece in pieces:
+        if not _is_inside(window, piece):
+            _free(shop, level, window, piece)
+    return root
+
+
+@step
+def _on_shop(shop: Workshop, window: Tile, part: Tile) -> Tile:
+    down, across = shop.halo - window.top, shop.halo - window.left
+    return Tile(part.top + down, part.bottom + down, part.left + across, part.right + across)
+
+
+@kernel
+def improve_row(
+    shop: Workshop,
+    level: Level,
+    top: int,
+    bottom: int,
+    edges: Integers,
+    listed: Records,
+    starts: Integers,
+    enough: float,
+    next_link: NDArray[np.int32],
+    written: Records,
+) -> int:
+    """Improve a row of windows, write the pieces that start in it, and count them.
+
+    A window whose slack is at most `enough` for each bin is left as it is. If `enough` is negative,
+    there is no flow inside the windows yet, and no potential.
+    """
+    tree, count, is_cold = shop.tree, int64(0), enough < 0
+    height, width = level.supply.shape
+    for i in range(len(edges) - 1):
+        if tree.halt[0]:
+            break
+        window, pieces = (
+            Tile(top, bottom, edges[i], edges[i + 1]),
+            listed[starts[i] : starts[i + 1]],
+        )
+        bins = (bottom - top) * (window.right - window.left)
+        is_left = not is_cold and _slack(level, pieces) <= enough * bins
+        for piece in pieces:
+            _copy(written[count], piece)
+            count += _holds(window, int64(piece.y), int64(piece.x)) & (
+                is_left | (not _is_inside(window, piece))
+            )
+        if is_left:
+            continue
+        tile = _on_shop(shop, window, window)
+        root = (
+            _plant_cold(shop, level, window, tile, pieces)
+            if is_cold
+            else _grow(shop, level, window, pieces, next_link)
+        )
+        for is_pinned in range(1 if is_cold else 2):
+            if is_pinned:
+                wide = Tile(
+                    max(top - shop.halo, 0),
+                    min(bottom + level.lengths.shape[0] - 1, height),
+                    max(window.left - shop.halo, 0),
+                    min(window.right + level.lengths.shape[1] - 1, width),
+                )
+                root, tile = (
+                    _pin_halo(shop, level, window, wide, pieces, root),
+                    _on_shop(shop, window, wide),
+                )
+            tree.potential[root] = 0.0
+            prepare(tree, shop.watch, tile, tile, root)
+            optimise(tree, shop.grid, shop.watch, tile, root, is_cold, shop.scratch)
+            if not is_pinned:
+                count = _write_flow(shop, window, written, count)
+        if not is_cold:
+            for y in range(top, bottom):
+                for x in range(window.left, window.right):
+                    level.potential[y, x] = (
+                        tree.potential[_local(shop, window, y, x)] - tree.potential[root]
+                    )
+    return count
