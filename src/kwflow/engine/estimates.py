@@ -43,5 +43,5 @@ def on_few_bins(task: Task) -> float:
     sinks = int(np.count_nonzero(task.supply < 0))
     sources = int(np.count_nonzero(task.supply)) - sinks
     facets = 1 + (task.L or 0) ** 2 / 8
-    solving = 2e-8 * sources * sinks * facets + 2e-8 * (sources + sinks) ** 1.7
+    solving = 1.1e-8 * sources * sinks * facets + 1e-6 * (sources + sinks)
     return 2e-3 + solving + task.supply.size * (2e-8 + 1e-11 * sinks) * facets

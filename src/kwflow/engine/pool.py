@@ -4,13 +4,17 @@ import numpy as np
 from numpy import int64, uint32
 
 from kwflow.core.ground import Floats
-from kwflow.core.jit import kernel
+from kwflow.core.jit import kernel, step
+from kwflow.engine.cluster_pivot import is_full, pivot_in_clusters, potential_of
+from kwflow.engine.clusters import Clusters, cut_into_clusters, make_clusters
 from kwflow.engine.grid import ARC, Records, copy_arc
 from kwflow.engine.pivot import pivot_all
 from kwflow.engine.tree import Tree
 
 # Long arcs close short cycles under large subtrees, so most pivots leave the potentials stale.
 PATIENCE = 4
+CHUNK = 4096  # arcs that are scanned between pivots, when the potentials are never stale
+CLUSTERED_BINS = 100_000  # from here on, clusters are quicker than stale potentials
 
 
 class Pool:
@@ -20,6 +24,10 @@ class Pool:
         self.tree, self.root = tree, uint32(np.argmax(tree.node["size"]))
         self.arcs, self.violated = permanent, np.empty_like(permanent)
         self.count = self.permanent = len(permanent)
+        self.clusters, bins = None, int(tree.node["size"][self.root])
+        if bins >= CLUSTERED_BINS:
+            self.clusters = make_clusters(np.zeros(len(tree.node), np.uint32), bins)
+            cut_into_clusters(tree, self.clusters, self.root, True)
 
     def room(self, extra: int) -> Records:
         """Space for new arcs. Whoever fills it adds to `count`."""
@@ -40,9 +48,12 @@ class Pool:
 
     def drain(self, slack: float) -> None:
         """Pivot until no pooled arc is violated, then drop those that are slacker than `slack`."""
-        self.count = _drain(
-            self.tree, self.root, self.arcs, self.permanent, self.count, self.violated, slack
-        )
+        arcs = self.arcs[: self.count]
+        if self.clusters is None:
+            _drain(self.tree, self.root, arcs, self.violated)
+        else:
+            _drain_in_clusters(self.tree, self.clusters, self.root, arcs, self.violated)
+        self.count = _drop_slack(self.tree, arcs, self.permanent, slack)
 
 
 @kernel
@@ -75,26 +86,57 @@ def _add_partners(
 
 
 @kernel
-def _drain(
-    tree: Tree,
-    root: np.uint32,
-    arcs: Records,
-    permanent: int,
-    count: int,
-    violated: Records,
-    slack: float,
-) -> int:
+def _drop_slack(tree: Tree, arcs: Records, permanent: int, slack: float) -> int:
+    kept = permanent
+    for i in range(permanent, len(arcs)):
+        is_tight = (
+            tree.potential[arcs[i].tail] - tree.potential[arcs[i].head] > arcs[i].length - slack
+        )
+        copy_arc(arcs[kept], arcs[i])
+        kept += is_tight
+    return kept
+
+
+@kernel
+def _drain(tree: Tree, root: np.uint32, arcs: Records, violated: Records) -> None:
     pivots = 1
     while pivots:
-        listed = int64(0)
-        for i in range(uint32(count)):
-            if tree.potential[arcs[i].tail] - tree.potential[arcs[i].head] > arcs[i].length:
-                copy_arc(violated[uint32(listed)], arcs[i])
-                listed += 1
-        pivots = pivot_all(tree, root, violated, listed, int64(PATIENCE))
-    kept = permanent
-    for i in range(permanent, count):
-        tight = tree.potential[arcs[i].tail] - tree.potential[arcs[i].head] > arcs[i].length - slack
-        copy_arc(arcs[kept], arcs[i])
-        kept += tight
-    return kept
+        count = int64(0)
+        for arc in arcs:
+            if tree.potential[arc.tail] - tree.potential[arc.head] > arc.length:
+                copy_arc(violated[uint32(count)], arc)
+                count += 1
+        pivots = pivot_all(tree, root, violated, count, int64(PATIENCE))
+
+
+@kernel
+def _drain_in_clusters(
+    tree: Tree, clusters: Clusters, root: np.uint32, arcs: Records, violated: Records
+) -> None:
+    """Go round the pool, pivoting after each chunk, until a whole round finds nothing."""
+    start = clean = 0
+    while clean < len(arcs):
+        count, chunk = int64(0), arcs[start : start + CHUNK]
+        for i in range(uint32(len(chunk))):
+            arc = chunk[i]
+            if (
+                potential_of(tree, clusters, arc.tail) - potential_of(tree, clusters, arc.head)
+                > arc.length
+            ):
+                copy_arc(violated[uint32(count)], arc)
+                count += 1
+        clean = 0 if pivot_in_clusters(tree, clusters, violated, count) else clean + len(chunk)
+        start = start + CHUNK if start + CHUNK < len(arcs) else 0
+        if is_full(clusters):
+            _settle(tree, clusters)
+            cut_into_clusters(tree, clusters, root, False)
+    _settle(tree, clusters)
+
+
+@step
+def _settle(tree: Tree, clusters: Clusters) -> None:
+    """Add the offsets to the potentials."""
+    for u in range(len(clusters.of)):
+        tree.potential[u] += clusters.offset[clusters.of[u]]
+    for k in range(clusters.used[0]):
+        clusters.offset[k] = 0.0

@@ -25,8 +25,12 @@ from kwflow.engine.windows import Level, improve_row, make_workshop, sort_by_win
 
 EXACT_BINS = 100 * 100  # a level of up to this size is solved to its optimum
 FAN_SHARE = 0.5  # of the tolerance, which the fan may lose in its worst direction
-COARSE_SHARE = 1.0  # of the tolerance, to which the coarser levels are solved
+COARSE_SHARE, LEAST_SHARE = (
+    0.6,
+    0.3,
+)  # of the gap that the next finer level may keep, and the finest
 SKIPPED_SHARE = 0.5  # of the gap that is allowed, which windows that are left alone may keep
+SPARSE = 0.5  # a level with fewer of its bins occupied starts with windows twice as wide
 FIRST_WINDOW, LAST_WINDOW = 32, 256
 SLOW_PASS = 0.6  # one that leaves more than this share of the gap is followed by wider windows
 OFFSETS = (1, 3, 0, 2)  # of the passes in turn, in quarters of a window
@@ -40,6 +44,7 @@ class Bracket(NamedTuple):
     lower: float
     upper: float
     shortened: float  # the cost of the flow on the shortened steps, which `lower` cannot exceed
+    mass: float  # the summed size of the supplies
 
     def proves(self, tolerance: float) -> bool:
         return self.lower >= self.upper * (1 - tolerance)
@@ -75,7 +80,7 @@ def narrow(
             bracket = stage.solve_exactly()
         else:
             bracket = stage.start_from(bracket)
-            bracket = stage.improve(bracket, tolerance * (COARSE_SHARE if levels else 1), fan.loss)
+            bracket = stage.improve(bracket, tolerance)
     assert bracket is not None
     return bracket, ruler
 
@@ -98,6 +103,7 @@ class _Stage:
         self.shortened = pieces.length_table(terrain.grid, steps["length"])
         true_lengths = ruler.metric.length(steps["dy"], steps["dx"]) * ruler.ticks
         self.lengths = pieces.length_table(terrain.grid, true_lengths)
+        self.mass = float(np.abs(supply).sum())
         self.halo = terrain.grid.reach * BLOCK
         bounds.say(f"solving {supply.shape[0]}x{supply.shape[1]}")
 
@@ -113,22 +119,30 @@ class _Stage:
         bands = self._pass(bands, np.empty((0, 0)), LEAF, 0, enough=-1.0)
         cost = self._cost(bands, self.lengths)
         self.bounds.note(upper=cost / self.ruler.ticks, side=self.side)
-        # The more of the cost is new at this level, the flatter the old slopes must become.
-        flattening = math.sqrt(min(2 * coarser.upper / cost, 1)) if cost else 1
+        # Mass that the coarser level cancelled now moves about, and carries small flows for less.
+        # So the more of the mass and of the cost is new, the flatter the old slopes must become.
+        new_mass = 1 - coarser.mass / self.mass if self.mass else 0
+        flattening = min(2 * coarser.upper / cost, 1) ** new_mass if cost else 1
         potential = feasible_from_coarser(
             coarser.potential, 2 * flattening, self.terrain.grid, self.crew
         )
         return self._bracket(bands, potential)
 
-    def improve(self, bracket: Bracket, tolerance: float, loss: float) -> Bracket:
-        window, passes = max(FIRST_WINDOW, 4 * self.halo), 0
-        while not bracket.proves(tolerance):
+    def improve(self, bracket: Bracket, tolerance: float) -> Bracket:
+        """Until the gap is small enough, or wider windows would cost as much as an exact solve."""
+        # Where most bins are empty, mass travels further and wide windows cost little.
+        is_sparse = np.count_nonzero(self.supply) < SPARSE * self.supply.size
+        window, passes = max(FIRST_WINDOW * (1 + is_sparse), 4 * self.halo), 0
+        widest = max(window, min(LAST_WINDOW, max(self.supply.shape) * self.side // 8))
+        # Windows cannot mend what is wrong over longer distances, so coarser levels must do better.
+        share = max(COARSE_SHARE ** math.log2(self.side), LEAST_SHARE)
+        while window <= widest and window < max(self.supply.shape):
             gap = bracket.shortened - bracket.lower
-            allowed = (
-                max(tolerance - 1 + bracket.shortened / bracket.upper, 0.2 * tolerance)
-                * bracket.upper
+            lost_to_fan = bracket.upper - bracket.shortened
+            allowed = share * max(
+                tolerance * bracket.upper - lost_to_fan, 0.1 * tolerance * bracket.upper
             )
-            if gap <= allowed / 2 or window > LAST_WINDOW or window >= max(self.supply.shape):
+            if gap <= allowed:
                 break
             offset = OFFSETS[passes % len(OFFSETS)] * window // 4
             enough = SKIPPED_SHARE * allowed / self.supply.size
@@ -193,6 +207,7 @@ class _Stage:
             lower,
             self._cost(bands, self.lengths),
             self._cost(bands, self.shortened),
+            self.mass,
         )
         self.bounds.note(lower / self.ruler.ticks, bracket.upper / self.ruler.ticks, self.side)
         self.bounds.say(f"improving {self.supply.shape[0]}x{self.supply.shape[1]}")
