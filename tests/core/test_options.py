@@ -32,8 +32,9 @@ def test_spacing_and_unbalanced_cost(seed, solver):
     )
 
 
+@pytest.mark.parametrize("solver", ["engine", "lemon"])
 @pytest.mark.parametrize("seed", range(36))
-def test_masks(seed):
+def test_masks(seed, solver):
     random, shape, a, b, ground, spacing = case(seed)
     mask, cost, L = (
         random.random(shape) < 0.75,
@@ -46,7 +47,7 @@ def test_masks(seed):
         mask = ndimage.label(mask)[0] == 1
     a, b = a * mask, b * mask
     solution = kwflow.solve(
-        a, b, ground=ground, spacing=spacing, mask=mask, L=L, unbalanced_cost=cost
+        a, b, ground=ground, spacing=spacing, mask=mask, L=L, unbalanced_cost=cost, solver=solver
     )
     assert solution.verify()
     on_graph = by_linear_program(a, b, route_lengths(shape, ground, spacing, L, mask), cost)

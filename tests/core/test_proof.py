@@ -8,6 +8,7 @@ from oracles import at
 from scipy import sparse
 
 import kwflow
+from kwflow.core import proof_loops
 
 A, B = np.random.default_rng(0).random((2, 12, 14)) ** 4
 EVERY_KIND = [
@@ -75,3 +76,58 @@ def test_a_flow_through_the_mask():
 
 def test_a_solver_without_duals_proves_nothing():
     rejects(kwflow.solve(A, B, solver="ortools", L=2), "no potentials")
+
+
+def test_dropped_mass_is_priced():
+    solution = kwflow.solve([1, 0, 1e-10], [0, 1, 0], unbalanced_cost=1e12)
+    assert solution.verify()
+    assert solution.distance == pytest.approx(101)
+    one_move = sparse.csr_array(([1.0], ([0], [1])), shape=(3, 3))
+    dropped = {"flow": one_move, "discarded": np.zeros(3), "distance": 1.0, "lower_bound": 1.0}
+    rejects(solution, "does not balance", potential=np.array([0.5, -0.5, -0.5]), **dropped)
+
+
+def test_mass_that_must_go_far_is_priced():
+    a, b = at((50_000,), 0), at((50_000,), 1)
+    a[2] = b[-1] = 5e-11
+    near = kwflow.solve(at((50_000,), 0), at((50_000,), 1))
+    parts = {"flow": near.flow, "distance": 1.0, "lower_bound": 1.0, "potential": near.potential}
+    rejects(kwflow.solve(a, b), "does not balance", **parts)
+
+
+@pytest.mark.parametrize("cost", [1e9, 1e15, 1e16])
+@pytest.mark.parametrize("shape", [(3,), (3, 3)])
+def test_a_huge_price_hides_no_detour(cost, shape):
+    a, b = np.zeros((2, *shape))
+    a.flat[:2], b.flat[-1] = (0.1, 0.2), 0.3
+    solution = kwflow.solve(a, b, unbalanced_cost=cost)
+    assert solution.verify()
+    assert solution.lower_bound == pytest.approx(solution.distance, rel=1e-7)
+    longer = {"flow": with_round_trip(solution, 0, 1, 0.001), "distance": solution.distance + 0.002}
+    rejects(solution, "do not meet", **longer)
+
+
+def test_few_occupied_bins_are_checked_in_pairs(monkeypatch):
+    a, b = at((300, 300), 0, 0) + at((300, 300), 299, 5), at((300, 300), 131, 299)
+    solution, steps, real = kwflow.solve(a, b), [], proof_loops.largest_fall
+    monkeypatch.setattr(proof_loops, "largest_fall", lambda *given: steps.append(1) or real(*given))
+    assert solution.verify()
+    assert len(steps) < 200
+    # With steps that never settle anything, the pairs alone must find the fault.
+    monkeypatch.setattr(proof_loops, "largest_fall", lambda _, __, dy, dx: np.hypot(dy, dx))
+    assert solution.verify()
+    rejects(solution, "between two occupied bins", potential=solution.potential + 1e-4 * a)
+
+
+def test_a_tolerance_is_held_to_every_direction():
+    a, b = at((40, 40), 0, 0), at((40, 40), 3, 31)
+    loose, short = kwflow.solve(a, b, tolerance=0.05), kwflow.solve(a, b, L=2)
+    rejects(loose, "too steep", potential=short.potential)
+    rejects(loose, "do not meet", potential=0.9 * loose.potential)
+
+
+def test_a_plan_leaves_out_mass_that_goes_in_circles():
+    solution = kwflow.solve(A, B)
+    circling = replace(solution, flow=with_round_trip(solution, 0, 30, 0.01))
+    assert circling.plan().sum(axis=0) == pytest.approx((B / B.sum()).ravel())
+    assert circling.plan().sum(axis=1) == pytest.approx((A / A.sum()).ravel())

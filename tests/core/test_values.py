@@ -221,3 +221,29 @@ def test_a_graph_beyond_memory_is_refused_before_it_is_built():
 def test_a_very_long_solve_is_announced():
     with pytest.raises(RuntimeWarning, match="tolerance="):
         kwflow.distance(np.ones((1000, 1000)), np.eye(1000))
+
+
+@pytest.mark.parametrize("keywords", [{}, {"unbalanced_cost": 1e6}, {"mask": np.ones(100_000)}])
+def test_mass_only_at_the_ends_of_a_long_line(keywords):
+    assert proved(at((100_000,), 0), at((100_000,), -1), **keywords).distance == close(99_999)
+
+
+@pytest.mark.parametrize("solver", ["engine", "lemon"])
+@pytest.mark.parametrize("unit", [1e-300, 3e-160, 1e290])
+@pytest.mark.parametrize(("cost", "expected"), [(None, 5), (2, 4), (1e5, 5)])
+def test_any_spacing(solver, unit, cost, expected):
+    ends = at((4, 5), 0, 0), at((4, 5), 3, 4)
+    solution = proved(*ends, spacing=unit, unbalanced_cost=cost and cost * unit, solver=solver)
+    assert solution.distance == close(expected * unit)
+
+
+def test_integers_must_balance_exactly_around_a_mask():
+    with pytest.raises(kwflow.InputError, match="cannot balance"):
+        kwflow.distance(
+            [10**14 + 1, 0, 0, 10**14 - 1, 0], [0, 10**14, 0, 0, 10**14], mask=[1, 1, 0, 1, 1]
+        )
+
+
+def test_a_mask_holds_no_costs():
+    with pytest.warns(UserWarning, match="holds no costs"):
+        assert kwflow.distance([[1, 0, 0]], [[0, 0, 1]], mask=[[1, 10, 1]]) == close(2)

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -48,7 +49,9 @@ def test_a_tight_tolerance_stops_the_exact_solve_early():
     assert 1e-8 < 1 - early.lower_bound / early.distance <= 1e-4
 
 
-@pytest.mark.parametrize("keywords", [{"ground": "l1"}, {"L": 3}, {}])
+@pytest.mark.parametrize(
+    "keywords", [{"ground": "l1"}, {"L": 3}, {}, {"unbalanced_cost": 5, "L": 2}]
+)
 def test_threads_change_nothing(keywords):
     a, b = (masses[:, :127] for masses in images(131, "SyntheticStrands"))
     one, *others = (kwflow.solve(a, b, threads=threads, **keywords) for threads in (1, 2, 5))
@@ -68,7 +71,9 @@ def test_a_time_limit_carries_true_bounds(limit):
     assert known.lower_bound <= stop.value.upper_bound < np.inf
 
 
-@pytest.mark.parametrize("call", ["distance(a, b)", "pairwise([a, b, a.T])"])
+@pytest.mark.parametrize(
+    "call", ["distance(a, b)", "pairwise([a, b, a.T])", "distance(a, b, L=10, mask=a >= 0)"]
+)
 def test_ctrl_c_ends_the_process(call):
     script = (
         "import kwflow, numpy, signal; signal.signal(signal.SIGINT, signal.default_int_handler);"
@@ -114,6 +119,13 @@ def test_a_distance_loads_no_heavy_library():
     assert not {"pandas", "matplotlib", "ortools", "ot", "snakemake"} & set(loaded)
 
 
+# Compiling takes far longer than this limit, and must not count.
+SCRIPT_WITH_A_LIMIT = (
+    "import kwflow, numpy; a = numpy.ones((4, 4)); a[0] = 0;"
+    "print(round(kwflow.distance(a, a[::-1], time_limit=3), 6))"
+)
+
+
 @pytest.mark.slow
 def test_the_first_call_compiles_outside_the_installation_and_says_so(tmp_path):
     shutil.copytree(
@@ -128,7 +140,7 @@ def test_the_first_call_compiles_outside_the_installation_and_says_so(tmp_path):
         "NUMBA_CACHE_DIR": "",
         "TMPDIR": str(tmp_path / "temp"),
     }
-    command = [sys.executable, "-B", "-c", "import kwflow; print(kwflow.distance([1, 0], [0, 1]))"]
+    command = [sys.executable, "-B", "-c", SCRIPT_WITH_A_LIMIT]
     first, second = (
         subprocess.run(
             command,
@@ -144,3 +156,29 @@ def test_the_first_call_compiles_outside_the_installation_and_says_so(tmp_path):
     assert "compiling" in first.stderr
     assert not second.stderr
     assert set((tmp_path / "kwflow").rglob("*")) == before
+
+
+@pytest.mark.parametrize("call", ["distance(a, b, threads=2)", "pairwise([a, b])[0, 1]"])
+def test_a_thread_may_outlive_the_main_one(call):
+    script = (
+        "import threading, kwflow, numpy\n"
+        "a = numpy.ones((130, 130)); a[:, -1] = 0; b = numpy.roll(a, 1, 1)\n"
+        f"def work(): threading.main_thread().join(); print(round(kwflow.{call}, 6))\n"
+        "threading.Thread(target=work).start()"
+    )
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert run.stdout == "1.0\n", run.stderr
+
+
+def test_pairwise_leaves_the_warning_filters_alone():
+    stack = np.random.default_rng(0).random((8, 12, 12))
+    kwflow.distance(*stack[:2], solver="pot")  # importing it may add filters
+    before = list(warnings.filters)
+    kwflow.pairwise(stack, solver="pot", threads=2)
+    assert warnings.filters == before
+
+
+def test_pairwise_raises_the_first_error_and_stops():
+    stack = np.random.default_rng(0).random((6, 300, 300)) + np.arange(300) / 300
+    with pytest.raises(kwflow.TimeLimitError):
+        kwflow.pairwise(stack, mask=np.ones((300, 300)), time_limit=1e-3)

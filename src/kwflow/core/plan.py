@@ -4,20 +4,40 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from kwflow.core.ground import Floats
 from kwflow.core.jit import compiled
 
 
 def coupling(flow: Any, staying: Floats) -> Any:
-    """Follow an acyclic flow from its sources to its sinks. `staying` is the mass that never moves."""
-    flow = sparse.csr_array(flow)
+    """Follow a flow from its sources to its sinks. `staying` is the mass that never moves."""
+    flow = _without_cycles(flow)
     origin, end, mass = _follow(
         flow.indptr.astype(np.int64), flow.indices.astype(np.int64), flow.data
     )
     plan = sparse.csr_array((mass, (origin, end)), shape=flow.shape) + sparse.diags_array(staying)
     plan.eliminate_zeros()
     return sparse.csr_array(plan)
+
+
+def _without_cycles(flow: Any) -> Any:
+    """An optimal flow has none, but one that only meets a tolerance may send a little mass in circles."""
+    flow = sparse.csr_array(flow, copy=True)
+    while True:
+        flow.eliminate_zeros()
+        _, component = csgraph.connected_components(flow, connection="strong")
+        _, starts, sizes = np.unique(component, return_index=True, return_counts=True)
+        if sizes.max() == 1:
+            return flow
+        for u in starts[sizes > 1]:
+            walk: dict[int, int] = {}  # from each bin, the arc that was taken
+            while u not in walk:
+                arcs = range(flow.indptr[u], flow.indptr[u + 1])
+                walk[u] = next(arc for arc in arcs if component[flow.indices[arc]] == component[u])
+                u = flow.indices[walk[u]]
+            cycle = list(walk.values())[list(walk).index(u) :]
+            flow.data[cycle] -= flow.data[cycle].min()
 
 
 @compiled

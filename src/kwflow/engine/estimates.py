@@ -18,7 +18,7 @@ def on_a_stencil(bins: int, steps: float) -> float:
 
 
 def with_long_arcs(bins: int) -> float:
-    return 2e-6 * bins**1.25 + 3e-12 * bins**2.5
+    return 5e-9 * bins**1.88
 
 
 def exactly(task: Task) -> float:
@@ -41,7 +41,6 @@ def in_windows(task: Task, tolerance: float) -> float:
 
 def on_few_bins(task: Task) -> float:
     sinks = int(np.count_nonzero(task.supply < 0))
-    sources = int(np.count_nonzero(task.supply)) - sinks
+    occupied = int(np.count_nonzero(task.supply))
     facets = 1 + (task.L or 0) ** 2 / 8
-    solving = 1.1e-8 * sources * sinks * facets + 1e-6 * (sources + sinks)
-    return 2e-3 + solving + task.supply.size * (2e-8 + 1e-11 * sinks) * facets
+    return 2e-3 + facets * (7e-9 * occupied**2 + task.supply.size * (1e-8 + 1e-11 * sinks))

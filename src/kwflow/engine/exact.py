@@ -26,7 +26,7 @@ def stencil_reach(task: Task) -> int:
         return task.L or 1
     if task.metric.ground != "l2" or min(task.shape) == 1:
         return 1
-    usual = int(np.clip(math.sqrt(task.supply.size) // 12, 6, WIDEST_STENCIL))
+    usual = int(np.clip(math.sqrt(task.supply.size) // 12, 8, WIDEST_STENCIL))
     if task.L is None:
         return min(usual, max(task.shape) - 1)
     return task.L if task.L <= WIDEST_STENCIL else usual

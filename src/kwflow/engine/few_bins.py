@@ -11,10 +11,11 @@ from numpy import int64, uint32
 from kwflow.core.ground import Floats, Integers
 from kwflow.core.jit import kernel, step
 from kwflow.engine import lanes
+from kwflow.engine.cluster_pivot import is_full, pivot_in_clusters, potential_of
+from kwflow.engine.clusters import Clusters, cut_into_clusters, make_clusters, settle
 from kwflow.engine.crew import Crew
 from kwflow.engine.grid import ARC, BLOCK, LEAF, Records, blocks, make_ruler
 from kwflow.engine.norm import Norm, length, lengths, make_norm, quadrant_of
-from kwflow.engine.pivot import EAGER, pivot_all
 from kwflow.engine.schedule import leaf_number
 from kwflow.engine.task import Bounds, Result, Task
 from kwflow.engine.tree import (
@@ -51,7 +52,11 @@ def solve_few(task: Task, bounds: Bounds, crew: Crew) -> Result:
     tree = make_tree(len(bins) + lanes.WIDTH, crew.halt)
     root = uint32(_plant(tree, places, norm, supply))
     arcs = np.empty(max(len(bins), BATCH) + 1, ARC)
-    while _sweep(tree, places, norm, root, arcs):
+    clusters = make_clusters(np.zeros(len(tree.node), np.uint32), len(bins))
+    cut_into_clusters(tree, clusters, root, True)
+    while _sweep(
+        tree, clusters, places, norm, root, tree.potential[: places.first_source].copy(), arcs
+    ):
         crew.check()
         loaded = loaded_arcs(tree)
         bounds.note(
@@ -97,7 +102,7 @@ def _between(places: Places, norm: Norm, u: int, v: int) -> int:
 
 
 @step
-def _best_sink(tree: Tree, places: Places, norm: Norm, u: int) -> tuple[int, float]:
+def _best_sink(heights: Floats, places: Places, norm: Norm, u: int) -> tuple[int, float]:
     """The sink that makes its potential plus its distance from u least, and that sum."""
     y, x, least, best = lanes.repeat(places.y[u]), lanes.repeat(places.x[u]), np.inf, int64(0)
     for start in range(0, places.first_source, GROUP):
@@ -108,7 +113,7 @@ def _best_sink(tree: Tree, places: Places, norm: Norm, u: int) -> tuple[int, flo
                 lanes.minus(lanes.load(places.y, v), y),
                 lanes.minus(lanes.load(places.x, v), x),
             )
-            total = lanes.plus(lanes.load(tree.potential, v), distances)
+            total = lanes.plus(lanes.load(heights, v), distances)
             choice = lanes.if_above(sums, total, lanes.repeat(v), choice)
             sums = lanes.smaller(sums, total)
         if lanes.above(lanes.repeat(least), sums):
@@ -135,7 +140,9 @@ def _plant(tree: Tree, places: Places, norm: Norm, supply: Integers) -> int:
             continue
         parent, arc_length = places.outside, places.outside_cost
         if u and places.sinks:
-            parent = u & (u - 1) if u < places.sinks else _best_sink(tree, places, norm, u)[0]
+            parent = (
+                u & (u - 1) if u < places.sinks else _best_sink(tree.potential, places, norm, u)[0]
+            )
             arc_length = _between(places, norm, u, parent)
         tree.node[u].length = arc_length
         tree.node[parent].flow += tree.node[u].flow
@@ -147,21 +154,32 @@ def _plant(tree: Tree, places: Places, norm: Norm, supply: Integers) -> int:
 
 
 @kernel
-def _sweep(tree: Tree, places: Places, norm: Norm, root: np.uint32, arcs: Records) -> int:
-    """Offer each source its best sink, and each place the outside. Count the pivots."""
+def _sweep(
+    tree: Tree,
+    clusters: Clusters,
+    places: Places,
+    norm: Norm,
+    root: np.uint32,
+    heights: Floats,
+    arcs: Records,
+) -> int:
+    """Offer each source its best sink, and each place the outside. Count the pivots.
+
+    `heights` are the potentials of the sinks.
+    """
     pivots, sources = 0, places.outside - places.first_source
     batches = (sources + BATCH - 1) // BATCH
     for batch in range(batches + 1):
         count = int64(0)
         if batch < batches and places.sinks and not tree.halt[0]:
             for u in range(places.first_source + batch, places.outside, batches):
-                v, total = _best_sink(tree, places, norm, u)
+                v, total = _best_sink(heights, places, norm, u)
                 arcs[count].tail, arcs[count].head, arcs[count].length = (
                     u,
                     v,
                     _between(places, norm, u, v),
                 )
-                count += tree.potential[u] > total
+                count += potential_of(tree, clusters, uint32(u)) > total
         elif batch == batches and places.outside_cost:
             for u in range(places.outside):
                 arcs[count].tail, arcs[count].head, arcs[count].length = (
@@ -170,7 +188,14 @@ def _sweep(tree: Tree, places: Places, norm: Norm, root: np.uint32, arcs: Record
                     places.outside_cost,
                 )
                 count += not places.sinks <= u < places.first_source
-        pivots += pivot_all(tree, root, arcs, count, int64(EAGER))
+        made = pivot_in_clusters(tree, clusters, arcs, count)
+        pivots += made
+        for v in range(places.sinks if made else 0):
+            heights[v] = potential_of(tree, clusters, uint32(v))
+        if is_full(clusters):
+            settle(tree, clusters)
+            cut_into_clusters(tree, clusters, root, False)
+    settle(tree, clusters)
     return pivots
 
 

@@ -16,6 +16,7 @@ PER_BIN = 4  # arcs that a search brings in for each bin
 # In bins: a search also brings in arcs this close to tight, and the pool drops arcs this slack.
 NEARLY_TIGHT, GONE_SLACK = 1e-3, 1e-2
 FEW_GUESSES = 0.01  # for each bin; when guessing finds fewer violated arcs, it is time to search
+FEWEST_GUESSES = 500  # on a small grid, a search costs little more than a guess
 
 
 def _outside_arcs(grid: Grid) -> Records:
@@ -42,7 +43,7 @@ class LongArcs:
     def guess_rounds(self, enough: float = FEW_GUESSES) -> Iterator[int]:
         """Improve the tree by guessing. After each round, yield how many violated arcs it had found."""
         found = self.bins
-        while found > enough * self.bins:
+        while found > max(enough * self.bins, min(FEWEST_GUESSES, self.bins / 8)):
             before, self.ahead = self.pool.count, -self.ahead
             for partners, sign in ((self.downhill, 1), (self.uphill, -1)):
                 room = self.pool.room(self.bins)

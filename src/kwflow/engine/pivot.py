@@ -74,9 +74,8 @@ def exchange(
     carry(tree, parent, cycle.apex, amount, moved)
     cut(tree, top)
     start, count, absent = bottom, moved, int64(0)
-    if (
-        2 * moved > bins
-    ):  # the sizes above `parent` already count the subtree that is about to hang there
+    if 2 * moved > bins:
+        # The sizes above `parent` already count the subtree that is about to hang there.
         start, count, absent, gap = parent, bins - moved, moved, -gap
     if count <= patience:
         shift(tree, start, count, absent, float(gap))
@@ -96,8 +95,11 @@ def pick(seed: np.uint64, count: int) -> np.uint64:
 
 
 @step
-def pivot_all(tree: Tree, root: np.uint32, arcs: Records, count: int, patience: int) -> int:
+def pivot_all(
+    tree: Tree, root: np.uint32, arcs: Records, count: int, patience: int, most: int
+) -> int:
     """Pivot on the listed arcs that are still violated, in random order, and count the pivots.
+    It makes at most `most`.
 
     A pivot moves at most `patience` potentials for each arc of its cycle, or else leaves them stale.
     Potentials only sift the list and `trace` has the last word, so that costs no exactness. They are
@@ -105,7 +107,7 @@ def pivot_all(tree: Tree, root: np.uint32, arcs: Records, count: int, patience: 
     """
     bins, pivots, fresh = int64(tree.node[root].size), 0, True
     seed, wasted = uint64(count), 0
-    while count and not tree.halt[0]:
+    while count and pivots < most and not tree.halt[0]:
         seed = next_random(seed)
         arc = arcs[pick(seed, count)]
         u, v, length = arc.tail, arc.head, arc.length

@@ -4,9 +4,9 @@ import numpy as np
 from numpy import int64, uint32
 
 from kwflow.core.ground import Floats
-from kwflow.core.jit import kernel, step
+from kwflow.core.jit import kernel
 from kwflow.engine.cluster_pivot import is_full, pivot_in_clusters, potential_of
-from kwflow.engine.clusters import Clusters, cut_into_clusters, make_clusters
+from kwflow.engine.clusters import Clusters, cut_into_clusters, make_clusters, settle
 from kwflow.engine.grid import ARC, Records, copy_arc
 from kwflow.engine.pivot import pivot_all
 from kwflow.engine.tree import Tree
@@ -106,7 +106,7 @@ def _drain(tree: Tree, root: np.uint32, arcs: Records, violated: Records) -> Non
             if tree.potential[arc.tail] - tree.potential[arc.head] > arc.length:
                 copy_arc(violated[uint32(count)], arc)
                 count += 1
-        pivots = pivot_all(tree, root, violated, count, int64(PATIENCE))
+        pivots = pivot_all(tree, root, violated, count, int64(PATIENCE), count)
 
 
 @kernel
@@ -128,15 +128,6 @@ def _drain_in_clusters(
         clean = 0 if pivot_in_clusters(tree, clusters, violated, count) else clean + len(chunk)
         start = start + CHUNK if start + CHUNK < len(arcs) else 0
         if is_full(clusters):
-            _settle(tree, clusters)
+            settle(tree, clusters)
             cut_into_clusters(tree, clusters, root, False)
-    _settle(tree, clusters)
-
-
-@step
-def _settle(tree: Tree, clusters: Clusters) -> None:
-    """Add the offsets to the potentials."""
-    for u in range(len(clusters.of)):
-        tree.potential[u] += clusters.offset[clusters.of[u]]
-    for k in range(clusters.used[0]):
-        clusters.offset[k] = 0.0
+    settle(tree, clusters)

@@ -96,13 +96,14 @@ def _bound_early(
     """Where a solve of that many seconds may not finish, or is watched, first prove a rough gap."""
     may_run_out = time_limit is not None and time_limit < 10 * seconds
     will_run_out = time_limit is not None and time_limit < seconds / 3
+    share = (
+        1 if will_run_out else 0.3 if may_run_out else 0.1 if task.progress else 0
+    )  # of the time
     for tolerance in EARLY_TOLERANCES if will_run_out else EARLY_TOLERANCES[:1]:
-        share = estimates.in_windows(task, tolerance) / seconds
-        is_worthwhile = share < (
-            1 if will_run_out else 0.3 if may_run_out else 0.1 if task.progress else 0
-        )
+        if estimates.in_windows(task, tolerance) >= share * seconds:
+            return
         fan = fan_for(task, tolerance)
-        if not (fan and is_worthwhile):
+        if fan is None:
             return
         narrow(task, fan, tolerance, bounds, crew)
 

@@ -150,14 +150,13 @@ def solve_tiles(
     supply: Integers,
     fixed: Records,
     tasks: Records,
-    is_large: bool,
+    most_pivots: int,
     scratch: Scratch,
 ) -> int:
-    """Carry out tasks of the schedule in order, and return the last root.
+    """Carry out tasks of the schedule in order, and return -1.
 
-    A large tile is only joined here, and left for `optimise_large`.
+    If one takes `most_pivots`, it is left for `optimise_large`, and its root is returned.
     """
-    root = uint32(0)
     for i in range(len(tasks)):
         if tree.halt[0]:
             break
@@ -168,6 +167,6 @@ def solve_tiles(
         else:
             root, changed = plant(tree, grid, supply, tile, scratch.owed), tile
         prepare(tree, watch, tile, changed, root)
-        if not is_large:
-            optimise(tree, grid, watch, tile, root, task.round == 0, scratch)
-    return root
+        if not optimise(tree, grid, watch, tile, root, task.round == 0, most_pivots, scratch):
+            return int64(root)
+    return -1

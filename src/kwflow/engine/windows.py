@@ -15,7 +15,7 @@ from kwflow.core.ground import Floats, Integers
 from kwflow.core.jit import compiled, kernel, step
 from kwflow.engine.grid import Grid, Records, Tile, outside_node, slots
 from kwflow.engine.pieces import PIECE, look_up, write_piece
-from kwflow.engine.pivot import release
+from kwflow.engine.pivot import UNBOUNDED, release
 from kwflow.engine.pricing import Scratch, Watch, make_scratch, make_watch, optimise, prepare
 from kwflow.engine.tiles import plant
 from kwflow.engine.tree import Tree, append_child, carry, chain, hang, make_tree, stand_alone
@@ -321,7 +321,9 @@ def improve_row(
                 )
             tree.potential[root] = 0.0
             prepare(tree, shop.watch, tile, tile, root)
-            optimise(tree, shop.grid, shop.watch, tile, root, is_cold, shop.scratch)
+            optimise(
+                tree, shop.grid, shop.watch, tile, root, is_cold, int64(UNBOUNDED), shop.scratch
+            )
             if not is_pinned:
                 count = _write_flow(shop, window, written, count)
         if not is_cold:

@@ -1,0 +1,190 @@
+"""Every route through the engine, forced onto small grids, with every option, against LEMON and POT."""
+
+import numpy as np
+import pytest
+from oracles import by_pot, lengths
+from scipy import ndimage
+
+import kwflow
+from kwflow import api
+from kwflow.core.problem import make_problem
+from kwflow.engine import clusters, estimates, pool, solve, tolerance
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+GROUNDS = ["l2", "l1", "l2", "linf"]
+SPACINGS = [(1, 1), (1, 1), (2, 1), (0.7, 1.1), (1000, 1000)]
+
+
+@pytest.fixture
+def in_clusters(monkeypatch):
+    monkeypatch.setattr(clusters, "CLUSTERED_BINS", 300)
+    monkeypatch.setattr(clusters, "PIVOTS_WITHOUT", 2)
+    monkeypatch.setattr(clusters, "GROWTH", 2)
+    monkeypatch.setattr(pool, "CLUSTERED_BINS", 1)
+    monkeypatch.setattr(estimates, "on_few_bins", lambda task: np.inf)
+
+
+@pytest.fixture
+def on_few_bins(monkeypatch):
+    monkeypatch.setattr(estimates, "on_few_bins", lambda task: 0)
+
+
+@pytest.fixture
+def in_windows(monkeypatch):
+    """Returns whether each run of the windows proved its tolerance."""
+    proved, real = [], solve._in_windows
+    monkeypatch.setattr(tolerance, "EXACT_BINS", 150)
+    monkeypatch.setattr(estimates, "in_windows", lambda task, gap: 0)
+    monkeypatch.setattr(estimates, "on_few_bins", lambda task: np.inf)
+    monkeypatch.setattr(
+        solve, "_in_windows", lambda *given: proved.append(real(*given)) or proved[-1]
+    )
+    return proved
+
+
+def pair(random, shape):
+    scene, other = (np.exp(8 * ndimage.gaussian_filter(random.normal(size=shape), 3)) for _ in "ab")
+    first, second = [
+        (scene, other),
+        (random.poisson(50 * scene), random.poisson(50 * scene)),
+        (random.poisson(0.05 * scene), random.poisson(0.05 * other)),
+        (scene, np.roll(scene, (2, 3), (0, 1))),
+        (10 ** (9 * random.random(shape)), other),
+        (scene > 1, other > 1),
+    ][random.integers(6)]
+    first, second = first + 0, second + 0
+    first[0, 0] += 1
+    second[-1, -1] += 1
+    return first, second
+
+
+def options(random, seed):
+    spacing = SPACINGS[seed % 5]
+    cost = random.choice([0.1, 0.8, 4, 30, 1e4]) * max(spacing) if seed % 3 == 0 else None
+    return {"ground": GROUNDS[seed % 4], "spacing": spacing, "unbalanced_cost": cost}
+
+
+def some_mask(random, shape):
+    """A coast, a maze, or many islands."""
+    kind = random.integers(3)
+    if kind == 0:
+        return ndimage.gaussian_filter(random.normal(size=shape), 2) > -0.05
+    if kind == 1:
+        mask = np.ones(shape, bool)
+        mask[1::2], mask[1::4, -1], mask[3::4, 0] = False, True, True
+        return mask
+    return random.random(shape) < 0.6
+
+
+def agrees_with_lemon(a, b, **keywords):
+    solution = kwflow.solve(a, b, **keywords)
+    assert solution.verify()
+    assert solution.distance == pytest.approx(
+        kwflow.distance(a, b, solver="lemon", **keywords), rel=1e-8
+    )
+    return solution
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_clusters(in_clusters, seed):
+    random = np.random.default_rng(seed)
+    L = [None, 2, 5, 18][random.integers(4)]
+    shape = tuple(random.integers(1, 30 if L in (None, 18) else 60, 2))
+    agrees_with_lemon(*pair(random, shape), L=L, **options(random, seed))
+
+
+@pytest.mark.parametrize("seed", range(90))
+def test_masks(in_clusters, seed):
+    random = np.random.default_rng(seed)
+    shape, keywords = tuple(random.integers(1, 70, 2)), options(random, seed)
+    mask = some_mask(random, shape)
+    mask[0, 0] = True
+    a, b = ((masses + 1) * mask for masses in pair(random, shape))
+    if keywords["unbalanced_cost"] is None:  # each island must balance
+        islands = ndimage.label(mask)[0]
+        a, b = np.minimum(np.ceil(a), 1e6).astype(int), np.zeros(shape, int)
+        for island in range(1, islands.max() + 1):
+            b[islands == island] = random.permutation(a[islands == island])
+    agrees_with_lemon(a, b, mask=mask, L=int(random.choice([1, 3, 9])), **keywords)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_few_bins(on_few_bins, seed):
+    random = np.random.default_rng(seed)
+    shape, keywords = tuple(random.integers(1, 30, 2)), options(random, seed)
+    a, b = (masses * (random.random(shape) < 0.2) for masses in pair(random, shape))
+    a[0, 0], b[-1, -1] = 1, seed % 9 > 0
+    L = [None, 1, 3][random.integers(3)]
+    solution = agrees_with_lemon(a, b, L=L, **keywords)
+    if L is None:  # the potential holds on the empty bins too
+        potential, direct = (
+            solution.potential.ravel(),
+            lengths(shape, keywords["ground"], keywords["spacing"]),
+        )
+        assert (potential[:, None] - potential <= direct * (1 + 1e-8) + 1e-8).all()
+
+
+@pytest.mark.parametrize("seed", range(120))
+def test_windows(in_windows, seed):
+    random = np.random.default_rng(seed)
+    shape, keywords = (
+        (int(random.integers(9, 90)), int(random.integers(40, 130)))[:: (-1) ** seed],
+        options(random, seed),
+    )
+    a, b = pair(random, shape)
+    gap = random.choice([0.1, 0.03, 0.01, 0.004])
+    solution = kwflow.solve(a, b, tolerance=gap, **keywords)
+    exact = kwflow.solve(a, b, **keywords)
+    assert solution.verify() and exact.verify()
+    assert solution.lower_bound <= exact.distance <= solution.distance * (1 + 1e-8)
+    assert solution.distance - solution.lower_bound <= gap * solution.distance
+    lost = 0 if solution.discarded is None else solution.discarded.clip(0)
+    sent = a / a.sum() if solution.discarded is None else a - lost
+    assert solution.plan().sum(axis=1) == pytest.approx(sent.ravel(), abs=1e-9 * a.sum())
+
+
+@pytest.mark.parametrize("ground", ["l2", "l1", "linf"])
+def test_windows_prove_a_tolerance_by_themselves(in_windows, ground):
+    a, b = np.random.default_rng(0).poisson(100, (2, 37, 45))
+    solution = kwflow.solve(a, b, ground=ground, tolerance=0.03)
+    assert in_windows[0] is not None
+    assert solution.lower_bound <= by_pot(a, b, ground) < solution.distance
+    potential = solution.potential.ravel()
+    assert (potential[:, None] - potential <= lengths(a.shape, ground) + 1e-12).all()
+
+
+def test_a_gap_that_will_not_close_ends_in_the_exact_solve(in_windows):
+    a, b = np.random.default_rng(0).poisson(100, (2, 90, 100))
+    solution = kwflow.solve(a, b, ground="l1", tolerance=1e-6)
+    assert in_windows == [None]
+    assert solution.distance == pytest.approx(
+        kwflow.distance(a, b, ground="l1", solver="lemon"), rel=1e-9
+    )
+
+
+def test_windows_give_one_answer_on_any_number_of_threads():
+    a, b = np.random.default_rng(0).poisson(100, (2, 301, 230))
+    one, *others = (kwflow.solve(a, b, tolerance=0.01, threads=threads) for threads in (1, 2, 5))
+    assert one.L is None and one.lower_bound < 0.999 * one.distance
+    for other in others:
+        assert (other.distance, other.lower_bound) == (one.distance, one.lower_bound)
+        assert (other.flow != one.flow).nnz == 0
+
+
+@pytest.mark.parametrize("seed", range(48))
+def test_every_early_bound_brackets_the_truth(request, seed):
+    request.getfixturevalue(["in_windows", "in_windows", "in_clusters", "on_few_bins"][seed // 12])
+    random = np.random.default_rng(seed)
+    shape, keywords = tuple(random.integers(20, 60, 2)), options(random, seed)
+    a, b = pair(random, shape)
+    keywords |= [{}, {"L": 2}, {"tolerance": 0.02}, {"mask": np.ones(shape), "L": 2}][
+        random.integers(4)
+    ]
+    heard = []
+    api.solve_problem(
+        make_problem(a, b, **keywords), "auto", 1, None, lambda _, *bounds: heard.append(bounds)
+    )
+    truth = kwflow.distance(a, b, **keywords | {"tolerance": None})
+    assert heard
+    assert all(lower <= truth <= upper for lower, upper in heard)
+    assert heard == sorted(heard, key=lambda bounds: (bounds[0], -bounds[1]))
