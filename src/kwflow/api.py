@@ -319,7 +319,8 @@ def solve_problem(
     )
     if formulation == "bipartite":
         answer = answer._replace(mass=answer.mass * (np.abs(problem.difference.values).sum() / 2))
-    solution = conclude(problem, answer, chosen.name)
+    solution = conclude(problem, answer, chosen.name, threads)
+    del answer
     try:
         proof.check_flow(problem, solution)
     except ProofError as error:

@@ -53,11 +53,15 @@ class Problem:
             (bins, supply.exact_surplus(self.a.flat[bins], self.b.flat[bins])) for bins in groups
         ]
 
-    @property
+    @cached_property
     def longest_route(self) -> float:
         """No unit of mass costs more than this."""
-        around = self.a.size * max(self.metric.spacing) if self.mask is not None else 0.0
-        return max(self.metric.diameter(self.shape), around)
+        diameter = self.metric.diameter(self.shape)
+        if self.mask is None:
+            return diameter
+        from kwflow.core.mask_depth import deepest_search
+
+        return max(diameter, 2 * deepest_search(self.mask) * max(self.metric.spacing))
 
     def units(self, bits: int = supply.SUPPLY_BITS) -> supply.Units:
         """The supplies as integers."""
@@ -132,7 +136,7 @@ def _mask(value: Any, histograms: dict[str, Array]) -> Flags:
             raise InputError(
                 f"{name}: {place(stranded)} holds mass, but the mask forbids it; zero it, or allow it"
             )
-    return np.atleast_2d(allowed)
+    return np.array(allowed, order="C", ndmin=2)
 
 
 def _graph_reach(L: Any, metric: Metric, shape: Shape, masked: bool) -> int | None:

@@ -13,6 +13,7 @@ from kwflow.core.errors import InputError
 from kwflow.core.ground import Floats, Integers
 from kwflow.core.problem import Problem
 from kwflow.core.supply import CHUNK, EPSILON
+from kwflow.core.threads import side_by_side
 
 
 class Answer(NamedTuple):
@@ -84,11 +85,11 @@ class Solution:
         return figure
 
 
-def conclude(problem: Problem, answer: Answer, solver: str) -> Solution:
+def conclude(problem: Problem, answer: Answer, solver: str, threads: int = 1) -> Solution:
     """Price a solver's flow with true lengths, and bound the distance from below."""
     bins, price = problem.a.size, problem.unbalanced_cost
-    flow = _as_matrix(answer, bins)
-    distance = _cost(answer, problem)
+    chores = [lambda: _as_matrix(answer, bins), lambda: _cost(answer, problem)]
+    flow, distance = side_by_side(lambda chore: chore(), chores, threads)
     potential = None if answer.potential is None else answer.potential.reshape(problem.shape)
     discarded, level, level_objective = None, None, 0.0
     if answer.discarded is not None and price is not None:

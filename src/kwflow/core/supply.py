@@ -135,7 +135,8 @@ class Units(NamedTuple):
     exponent: int
 
     def mass(self, units: Array) -> Floats:
-        return np.asarray(np.ldexp(units / self.denominator, -self.exponent))
+        masses = np.asarray(units / self.denominator)
+        return np.asarray(np.ldexp(masses, -self.exponent, out=masses)) if self.exponent else masses
 
 
 def whole_units(

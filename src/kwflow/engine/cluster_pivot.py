@@ -15,7 +15,7 @@ from kwflow.engine.clusters import (
     split,
 )
 from kwflow.engine.grid import Records, copy_arc
-from kwflow.engine.pivot import UNBOUNDED, next_random, pick
+from kwflow.engine.pivot import MOST_DRIFT, UNBOUNDED, next_random, pick
 from kwflow.engine.tree import Tree
 
 
@@ -137,8 +137,9 @@ def _pivot(
     _grow(cluster, cluster[moved].above, clusters.of[apex], -size)
     _grow(cluster, clusters.of[parent], clusters.of[apex], size)
     detach(cluster, moved)
-    is_smaller = 2 * size <= cluster[ROOT].size
-    shift_clusters(clusters, moved if is_smaller else uint32(ROOT), gap if is_smaller else -gap)
+    drift = abs(potential_of(tree, clusters, parent) - gap)
+    shifts_root = 2 * size > cluster[ROOT].size and drift < MOST_DRIFT
+    shift_clusters(clusters, uint32(ROOT) if shifts_root else moved, -gap if shifts_root else gap)
     _hang_clusters(clusters, moved, bottom, parent)
     _hang_bins(tree, top, bottom, parent, flow, length)
 

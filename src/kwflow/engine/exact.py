@@ -41,7 +41,12 @@ def _terrain(task: Task, ruler: Ruler, reach: int) -> Terrain:
     # Around a mask, creating and destroying must cost more than any route, so that it never pays.
     outside = task.outside_cost or (task.longest_route if is_masked else 0)
     return Terrain(
-        shape, offsets, ruler.length(*offsets.T), task.mask, round(outside * ruler.ticks)
+        shape,
+        offsets,
+        ruler.length(*offsets.T),
+        task.mask,
+        round(outside * ruler.ticks),
+        task.outside_cost is not None,
     )
 
 

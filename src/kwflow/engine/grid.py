@@ -33,6 +33,7 @@ class Grid(NamedTuple):
     # After the last step come the bins that are allowed at all. Without a mask, it is empty.
     passable: Integers
     outside: int  # the cost of creating or destroying mass, or 0 if that cannot be done
+    is_unbalanced: bool  # if not, arcs to the outside only hold a tree together, and never enter it
     spare: int  # the first number after the bins; each leaf has one for its outside node
 
 
@@ -81,6 +82,7 @@ def make_grid(
     lengths: Integers,
     passable: Integers | None = None,
     outside: int = 0,
+    is_unbalanced: bool = False,
 ) -> Grid:
     steps = np.empty(len(offsets), STEP)
     steps["dy"], steps["dx"] = offsets.T
@@ -91,7 +93,7 @@ def make_grid(
     reach = blocks(int(np.abs(offsets).max(initial=0)))
     spare = (blocks(shape[0]) * BLOCK + 1) * stride + BLOCK  # vectors may read past the last bin
     passable = np.zeros((0, 0, 0), np.int64) if passable is None else passable
-    return Grid(*shape, stride, steps, reach, passable, outside, spare)
+    return Grid(*shape, stride, steps, reach, passable, outside, is_unbalanced, spare)
 
 
 def blocks(bins: int) -> int:

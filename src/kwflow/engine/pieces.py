@@ -107,23 +107,18 @@ def _refine(coarse: Records, height: int, width: int) -> Records:
 @kernel
 def list_moves(
     pieces: Records,
-    down: int,
-    across: int,
+    width: int,
     tails: Integers,
     heads: Integers,
     flows: Integers,
     discarded: Integers,
-) -> int:
-    """Write the pieces as arcs between the bins y * down + x * across, and count those."""
-    count = 0
+) -> None:
+    """Write the pieces as arcs between bins in row-major order. One to the outside stays in its bin."""
     for i in range(len(pieces)):
         piece = pieces[i]
-        u = piece.y * down + piece.x * across
-        v = u + piece.dy * down + piece.dx * across
-        if u == v:
+        u = piece.y * width + piece.x
+        move = piece.dy * width + piece.dx
+        back = move * (piece.flow < 0)
+        tails[i], heads[i], flows[i] = u + back, u + move - back, abs(piece.flow)
+        if not move:
             discarded[u] += piece.flow
-        else:
-            tails[count], heads[count] = (u, v) if piece.flow > 0 else (v, u)
-            flows[count] = abs(piece.flow)
-            count += 1
-    return count

@@ -10,6 +10,7 @@ from kwflow.engine.grid import Records, copy_arc
 from kwflow.engine.tree import Tree, carry, cut, drop, hang, set_potentials, shift
 
 UNBOUNDED = 2**62
+MOST_DRIFT = 2.0**50  # shifting the root's side must not carry potentials out of the exact floats
 EAGER = 2**30  # a patience that never runs out
 
 
@@ -74,7 +75,7 @@ def exchange(
     carry(tree, parent, cycle.apex, amount, moved)
     cut(tree, top)
     start, count, absent = bottom, moved, int64(0)
-    if 2 * moved > bins:
+    if 2 * moved > bins and abs(tree.potential[parent] - gap) < MOST_DRIFT:
         # The sizes above `parent` already count the subtree that is about to hang there.
         start, count, absent, gap = parent, bins - moved, moved, -gap
     if count <= patience:

@@ -114,26 +114,28 @@ def _in_windows(task: Task, tolerance: float, bounds: Bounds, crew: Crew) -> Res
     if fan is None:
         return None
     bracket, ruler = narrow(task, fan, tolerance, bounds, crew)
-    return _from_bracket(task, bracket, ruler) if bracket.proves(tolerance) else None
+    return _from_bracket(task, bracket, ruler, crew) if bracket.proves(tolerance) else None
 
 
-def _from_bracket(task: Task, bracket: Bracket, ruler: Ruler) -> Result:
-    room = sum(len(band.pieces) for band in bracket.bands)
-    tails, heads = np.empty((2, room), np.int32)
-    flows, count = np.empty(room, np.int64), 0
+def _from_bracket(task: Task, bracket: Bracket, ruler: Ruler, crew: Crew) -> Result:
+    starts = np.cumsum([0, *(len(band.pieces) for band in bracket.bands)])
+    tails, heads = np.empty((2, starts[-1]), np.int32)
+    flows = np.empty(starts[-1], np.int64)
     discarded = np.zeros(task.supply.size if task.outside_cost else 0, np.int64)
-    while bracket.bands:
-        band = bracket.bands.pop(0)
-        count += pieces.list_moves(
-            band.pieces, task.shape[1], 1, tails[count:], heads[count:], flows[count:], discarded
-        )
+
+    def list_band(k: int) -> None:
+        own = slice(starts[k], starts[k + 1])
+        band = bracket.bands[k]
+        pieces.list_moves(band.pieces, task.shape[1], tails[own], heads[own], flows[own], discarded)
+
+    crew.each(list_band, range(len(bracket.bands)))
     potential = np.divide(bracket.potential, ruler.ticks, out=bracket.potential)
     lost = discarded.reshape(task.shape) if task.outside_cost else None
     shortest = min(task.metric.shortest(task.shape), task.outside_cost or np.inf)
     return Result(
-        tails[:count],
-        heads[:count],
-        flows[:count],
+        tails,
+        heads,
+        flows,
         potential,
         lost,
         1 / (ruler.ticks * shortest),

@@ -23,6 +23,7 @@ class Task:
     tolerance: float | None = None  # stop once this relative gap is proved
     sufficient_L: int | None = None  # a graph whose optimum is sure to be within the tolerance
     mask: Flags | None = None
+    longest_detour: float = 0.0  # no route around the mask is longer
     progress: Progress | None = None
 
     @property
@@ -31,8 +32,7 @@ class Task:
 
     @property
     def longest_route(self) -> float:
-        around = 0.0 if self.mask is None else self.supply.size * max(self.metric.spacing)
-        return max(self.metric.diameter(self.shape), around)
+        return max(self.metric.diameter(self.shape), self.longest_detour)
 
 
 class Result(NamedTuple):

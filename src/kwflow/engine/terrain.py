@@ -24,6 +24,7 @@ class Terrain:
     lengths: Integers
     allowed: Flags | None = None
     outside: int = 0
+    is_unbalanced: bool = False
 
     def coarser(self) -> "Terrain":
         """For bins of twice the size, in units of twice the length."""
@@ -39,7 +40,9 @@ class Terrain:
         if self.allowed is not None:
             moves = [open_moves(self.allowed, dy, dx) for dy, dx in offsets.tolist()]
             passable = np.stack([_block_bits(flags) for flags in [*moves, self.allowed]], axis=-1)
-        return make_grid(self.shape, offsets, self.lengths[fitting], passable, self.outside)
+        return make_grid(
+            self.shape, offsets, self.lengths[fitting], passable, self.outside, self.is_unbalanced
+        )
 
 
 def coarsen(values: np.ndarray) -> np.ndarray:

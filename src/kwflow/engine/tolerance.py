@@ -33,6 +33,7 @@ SKIPPED_SHARE = 0.5  # of the gap that is allowed, which windows that are left a
 SPARSE = 0.5  # a level with fewer of its bins occupied starts with windows twice as wide
 FIRST_WINDOW, LAST_WINDOW = 32, 256
 SLOW_PASS = 0.6  # one that leaves more than this share of the gap is followed by wider windows
+STRIP = 128  # rows that one thread sums at a time
 OFFSETS = (1, 3, 0, 2)  # of the passes in turn, in quarters of a window
 
 
@@ -69,7 +70,7 @@ def narrow(
     outside = round((task.outside_cost or 0) * ruler.ticks)
     levels = pyramid(
         task.supply,
-        Terrain(task.shape, fan.offsets, shortened.astype(np.int64), None, outside),
+        Terrain(task.shape, fan.offsets, shortened.astype(np.int64), None, outside, outside > 0),
         bins=EXACT_BINS,
     )
     bracket = None
@@ -200,7 +201,10 @@ class _Stage:
 
     def _bracket(self, bands: list[Band], potential: Floats) -> Bracket:
         potential = np.ascontiguousarray(potential)
-        lower = _objective(potential, self.supply)
+        strips = [slice(top, top + STRIP) for top in range(0, len(potential), STRIP)]
+        lower = math.fsum(
+            self.crew.each(lambda rows: _objective(potential[rows], self.supply[rows]), strips)
+        )
         bracket = Bracket(
             bands,
             potential,

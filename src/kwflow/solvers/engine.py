@@ -91,4 +91,5 @@ def _task(problem: Problem, supply: Integers) -> "Task":
         problem.tolerance,
         sufficient if sufficient and sufficient <= WIDEST_L else None,
         problem.mask,
+        problem.longest_route,
     )
