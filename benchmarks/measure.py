@@ -1,149 +1,156 @@
 """Time the engine and its peers, one solve at a time, into results/bench/times.csv.
 
-Every run measures everything anew, but for LEMON at 512x512: those solves take minutes each and are kept.
-Delete the file to repeat them. Name groups on the command line to measure only those.
+The peers are LEMON and the released engine, which is taken from git. With no arguments everything is
+measured anew. Name groups to measure only those again.
 """
 
-import multiprocessing
+import io
+import json
 import os
+import subprocess
 import sys
-from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
-from functools import lru_cache
+import tarfile
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from time import perf_counter
 from typing import Any, NamedTuple
 
 import pandas as pd
-
-from kwflow.core import graph
-from kwflow.core.histogram import resample
-from kwflow.core.machine import peak_megabytes
-from kwflow.core.problem import make_problem
-from kwflow.core.solution import conclude
-from kwflow.files.options import Options, ignore
-from kwflow.files.reading import read_file
-from kwflow.inputs.common import Wishes, bring_together
-from kwflow.solvers import registry
-from kwflow.solvers.base import Settings
-from kwflow.study.datasets.dotmark import Dotmark
-from kwflow.study.datasets.synthetic import CLASSES, Synthetic
+from workloads import KINDS
 
 TIMES = Path("results/bench/times.csv")
-GRAPHS: dict[str, tuple[str, int | None]] = {
-    "l1": ("l1", None),
-    "linf": ("linf", None),
-    "exact": ("l2", None),
+RELEASED = "019f3dd"
+SIX = KINDS[:6]
+SEEDS = (0, 1)
+CLASSES = """CauchyDensity ClassicImages GRFmoderate GRFrough GRFsmooth LogGRF LogitGRF
+    MicroscopyImages Shapes WhiteNoise""".split()  # noqa: SIM905
+GRAPHS: dict[str, dict[str, Any]] = {
+    "l1": {"ground": "l1"},
+    "linf": {"ground": "linf"},
+    "L=3": {"L": 3},
+    "exact": {},
 }
-GRAPHS |= {f"L={L}": ("l2", L) for L in (2, 3, 5, 10)}
-POPULATION = "population grid"  # its size is given as 0
-REPEAT_UNDER = 0.5  # seconds; quicker solves are taken as the median of three
 
 
 class Case(NamedTuple):
-    solver: str
-    graph: str
+    code: str  # "now", "released" or "lemon"
+    kind: str  # a workload, or a DOTmark class
     size: int
-    image_class: str
-    threads: int = 1
+    seed: int
+    keywords: str  # as JSON
+    threads: int
+
+
+def cases(
+    codes: str,
+    kinds: Iterable[str],
+    size: int,
+    seeds: Iterable[int] = (0,),
+    threads: int = 1,
+    **keywords: Any,
+) -> list[Case]:
+    """The codes take turns on each pair, so that a slow spell of the machine falls on both."""
+    return [
+        Case(code, kind, size, seed, json.dumps(keywords), threads)
+        for seed in seeds
+        for kind in kinds
+        for code in codes.split()
+    ]
 
 
 def groups() -> Iterator[tuple[str, list[Case]]]:
-    def each(solvers: str, graphs: str, size: int, threads: int = 1) -> list[Case]:
-        return [
-            Case(s, g, size, c, threads)
-            for g in graphs.split()
-            for c in CLASSES
-            for s in solvers.split()
-        ]
-
-    stencils = "l1 linf L=2 L=3 L=5 L=10"
-    yield (
-        "small",
-        each("engine lemon", "l1 L=3 exact", 32) + each("engine lemon", f"{stencils} exact", 64),
+    both = "now released"
+    yield "tolerance", cases(both, SIX, 1024, SEEDS, tolerance=0.01)
+    yield "threads", cases("now", SIX, 1024, SEEDS, threads=2, tolerance=0.01)
+    times = pd.read_csv(TIMES).query(
+        "code == 'now' and kind == 'noisy' and size == 1024 and threads == 1"
     )
-    yield "128", each("engine lemon", stencils, 128) + each("engine", "exact", 128)
-    yield "256", each("engine lemon", "l1 linf L=3", 256)
-    large = [*each("engine", "l1", 512), Case("engine", "L=3", 512, "ClassicImages")]
-    yield "512", [case for one in large for case in (one, one._replace(threads=2))]
-    if "KWFLOW_POPULATION" in os.environ:
+    times = (
+        times[times["keywords"] == json.dumps({"tolerance": 0.01})]
+        .groupby("seed")["seconds"]
+        .last()
+    )
+    yield (
+        "time-limit",
+        [
+            case
+            for seed in SEEDS
+            for case in cases("now", ["noisy"], 1024, [seed], time_limit=2 * times[seed])
+        ],
+    )
+    for graph in ("l1", "L=3"):
+        kinds, keywords = ["noisy", "unrelated"], GRAPHS[graph]
         yield (
-            "population",
-            [Case(s, g, 0, POPULATION) for g in ("l1", "L=3") for s in ("engine", "lemon")],
+            "exact",
+            cases(both, kinds, 1024, SEEDS, **keywords)
+            + cases("now", kinds, 512, SEEDS, **keywords),
         )
-    yield "lemon-512", each("lemon", "l1", 512)
-    yield "exact-256", each("engine", "exact", 256)
-    yield "exact-512", [Case("engine", "exact", 512, "ClassicImages", 2)]
+        yield "coast", cases(both, ["coast"], 256, SEEDS, **keywords)
+    for keywords in (GRAPHS["l1"], GRAPHS["L=3"], {"tolerance": 0.01}):
+        yield "unbalanced", cases("now", ["unrelated", "unbalanced"], 512, SEEDS, **keywords)
+        yield (
+            "unbalanced",
+            cases("now", ["unbalanced"], 512, SEEDS, **keywords, unbalanced_cost=512),
+        )
+    yield "points", cases(both, ["points"], 512, SEEDS)
+    for graph, keywords in GRAPHS.items():
+        yield "dotmark", cases("now lemon", CLASSES, 64 if graph == "exact" else 256, **keywords)
+    for size in (32, 64, 128):
+        yield "dotmark", cases("now lemon", ["ClassicImages"], size, L=3)
+    yield "dotmark", cases("now", ["ClassicImages"], 512, L=3)
+    for size in (256, 512, 2048, 4096):
+        yield "growth", cases("now", SIX, size, tolerance=0.01)
     yield (
         "growth",
-        [Case("engine", "l1", size, name) for name, _ in CLASSES.values() for size in (512, 1024)],
+        cases("released", SIX, 256, tolerance=0.01) + cases("released", SIX, 512, tolerance=0.01),
     )
-    sizes = {"l1": (32, 64, 128), "L=3": (32, 64), "exact": (32,)}
-    others = [("ortools", g, n) for g in sizes for n in sizes[g]] + [
-        ("ling_okada", "l1", n) for n in (32, 64, 128, 256)
-    ]
-    others += [("pot", g, n) for g in ("l1", "exact") for n in (32, 64)]
-    yield "others", [Case(*other, "ClassicImages") for other in others]
+    yield "classic", cases(both, ["ClassicImages"], 512)
+    yield "tighter", cases(both, SIX, 1024, (2,), tolerance=0.005)
 
 
-@lru_cache(maxsize=2)
-def pair(image_class: str, size: int) -> list[Any]:
-    if image_class == POPULATION:
-        points = read_file(Path(os.environ["KWFLOW_POPULATION"]), Options())
-        grids = [masses for _, masses in bring_together(points, None, Wishes(), ignore).histograms]
-        return [resample(masses, (size, size)) for masses in grids] if size else grids
-    data = Dotmark(Path(os.environ["KWFLOW_DOTMARK"])) if image_class in CLASSES else Synthetic()
-    return [data.image(image_class, image, size).masses for image in ("1001", "1002")]
+def released_source() -> Path:
+    folder = TIMES.parent / RELEASED
+    if not folder.exists():
+        archive = subprocess.run(
+            ["git", "archive", RELEASED, "src"], capture_output=True, check=True
+        ).stdout
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
+    return folder / "src"
 
 
-def measure(case: Case) -> dict[str, Any]:
-    """The engine's time is that of all its work on arrays, set-up and pricing of the flow included.
+def start_worker(source: Path) -> subprocess.Popen[str]:
+    script = Path(__file__).with_name("one_solve.py")
+    environment = os.environ | {"PYTHONPATH": str(source.absolute())}
+    return subprocess.Popen(
+        [sys.executable, script],
+        env=environment,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+    )
 
-    A peer's is that of its solve alone, without building the graph.
-    """
-    solver = registry.get(case.solver)
-    settings = Settings(solver.formulations[0], threads=case.threads)
 
-    def once(size: int) -> tuple[float, Any]:
-        a, b = pair(case.image_class, size)
-        began = perf_counter()
-        problem = make_problem(a, b, *GRAPHS[case.graph])
-        run = solver(problem, settings)
-        started = perf_counter()
-        run.run()
-        ended = perf_counter()
-        solution = conclude(problem, run.answer(), solver.name)
-        return perf_counter() - began if solver.name == "engine" else ended - started, solution
-
-    once(24)
-    pair(case.image_class, case.size)  # drawing an image must not count as the solver's memory
-    peak_megabytes(reset=True)
-    seconds, solution = once(case.size)
-    peak = peak_megabytes()
-    if seconds < REPEAT_UNDER:
-        seconds = sorted([seconds, once(case.size)[0], once(case.size)[0]])[1]
-    if solver.name == "engine":
-        solution.verify()
-    graph.forget_graph()
-    return case._asdict() | {"seconds": seconds, "distance": solution.distance, "peak_mb": peak}
+def ask(worker: subprocess.Popen[str], case: Case) -> dict[str, Any]:
+    print(json.dumps(case._asdict()), file=worker.stdin, flush=True)
+    assert worker.stdout
+    line = worker.stdout.readline()
+    if not line:
+        sys.exit(f"{case} failed")
+    return dict(json.loads(line))
 
 
 def main(wanted: list[str]) -> None:
     if "KWFLOW_DOTMARK" not in os.environ:
         sys.exit("The benchmark needs the real images: set KWFLOW_DOTMARK to the archive.")
     TIMES.parent.mkdir(parents=True, exist_ok=True)
-    for name, cases in groups():
-        if wanted and name not in wanted:
-            continue
-        if name == "lemon-512" and TIMES.exists():
-            kept = set(pd.read_csv(TIMES)[list(Case._fields)].itertuples(index=False, name=None))
-            cases = [case for case in cases if tuple(case) not in kept]
-        # Where memory is reported, each solve gets a new process.
-        fresh = 1 if name.startswith("exact") or name == "growth" else None
-        with ProcessPoolExecutor(
-            1, multiprocessing.get_context("spawn"), max_tasks_per_child=fresh
-        ) as pool:
-            for row in pool.map(measure, cases):
+    if not wanted:
+        TIMES.unlink(missing_ok=True)
+    with start_worker(Path("src")) as now, start_worker(released_source()) as released:
+        for worker in (now, released):  # neither may still be compiling when the other is timed
+            ask(worker, cases("now", ["points"], 32)[0])
+        for name, group in groups():
+            for case in group if name in wanted or not wanted else []:
+                row = ask(released if case.code == "released" else now, case)
                 print(*row.values(), flush=True)
                 pd.DataFrame([row]).to_csv(TIMES, mode="a", header=not TIMES.exists(), index=False)
 

@@ -381,8 +381,8 @@ def expected_seconds(problem: Problem, solver: str) -> float:
 def _warn_if_slow(problem: Problem, solver: str) -> None:
     if (seconds := expected_seconds(problem, solver)) > SLOW_SECONDS:
         warnings.warn(
-            f"solving {shape_text(problem.shape)} bins may take {duration(seconds)}; tolerance=0.005 is much faster "
-            "than an exact Euclidean distance, and so are fewer bins",
+            f"solving {shape_text(problem.shape)} bins may take {duration(seconds)}; tolerance=0.01 is much faster "
+            "than an exact distance, and so are fewer bins",
             RuntimeWarning,
             stacklevel=4,
         )

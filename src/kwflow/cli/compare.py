@@ -153,16 +153,20 @@ def _announce(request: Request, loaded: Loaded, pairs: api.Pairs, notices: Notic
         notices.add(
             f"the totals differ ({shown}), so each is normalised to 1; --unbalanced-cost keeps them"
         )
+    coarser = "a larger --cell-size" if loaded.has_points else "--resize 512"
     if problem.tolerance and request.tolerance is None:
+        quicker = f", and {coarser} less" if max(problem.shape) > 1024 else ""
         notices.add(
             f"{shape_text(problem.shape)} bins: proving a tolerance of {DEFAULT_TOLERANCE:.1%}; "
-            "--exact takes longer"
+            f"--exact takes longer{quicker}"
         )
     if (seconds := api.expected_seconds(problem, request.solver)) > api.SLOW_SECONDS:
-        if max(problem.shape) > 512:
-            faster = "a larger --cell-size" if loaded.has_points else "--resize 512"
-        else:
-            faster = "--tolerance 0.005" if problem.L is None else "a smaller -L"
+        could_be_looser = problem.mask is None and (problem.tolerance or 0) < 0.01
+        faster = (
+            "--tolerance 0.01"
+            if could_be_looser and request.solver in ("auto", "engine")
+            else coarser
+        )
         each = "" if one_pair else " for each pair"
         notices.add(
             f"{shape_text(problem.shape)} bins may take {duration(seconds)}{each}; "

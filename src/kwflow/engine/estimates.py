@@ -8,6 +8,7 @@ import numpy as np
 
 from kwflow.engine.exact import stencil_reach
 from kwflow.engine.task import Task
+from kwflow.engine.terrain import coarsen
 
 MILLION = 2**20
 
@@ -17,26 +18,30 @@ def on_a_stencil(bins: int, steps: float) -> float:
     return 1e-3 + 2.3 * (bins / MILLION) ** 1.3 * steps**0.55
 
 
-def with_long_arcs(bins: int) -> float:
-    return 5e-9 * bins**1.88
+def on_long_arcs(task: Task) -> float:
+    """They matter only for the mass that travels far, which survives coarsening."""
+    coarse = task.supply
+    for _ in range(5 if min(task.shape) >= 128 else 2):
+        coarse = coarsen(coarse)
+    far = np.abs(coarse).sum(dtype=float) / (np.abs(task.supply).sum(dtype=float) or 1)
+    if task.outside_cost:
+        far *= min(4 * task.outside_cost / task.metric.diameter(task.shape), 1)
+    return float(7e-9 * task.supply.size**1.88 * far**1.5)
 
 
 def exactly(task: Task) -> float:
     bins, reach = task.supply.size, stencil_reach(task)
     if task.metric.ground != "l2" or min(task.shape) == 1:
         return on_a_stencil(bins, 2 if task.metric.ground == "l1" else 4)
-    if task.L is not None:
-        return on_a_stencil(bins, 1.3 * task.L**2 + 2.7)
-    return max(on_a_stencil(bins, 1.3 * reach**2), with_long_arcs(bins))
+    seconds = on_a_stencil(bins, 1.3 * reach**2 + 2.7)
+    return seconds if reach == task.L else seconds + on_long_arcs(task)
 
 
 def in_windows(task: Task, tolerance: float) -> float:
-    return (
-        (3.0 if task.metric.ground == "l2" else 1.0)
-        * task.supply.size
-        / MILLION
-        * (0.01 / tolerance) ** 0.7
-    )
+    """With few steps a pass is quick, but the gap closes slowly."""
+    tightness = 0.01 / max(tolerance, 1e-9)
+    per_million = 2.5 * tightness**0.7 if task.metric.ground == "l2" else 1.2 * tightness**1.5
+    return task.supply.size / MILLION * max(per_million, 0.6)
 
 
 def on_few_bins(task: Task) -> float:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from kwflow.core.errors import TimeLimitError
-from kwflow.core.ground import Integers
+from kwflow.core.histogram import Array
 from kwflow.core.problem import Problem
 from kwflow.core.solution import Answer
 from kwflow.core.unbalanced import clipped_cost
@@ -63,9 +63,7 @@ class Engine(Solver):
     def expected_seconds(cls, problem: Problem, formulation: str) -> float:
         from kwflow.engine import solve
 
-        return solve.expected_seconds(
-            _task(problem, np.sign(problem.difference.values).astype(np.int8))
-        )
+        return solve.expected_seconds(_task(problem, problem.difference.values))
 
     @classmethod
     def memory(cls, nodes: int, arcs: int) -> float:
@@ -79,7 +77,7 @@ class Engine(Solver):
         return 1e-3 + 4e-8 * nodes**1.22 * neighbours**0.68 * max(nodes / 512**2, 1) ** 0.35
 
 
-def _task(problem: Problem, supply: Integers) -> "Task":
+def _task(problem: Problem, supply: Array) -> "Task":
     from kwflow.engine.task import Task
 
     sufficient = graph_for(problem) if problem.tolerance else None

@@ -1,0 +1,114 @@
+"""Time the cases that come as JSON on standard input, with whichever kwflow is on the path.
+
+It uses only what the released commit has too.
+"""
+
+import json
+import os
+import sys
+import warnings
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+import workloads
+
+import kwflow
+from kwflow.core.machine import peak_megabytes
+from kwflow.core.problem import make_problem
+from kwflow.core.solution import conclude
+from kwflow.solvers import registry
+from kwflow.solvers.base import Settings
+from kwflow.study.datasets.dotmark import Dotmark
+
+PAIRS = Path("results/bench/pairs")
+REPEAT_UNDER = 0.5  # seconds; quicker solves are taken as the median of three
+Case = dict[str, Any]
+Pair = tuple[Any, Any, dict[str, Any]]
+
+
+def pair(kind: str, size: int, seed: int) -> Pair:
+    """A workload, or the first two images of a DOTmark class."""
+    if kind not in workloads.KINDS:
+        data = Dotmark(Path(os.environ["KWFLOW_DOTMARK"]))
+        return data.image(kind, "1001", size).masses, data.image(kind, "1002", size).masses, {}
+    path = PAIRS / f"{kind}-{size}-{seed}.npz"
+    if not path.exists():
+        a, b, keywords = workloads.pair(kind, (size, size), seed)
+        PAIRS.mkdir(parents=True, exist_ok=True)
+        np.savez(path, a=a, b=b, **keywords)
+    arrays = {name: value if value.ndim else float(value) for name, value in np.load(path).items()}
+    return arrays.pop("a"), arrays.pop("b"), arrays
+
+
+def whole_call(a: Any, b: Any, keywords: dict[str, Any]) -> tuple[float, Any]:
+    """`kwflow.solve`, as a user calls it."""
+    started = perf_counter()
+    try:
+        outcome = kwflow.solve(a, b, **keywords)
+    except kwflow.TimeLimitError as stop:
+        outcome = stop
+    return perf_counter() - started, outcome
+
+
+def lemon_alone(a: Any, b: Any, keywords: dict[str, Any]) -> tuple[float, Any]:
+    """LEMON's solve, without building its graph or reading its answer."""
+    import pylmcf
+
+    problem = make_problem(a, b, keywords.get("ground", "l2"), keywords.get("L"))
+    solver = registry.get("lemon")(problem, Settings())
+    supply, tails, heads, capacities, costs = solver.arguments
+    graph = pylmcf.Graph(len(supply), tails, heads)
+    graph.set_node_supply(supply)
+    graph.set_edge_capacities(capacities)
+    graph.set_edge_costs(costs)
+    started = perf_counter()
+    graph.solve()
+    seconds = perf_counter() - started
+    solver.flows = np.asarray(graph.result())
+    return seconds, conclude(problem, solver.answer(), "lemon")
+
+
+def measure(case: Case) -> dict[str, Any]:
+    run = lemon_alone if case["code"] == "lemon" else whole_call
+    keywords = json.loads(case["keywords"]) | {"threads": case["threads"]}
+    a, b, own = pair(case["kind"], case["size"], case["seed"])
+    peak_megabytes(reset=True)
+    seconds, outcome = run(a, b, own | keywords)
+    peak = peak_megabytes()
+    if seconds < REPEAT_UNDER:
+        seconds = float(np.median([seconds, *(run(a, b, own | keywords)[0] for _ in range(2))]))
+    if isinstance(outcome, kwflow.TimeLimitError):
+        lower, upper, finished = outcome.lower_bound, outcome.upper_bound, False
+    else:
+        lower, upper, finished = outcome.lower_bound, outcome.distance, True
+        if case["code"] == "now":
+            outcome.verify()
+    return case | {
+        "seconds": seconds,
+        "lower": lower,
+        "upper": upper,
+        "finished": finished,
+        "peak_mb": peak,
+    }
+
+
+def warm_up() -> None:
+    """Compile or load every route."""
+    for kind, size, keywords in (
+        ("noisy", 160, {"tolerance": 0.02}),
+        ("noisy", 192, {"ground": "l1"}),
+        ("unrelated", 40, {}),
+        ("points", 96, {}),
+        ("coast", 40, {}),
+    ):
+        a, b, own = pair(kind, size, 0)
+        kwflow.solve(a, b, **own, **keywords).verify()
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")  # about slow solves
+    warm_up()
+    for line in sys.stdin:
+        print(json.dumps(measure(json.loads(line))), flush=True)
