@@ -20,10 +20,11 @@ Flags = NDArray[np.bool_]
 def open_moves(mask: Flags, dy: int, dx: int) -> Flags:
     """For each bin, whether it may send straight to the bin (dy, dx) away."""
     height, width = mask.shape
-    padded = np.pad(mask, ((abs(dy),) * 2, (abs(dx),) * 2))
+    padded = np.zeros((height + 2 * abs(dy), width + 2 * abs(dx)), bool)
+    padded[abs(dy) : abs(dy) + height, abs(dx) : abs(dx) + width] = mask
 
     def allowed(down: int, across: int) -> Flags:
-        y, x = abs(dy) + down * int(np.sign(dy)), abs(dx) + across * int(np.sign(dx))
+        y, x = abs(dy) + (down if dy > 0 else -down), abs(dx) + (across if dx > 0 else -across)
         return padded[y : y + height, x : x + width]
 
     free, down, across = mask.copy(), 0, 0

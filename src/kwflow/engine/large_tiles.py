@@ -47,6 +47,7 @@ def _sweep(
     scratch: Scratch,
 ) -> Movement:
     """Price and pivot until the clusters must be cut anew. At the optimum, the spread is negative."""
+    _note_families(grid, watch, tile, clusters)
     while not is_full(clusters):
         count = price(tree, grid, watch, tile, root, len(grid.steps), movement, scratch)
         if not pivot_in_clusters(tree, clusters, scratch.arcs, count):
@@ -56,20 +57,37 @@ def _sweep(
 
 
 @step
+def _note_families(grid: Grid, watch: Watch, tile: Tile, clusters: Clusters) -> None:
+    for top in range(tile.top, tile.bottom, BLOCK):
+        for left in range(tile.left, tile.right, BLOCK):
+            families = 0
+            for y in range(top, min(top + BLOCK, tile.bottom)):
+                for u in range(y * grid.stride + left, y * grid.stride + left + BLOCK):
+                    families |= 1 << clusters.cluster[clusters.of[uint32(u)]].family
+            watch.block[uint32(top // BLOCK), uint32(left // BLOCK)].families = families
+
+
+@step
 def _settle_offsets(
     tree: Tree, grid: Grid, watch: Watch, tile: Tile, root: np.uint32, clusters: Clusters
 ) -> Movement:
     """Add the offsets to the potentials, and record that as `note_movement` does."""
-    lowest, highest = np.inf, -np.inf
+    lowest = highest = 0.0
+    moved = 0
+    for k in range(clusters.used[0]):
+        moved |= np.int64(clusters.offset[k] != 0) << clusters.cluster[k].family
     for top in range(tile.top, tile.bottom, BLOCK):
         for left in range(tile.left, tile.right, BLOCK):
+            block = watch.block[uint32(top // BLOCK), uint32(left // BLOCK)]
+            if not block.families & moved:
+                block.least = block.most = 0.0
+                continue
             least, most = lanes.repeat(np.inf), lanes.repeat(-np.inf)
             for y in range(top, min(top + BLOCK, tile.bottom)):
                 u = y * grid.stride + left
                 change = lanes.gather(clusters.offset, clusters.of, u)
                 lanes.store(tree.potential, u, lanes.plus(lanes.load(tree.potential, u), change))
                 least, most = lanes.smaller(least, change), lanes.larger(most, change)
-            block = watch.block[uint32(top // BLOCK), uint32(left // BLOCK)]
             block.least, block.most = lanes.smallest(least), lanes.largest(most)
             lowest, highest = min(lowest, block.least), max(highest, block.most)
     lift = clusters.offset[clusters.of[root]] if grid.outside else 0.0
