@@ -12,7 +12,7 @@ from kwflow.engine import clusters, estimates, pool, solve, tolerance
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 GROUNDS = ["l2", "l1", "l2", "linf"]
-SPACINGS = [(1, 1), (1, 1), (2, 1), (0.7, 1.1), (1000, 1000)]
+SPACINGS = [(1, 1), (1, 1), (2, 1), (0.7, 1.1), (1000, 3000)]
 
 
 @pytest.fixture

@@ -12,7 +12,8 @@ import numpy as np
 
 from kwflow.core.ground import Floats, Integers, Metric, Shape
 
-WIDEST_REACH = 16
+USUAL_REACH = 16
+WIDEST_REACH = 32  # oblong bins need longer steps for the same angles
 
 
 class Fan(NamedTuple):
@@ -22,7 +23,7 @@ class Fan(NamedTuple):
 
 
 def make_fan(metric: Metric, shape: Shape, loss: float, L: int | None) -> Fan:
-    """It loses no more than `loss`, unless that takes steps beyond L or `WIDEST_REACH`."""
+    """It loses no more than `loss`, unless that takes too long a step."""
     if metric.ground != "l2":
         offsets = metric.steps(shape, None)
         return Fan(offsets, np.ones(len(offsets)), 0.0)
@@ -30,7 +31,10 @@ def make_fan(metric: Metric, shape: Shape, loss: float, L: int | None) -> Fan:
     def angle(step: tuple[int, int]) -> float:
         return math.atan2(step[0] * metric.spacing[0], step[1] * metric.spacing[1])
 
-    widest, reach = 2 * math.acos(1 - loss), min(L or WIDEST_REACH, WIDEST_REACH)
+    widest = 2 * math.acos(1 - loss)
+    reach = min(
+        USUAL_REACH * max(metric.spacing) / min(metric.spacing), L or WIDEST_REACH, WIDEST_REACH
+    )
     done, waiting = [(0, 1)], [(1, 0)]
     while waiting:
         between = done[-1][0] + waiting[-1][0], done[-1][1] + waiting[-1][1]
