@@ -1,148 +1,173 @@
-"""Turn results/bench/times.csv into the table and the figure of docs/performance.md."""
+"""Turn results/bench/times.csv into the tables and the figure of docs/performance.md."""
 
+import json
 import re
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 import numpy as np
 import pandas as pd
-from measure import POPULATION, TIMES, Case
+from measure import CLASSES, GRAPHS, RELEASED, SIX, TIMES, Case
 
-from kwflow.study.report import style, views
+from kwflow.study.report import style
 from kwflow.study.runs import provenance
 
 PAGE, FIGURE = Path("docs/performance.md"), Path("docs/images/benchmark.png")
-SPEED_TARGETS = {
-    ("l1", 256): 120,
-    ("linf", 256): 70,
-    ("l1", 512): 400,
-    ("L=3", 256): 50,
-    ("L=10", 128): 12,
-}
-SPEED_TARGETS[("exact", 64)] = 35
+DOTMARK_TARGETS = {"l1": 120, "linf": 70, "L=3": 50, "exact": 35}
+Line = tuple[str, str, str, bool]  # the case, what was measured, the target, and whether it is met
 
 
-def geometric(values: pd.Series) -> float:
+class Times:
+    def __init__(self) -> None:
+        self.rows = pd.read_csv(TIMES).drop_duplicates(list(Case._fields), keep="last")
+
+    def of(self, code: str, size: int, column: str = "seconds", threads: int = 1, **keywords: Any) -> pd.Series:
+        """By kind and seed."""
+        wanted = {"code": code, "size": size, "threads": threads, "keywords": json.dumps(keywords)}
+        rows = self.rows[(self.rows[list(wanted)] == pd.Series(wanted)).all(axis=1)]
+        return rows.set_index(["kind", "seed"])[column].sort_index()
+
+    def gain(self, peer: str, size: int, **keywords: Any) -> pd.Series:
+        """How many times faster than the peer, by kind."""
+        return by_kind((self.of(peer, size, **keywords) / self.of("now", size, **keywords)).dropna())
+
+    def check_agreement(self) -> None:
+        """All that solved one problem must have bounds that overlap, and exact answers must agree."""
+        for problem, rows in self.rows.groupby(["kind", "size", "seed", "keywords"]):
+            is_exact = "tolerance" not in problem[-1] and rows["finished"].all()
+            lowest = rows["upper" if is_exact else "lower"].max()
+            if lowest > rows["upper"].min() * (1 + 1e-8):
+                raise SystemExit(f"The solvers disagree on {problem}.")
+
+
+def geometric(values: Any) -> float:
     return float(np.exp(np.log(values).mean()))
 
 
-def table(times: pd.DataFrame) -> list[tuple[str, str, str, bool]]:
-    """Case, what was measured, the target, and whether it is met."""
+def by_kind(values: pd.Series) -> pd.Series:
+    return values.groupby("kind").agg(geometric)
 
-    def of(solver: str, threads: int = 1, column: str = "seconds") -> pd.Series:
-        rows = times[(times["solver"] == solver) & (times["threads"] == threads)]
-        return rows.set_index(["graph", "size", "image_class"])[column].sort_index()
 
-    engine, lemon, memory = of("engine"), of("lemon"), of("engine", column="peak_mb")
-    if ((of("engine", column="distance") / of("lemon", column="distance") - 1).abs() > 1e-8).any():
-        raise SystemExit("The engine and LEMON disagree.")
-    ratios, lines = (lemon / engine).dropna(), []
-    for case, target in SPEED_TARGETS.items():
-        ratio = geometric(ratios[case])
-        measured = f"**{ratio:.0f}x** ({geometric(engine[case]):.3g} s against {geometric(lemon[case]):.3g} s)"
-        lines.append((f"{case[0]}, {case[1]}", measured, f"{target}x", ratio >= target))
+def times_over(ratio: float) -> str:
+    return f"{ratio:,.0f}x" if ratio >= 10 else f"{ratio:.1f}x"
+
+
+def at_least(case: str, ratio: float, target: float, remark: str = "") -> Line:
+    return case, f"{times_over(ratio)} {remark}".strip(), f"{target:g}x", ratio >= target
+
+
+def at_most(case: str, ratio: float, target: float, remark: str = "") -> Line:
+    return case, f"{ratio:.1f} times the time {remark}".strip(), f"at most {target:g}", ratio <= target
+
+
+def tolerances(times: Times) -> Iterator[Line]:
+    gains = times.gain("released", 1024, tolerance=0.01)
+    yield at_least("`tolerance=0.01`, 1024, six", geometric(gains), 15)
+    yield at_least("the least of the six", gains.min(), 4, f"(`{gains.idxmin()}`)")
+    yield at_least("the same on `unrelated`", gains["unrelated"], 30)
+    yield at_least("`tolerance=0.005`, 1024, six", geometric(times.gain("released", 1024, tolerance=0.005)), 8)
+    for size in (1024, 2048):
+        growth = (times.of("now", 2 * size, tolerance=0.01) / times.of("now", size, tolerance=0.01)).dropna()
+        worst = f"(`{growth.idxmax()[0]}`: {growth.max():.1f})"
+        yield at_most(f"`tolerance=0.01`, six, {size} to {2 * size}", geometric(growth), 4.5, worst)
+    peak = times.of("now", 4096, "peak_mb", tolerance=0.01).max() / 1000
+    yield "memory at 4096", f"{peak:.1f} GB", "4 GB", peak <= 4
+    shared = by_kind(times.of("now", 1024, tolerance=0.01) / times.of("now", 1024, threads=2, tolerance=0.01))
+    dense = f"({geometric(shared.drop('points')):.2f}x without `points`)"
+    case = "`tolerance=0.01`, 1024, six, two threads against one"
+    yield case, f"{geometric(shared):.2f}x {dense}", "1.7x", geometric(shared) >= 1.7
+    limited = times.rows[times.rows["keywords"].str.contains("time_limit")].groupby("seed").last()
+    gap = 100 * (1 - limited["lower"] / limited["upper"]).max()
+    case = "exact `l2`, `noisy` 1024, stopped at twice the time of `tolerance=0.01`"
+    yield case, f"bounds within {gap:.2f} %", "2 %", gap <= 2
+
+
+def exact_solves(times: Times) -> Iterator[Line]:
+    for graph in ("l1", "L=3"):
+        keywords = GRAPHS[graph]
+        gains = times.gain("released", 1024, **keywords)
+        seconds = by_kind(times.of("now", 1024, **keywords))
+        growth = seconds / by_kind(times.of("now", 512, **keywords))
+        for kind in ("noisy", "unrelated"):
+            yield at_least(f"exact {graph}, `{kind}` 1024", gains[kind], 3, f"({seconds[kind]:.1f} s)")
+            yield at_most("the same against 512", growth[kind], 8)
+    for case, kind, target in (("exact `l2`, Classic 512", "ClassicImages", 3), ("exact `l2`, `points` 512", "points", 100)):
+        seconds = geometric(times.of("now", 512)[kind])
+        yield at_least(case, times.gain("released", 512)[kind], target, f"({seconds:.2g} s)")
+    for graph in ("l1", "L=3"):
+        seconds = geometric(times.of("now", 256, **GRAPHS[graph])["coast"])
+        gain = times.gain("released", 256, **GRAPHS[graph])["coast"]
+        yield at_least(f"`coast` 256, {graph}", gain, 25, f"({seconds:.2g} s)")
+    for case, cost in (("`unbalanced` 512", {}), ("the same with a cost of 512", {"unbalanced_cost": 512})):
+        ratios = [
+            geometric(times.of("now", 512, **keywords, **cost)["unbalanced"] / times.of("now", 512, **keywords)["unrelated"])
+            for keywords in (GRAPHS["l1"], GRAPHS["L=3"], {"tolerance": 0.01})
+        ]
+        yield at_most(f"{case}, against balanced", max(ratios), 2, "(the worst of l1, L=3 and 1 %)")
+
+
+def dotmark(times: Times) -> Iterator[Line]:
+    for graph, target in DOTMARK_TARGETS.items():
+        size, keywords = 64 if graph == "exact" else 256, GRAPHS[graph]
+        ours, theirs = (geometric(times.of(code, size, **keywords)[CLASSES]) for code in ("now", "lemon"))
+        yield at_least(f"{graph}, {size}", theirs / ours, target, f"({ours:.2g} s against {theirs:.2g} s)")
     for graph in ("l1", "linf", "L=3"):
-        worst = ratios[graph, 256]
-        lines.append(
-            (
-                f"{graph}, 256, worst class",
-                f"{worst.min():.0f}x ({worst.idxmin()})",
-                "25x",
-                worst.min() >= 25,
-            )
-        )
-    large = ratios[ratios.index.get_level_values("size") >= 64]
-    where = ", ".join(map(str, large.idxmin()))
-    lines.append(
-        (
-            f"worst of {len(large)} cases from 64 up",
-            f"{large.min():.1f}x ({where})",
-            "1x",
-            large.min() >= 1,
-        )
-    )
-
-    exact, peer, peak = (
-        geometric(engine["exact", 256]),
-        geometric(lemon["L=3", 256]),
-        memory["exact", 256].max(),
-    )
-    measured = f"{exact:.1f} s (slowest {engine['exact', 256].max():.1f} s), {peak:.0f} MB"
-    lines.append(
-        (
-            "exact, 256",
-            measured,
-            f"LEMON at L=3 ({peer:.1f} s), 1 GB",
-            exact <= peer and peak < 1000,
-        )
-    )
-    seconds, peak = (
-        of("engine", 2, column)["exact", 512].item() for column in ("seconds", "peak_mb")
-    )
-    measured = f"{seconds / 60:.1f} minutes, {peak:.0f} MB"
-    lines.append(
-        (
-            "exact, 512, Classic, two threads",
-            measured,
-            "10 minutes, 2 GB",
-            seconds <= 600 and peak < 2000,
-        )
-    )
-    growth = (engine["l1", 1024] / engine["l1", 512]).dropna()
-    more = (memory["l1", 1024] - memory["l1", 512]).max() * 1e6 / (1024**2 - 512**2)
-    measured = f"{geometric(growth):.1f}x the time (at worst {growth.max():.0f}x); {more:.0f} bytes for each new bin"
-    lines.append(("l1, 512 to 1024, synthetic", measured, "8x", geometric(growth) <= 8))
-    gain = geometric((engine["l1", 512] / of("engine", 2)["l1", 512]).dropna())
-    lines.append(("l1, 512, two threads against one", f"{gain:.2f}x", "1.3x", gain >= 1.3))
-    for (graph, _, _), ratio in ratios[
-        ratios.index.get_level_values("image_class") == POPULATION
-    ].items():
-        measured = f"{ratio:.1f}x ({engine[graph, 0, POPULATION]:.2f} s)"
-        lines.append((f"{graph}, {POPULATION}", measured, "5x", ratio >= 5))
-    return lines
+        gains = times.gain("lemon", 256, **GRAPHS[graph])
+        yield at_least(f"{graph}, 256, the worst class", gains.min(), 25, f"({gains.idxmin()})")
 
 
-def draw(times: pd.DataFrame) -> None:
-    classic = times.query("image_class == 'ClassicImages' and (threads == 1 or graph == 'exact')")
-    figure, panels = style.panels(3, sharey=True)
-    for axes, (graph, title) in zip(
-        panels, {"l1": "l1", "L=3": "l2, L=3", "exact": "l2, exact"}.items(), strict=True
-    ):
-        for solver, own in classic[classic["graph"] == graph].sort_values("size").groupby("solver"):
-            axes.plot(
-                own["size"], own["seconds"], label=views.label(solver), ms=4, **style.look(solver)
-            )
-        axes.set(title=title, xscale="log", xlabel="side of the image, in bins")
-        axes.set_xticks([32, 64, 128, 256, 512], ["32", "64", "128", "256", "512"])
+def as_table(lines: list[Line]) -> str:
+    rows = [f"| {' | '.join(cells)} | {'yes' if met else '**no**'} |" for *cells, met in lines]
+    return "\n".join(["| case | measured | target | met |", "|---|---|---|---|", *rows])
+
+
+def seconds_table(times: Times) -> str:
+    rows = ["| side | " + " | ".join(f"`{kind}`" for kind in SIX) + " |", "|---" * (len(SIX) + 1) + "|"]
+    for size in (256, 512, 1024, 2048, 4096):
+        seconds = by_kind(times.of("now", size, tolerance=0.01))[SIX]
+        rows.append(f"| {size} | " + " | ".join(f"{value:.2g}" for value in seconds) + " |")
+    return "\n".join(rows)
+
+
+def draw(times: Times) -> None:
+    figure, (workloads, classic) = style.panels(2, sharey=True)
+    sides = [256, 512, 1024, 2048, 4096]
+    for kind, colour, mark in zip(SIX, style.COLOURS, style.MARKS, strict=False):
+        for code, sizes, look in (("now", sides, {"label": kind, "marker": mark, "ms": 4}), ("released", sides[:3], {"ls": ":"})):
+            seconds = [geometric(times.of(code, size, tolerance=0.01)[kind]) for size in sizes]
+            workloads.plot(sizes, seconds, color=colour, **look)
+    workloads.plot([], [], ":", color="grey", label=f"commit {RELEASED}")
+    workloads.set_title("Users' workloads, proved to 1 %")
+    classic_sides = [32, 64, 128, 256, 512]
+    for code, label, sizes, colour in (("now", "kwflow", classic_sides, "black"), ("lemon", "LEMON", classic_sides[:4], "grey")):
+        seconds = [times.of(code, size, L=3)["ClassicImages"].item() for size in sizes]
+        classic.plot(sizes, seconds, "o-", ms=4, color=colour, label=label)
+    classic.set_title("DOTmark ClassicImages, optimal for L=3")
+    for axes, ticks in ((workloads, sides), (classic, classic_sides)):
+        axes.set(xscale="log", xlabel="side of the grid, in bins")
+        axes.set_xticks(ticks, list(map(str, ticks)))
         axes.set_xticks([], minor=True)
-    for axes in panels:
-        style.logarithmic(axes, "y", "time (s)" if axes is panels[0] else "")
-    style.legend(figure)
-    figure.supxlabel(
-        "DOTmark ClassicImages, 1001 to 1002. One thread; two for exact l2 at 512.", fontsize=7
-    )
+        style.logarithmic(axes, "y", "seconds on one thread" if axes is workloads else "")
+    workloads.legend(loc="lower right", ncols=2, fontsize=7)
+    classic.legend(loc="upper left")
     figure.savefig(FIGURE, dpi=200)
 
 
 def main() -> None:
-    times = pd.read_csv(TIMES).drop_duplicates(list(Case._fields), keep="last")
-    lines = ["| case | measured | target | met |", "|---|---|---|---|"]
-    lines += [
-        f"| {' | '.join(cells)} | {'yes' if met else '**no**'} |" for *cells, met in table(times)
-    ]
-    lines += [
-        "",
-        f"Machine: {provenance.machine()}. {provenance.versions('numba')}, {provenance.library_version('pylmcf')}.",
-    ]
-    text = "\n".join(lines)
-    print(text)
-    PAGE.write_text(
-        re.sub(
-            r"(?s)(<!-- bench -->\n).*?(<!-- end -->)",
-            lambda m: f"{m[1]}{text}\n{m[2]}",
-            PAGE.read_text(),
-        )
-    )
+    times = Times()
+    times.check_agreement()
+    versions = f"{provenance.versions('numba')}, {provenance.library_version('pylmcf')}"
+    parts = {
+        "seconds": seconds_table(times),
+        "workloads": as_table([*tolerances(times), *exact_solves(times)]),
+        "dotmark": as_table(list(dotmark(times))),
+        "machine": f"Machine: {provenance.machine()}. {versions}.",
+    }
+    print(*parts.values(), sep="\n\n")
+    marked = re.compile(r"(<!-- (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+    PAGE.write_text(marked.sub(lambda found: f"{found[1]}{parts[found[2]]}\n{found[3]}", PAGE.read_text()))
     with matplotlib.rc_context(style.SETTINGS):
         draw(times)
 

@@ -140,6 +140,7 @@ def test_windows(in_windows, seed):
     assert solution.distance - solution.lower_bound <= gap * solution.distance
     lost = 0 if solution.discarded is None else solution.discarded.clip(0)
     sent = a / a.sum() if solution.discarded is None else a - lost
+    assert (lost <= a + 1e-9 * a.sum()).all()
     assert solution.plan().sum(axis=1) == pytest.approx(sent.ravel(), abs=1e-9 * a.sum())
 
 

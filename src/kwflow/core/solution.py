@@ -128,7 +128,7 @@ def conclude(problem: Problem, answer: Answer, solver: str, threads: int = 1) ->
 
 def _as_matrix(answer: Answer, bins: int) -> Any:
     tails, heads, mass = answer[:3]
-    moving = tails != heads
+    moving = (tails != heads) & (mass != 0)
     if not moving.all():
         tails, heads, mass = tails[moving], heads[moving], mass[moving]
     ends = tails.astype(np.int32, copy=False), heads.astype(np.int32, copy=False)

@@ -46,7 +46,13 @@ class Engine(Solver):
 
     def answer(self) -> Answer:
         tails, heads, flows, potential, discarded, precision, L = self.result
-        lost = None if discarded is None else self.units.mass(discarded)
+        lost = None
+        if discarded is not None:
+            from kwflow.core.discards import discard_in_place
+
+            lost = self.units.mass(
+                discard_in_place(self.units.supply, tails, heads, flows, discarded)
+            )
         return Answer(tails, heads, self.units.mass(flows), L, potential, lost, precision)
 
     def _as_distances(self, lower: float, upper: float) -> tuple[float, float]:
