@@ -23,7 +23,9 @@ class Times:
     def __init__(self) -> None:
         self.rows = pd.read_csv(TIMES).drop_duplicates(list(Case._fields), keep="last")
 
-    def of(self, code: str, size: int, column: str = "seconds", threads: int = 1, **keywords: Any) -> pd.Series:
+    def of(
+        self, code: str, size: int, column: str = "seconds", threads: int = 1, **keywords: Any
+    ) -> pd.Series:
         """By kind and seed."""
         wanted = {"code": code, "size": size, "threads": threads, "keywords": json.dumps(keywords)}
         rows = self.rows[(self.rows[list(wanted)] == pd.Series(wanted)).all(axis=1)]
@@ -31,7 +33,9 @@ class Times:
 
     def gain(self, peer: str, size: int, **keywords: Any) -> pd.Series:
         """How many times faster than the peer, by kind."""
-        return by_kind((self.of(peer, size, **keywords) / self.of("now", size, **keywords)).dropna())
+        return by_kind(
+            (self.of(peer, size, **keywords) / self.of("now", size, **keywords)).dropna()
+        )
 
     def check_agreement(self) -> None:
         """All that solved one problem must have bounds that overlap, and exact answers must agree."""
@@ -59,7 +63,12 @@ def at_least(case: str, ratio: float, target: float, remark: str = "") -> Line:
 
 
 def at_most(case: str, ratio: float, target: float, remark: str = "") -> Line:
-    return case, f"{ratio:.1f} times the time {remark}".strip(), f"at most {target:g}", ratio <= target
+    return (
+        case,
+        f"{ratio:.1f} times the time {remark}".strip(),
+        f"at most {target:g}",
+        ratio <= target,
+    )
 
 
 def tolerances(times: Times) -> Iterator[Line]:
@@ -67,14 +76,20 @@ def tolerances(times: Times) -> Iterator[Line]:
     yield at_least("`tolerance=0.01`, 1024, six", geometric(gains), 15)
     yield at_least("the least of the six", gains.min(), 4, f"(`{gains.idxmin()}`)")
     yield at_least("the same on `unrelated`", gains["unrelated"], 30)
-    yield at_least("`tolerance=0.005`, 1024, six", geometric(times.gain("released", 1024, tolerance=0.005)), 8)
+    yield at_least(
+        "`tolerance=0.005`, 1024, six", geometric(times.gain("released", 1024, tolerance=0.005)), 8
+    )
     for size in (1024, 2048):
-        growth = (times.of("now", 2 * size, tolerance=0.01) / times.of("now", size, tolerance=0.01)).dropna()
+        growth = (
+            times.of("now", 2 * size, tolerance=0.01) / times.of("now", size, tolerance=0.01)
+        ).dropna()
         worst = f"(`{growth.idxmax()[0]}`: {growth.max():.1f})"
         yield at_most(f"`tolerance=0.01`, six, {size} to {2 * size}", geometric(growth), 4.5, worst)
     peak = times.of("now", 4096, "peak_mb", tolerance=0.01).max() / 1000
     yield "memory at 4096", f"{peak:.1f} GB", "4 GB", peak <= 4
-    shared = by_kind(times.of("now", 1024, tolerance=0.01) / times.of("now", 1024, threads=2, tolerance=0.01))
+    shared = by_kind(
+        times.of("now", 1024, tolerance=0.01) / times.of("now", 1024, threads=2, tolerance=0.01)
+    )
     dense = f"({geometric(shared.drop('points')):.2f}x without `points`)"
     case = "`tolerance=0.01`, 1024, six, two threads against one"
     yield case, f"{geometric(shared):.2f}x {dense}", "1.7x", geometric(shared) >= 1.7
@@ -91,18 +106,29 @@ def exact_solves(times: Times) -> Iterator[Line]:
         seconds = by_kind(times.of("now", 1024, **keywords))
         growth = seconds / by_kind(times.of("now", 512, **keywords))
         for kind in ("noisy", "unrelated"):
-            yield at_least(f"exact {graph}, `{kind}` 1024", gains[kind], 3, f"({seconds[kind]:.1f} s)")
+            yield at_least(
+                f"exact {graph}, `{kind}` 1024", gains[kind], 3, f"({seconds[kind]:.1f} s)"
+            )
             yield at_most("the same against 512", growth[kind], 8)
-    for case, kind, target in (("exact `l2`, Classic 512", "ClassicImages", 3), ("exact `l2`, `points` 512", "points", 100)):
+    for case, kind, target in (
+        ("exact `l2`, Classic 512", "ClassicImages", 3),
+        ("exact `l2`, `points` 512", "points", 100),
+    ):
         seconds = geometric(times.of("now", 512)[kind])
         yield at_least(case, times.gain("released", 512)[kind], target, f"({seconds:.2g} s)")
     for graph in ("l1", "L=3"):
         seconds = geometric(times.of("now", 256, **GRAPHS[graph])["coast"])
         gain = times.gain("released", 256, **GRAPHS[graph])["coast"]
         yield at_least(f"`coast` 256, {graph}", gain, 25, f"({seconds:.2g} s)")
-    for case, cost in (("`unbalanced` 512", {}), ("the same with a cost of 512", {"unbalanced_cost": 512})):
+    for case, cost in (
+        ("`unbalanced` 512", {}),
+        ("the same with a cost of 512", {"unbalanced_cost": 512}),
+    ):
         ratios = [
-            geometric(times.of("now", 512, **keywords, **cost)["unbalanced"] / times.of("now", 512, **keywords)["unrelated"])
+            geometric(
+                times.of("now", 512, **keywords, **cost)["unbalanced"]
+                / times.of("now", 512, **keywords)["unrelated"]
+            )
             for keywords in (GRAPHS["l1"], GRAPHS["L=3"], {"tolerance": 0.01})
         ]
         yield at_most(f"{case}, against balanced", max(ratios), 2, "(the worst of l1, L=3 and 1 %)")
@@ -111,8 +137,12 @@ def exact_solves(times: Times) -> Iterator[Line]:
 def dotmark(times: Times) -> Iterator[Line]:
     for graph, target in DOTMARK_TARGETS.items():
         size, keywords = 64 if graph == "exact" else 256, GRAPHS[graph]
-        ours, theirs = (geometric(times.of(code, size, **keywords)[CLASSES]) for code in ("now", "lemon"))
-        yield at_least(f"{graph}, {size}", theirs / ours, target, f"({ours:.2g} s against {theirs:.2g} s)")
+        ours, theirs = (
+            geometric(times.of(code, size, **keywords)[CLASSES]) for code in ("now", "lemon")
+        )
+        yield at_least(
+            f"{graph}, {size}", theirs / ours, target, f"({ours:.2g} s against {theirs:.2g} s)"
+        )
     for graph in ("l1", "linf", "L=3"):
         gains = times.gain("lemon", 256, **GRAPHS[graph])
         yield at_least(f"{graph}, 256, the worst class", gains.min(), 25, f"({gains.idxmin()})")
@@ -124,7 +154,10 @@ def as_table(lines: list[Line]) -> str:
 
 
 def seconds_table(times: Times) -> str:
-    rows = ["| side | " + " | ".join(f"`{kind}`" for kind in SIX) + " |", "|---" * (len(SIX) + 1) + "|"]
+    rows = [
+        "| side | " + " | ".join(f"`{kind}`" for kind in SIX) + " |",
+        "|---" * (len(SIX) + 1) + "|",
+    ]
     for size in (256, 512, 1024, 2048, 4096):
         seconds = by_kind(times.of("now", size, tolerance=0.01))[SIX]
         rows.append(f"| {size} | " + " | ".join(f"{value:.2g}" for value in seconds) + " |")
@@ -135,13 +168,19 @@ def draw(times: Times) -> None:
     figure, (workloads, classic) = style.panels(2, sharey=True)
     sides = [256, 512, 1024, 2048, 4096]
     for kind, colour, mark in zip(SIX, style.COLOURS, style.MARKS, strict=False):
-        for code, sizes, look in (("now", sides, {"label": kind, "marker": mark, "ms": 4}), ("released", sides[:3], {"ls": ":"})):
+        for code, sizes, look in (
+            ("now", sides, {"label": kind, "marker": mark, "ms": 4}),
+            ("released", sides[:3], {"ls": ":"}),
+        ):
             seconds = [geometric(times.of(code, size, tolerance=0.01)[kind]) for size in sizes]
             workloads.plot(sizes, seconds, color=colour, **look)
     workloads.plot([], [], ":", color="grey", label=f"commit {RELEASED}")
     workloads.set_title("Users' workloads, proved to 1 %")
     classic_sides = [32, 64, 128, 256, 512]
-    for code, label, sizes, colour in (("now", "kwflow", classic_sides, "black"), ("lemon", "LEMON", classic_sides[:4], "grey")):
+    for code, label, sizes, colour in (
+        ("now", "kwflow", classic_sides, "black"),
+        ("lemon", "LEMON", classic_sides[:4], "grey"),
+    ):
         seconds = [times.of(code, size, L=3)["ClassicImages"].item() for size in sizes]
         classic.plot(sizes, seconds, "o-", ms=4, color=colour, label=label)
     classic.set_title("DOTmark ClassicImages, optimal for L=3")
@@ -167,7 +206,9 @@ def main() -> None:
     }
     print(*parts.values(), sep="\n\n")
     marked = re.compile(r"(<!-- (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
-    PAGE.write_text(marked.sub(lambda found: f"{found[1]}{parts[found[2]]}\n{found[3]}", PAGE.read_text()))
+    PAGE.write_text(
+        marked.sub(lambda found: f"{found[1]}{parts[found[2]]}\n{found[3]}", PAGE.read_text())
+    )
     with matplotlib.rc_context(style.SETTINGS):
         draw(times)
 

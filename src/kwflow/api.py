@@ -1,7 +1,5 @@
 """`distance`, `solve` and `pairwise`."""
 
-import dataclasses
-import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import combinations, product
@@ -10,24 +8,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kwflow.core import graph, proof
-from kwflow.core.errors import InputError, ProofError, SolverError, TimeLimitError
-from kwflow.core.ground import Floats, Metric
+from kwflow.core.errors import TimeLimitError
+from kwflow.core.ground import Floats
 from kwflow.core.histogram import shape_text
 from kwflow.core.machine import usable_cores, usable_memory
-from kwflow.core.problem import Problem, counting, make_problem, positive
-from kwflow.core.solution import Answer, Solution, conclude
+from kwflow.core.problem import Problem, counting, make_problem
+from kwflow.core.solution import Solution
 from kwflow.core.threads import in_background, side_by_side
-from kwflow.core.unbalanced import clipped_cost
 from kwflow.core.wording import duration
 from kwflow.inputs.common import Common, Wishes
 from kwflow.inputs.python import Named, common_grid, named_members
-from kwflow.solvers import registry
-from kwflow.solvers.base import Progress, Settings, Solver, size_of
+from kwflow.solvers.base import Progress
+from kwflow.solvers.dispatch import choose, expected_seconds, solve_problem
 
 SLOW_SECONDS = 120  # a solve expected to take longer is announced first
-USUAL_LENGTHS = 2.0**100  # a shortest move beyond this, or below its inverse, is scaled first
-THREADED_BINS = 128 * 128  # below this, handing work to threads costs more than it saves
 
 
 def solve(
@@ -72,10 +66,8 @@ def solve(
     Raises:
         InputError: A `ValueError` that names the argument and the cause.
     """
-    wishes = Wishes(ground, spacing, cell_size, keep_totals=unbalanced_cost is not None)
-    pairs = _pairs(
-        [("a", a)], [("b", b)], mask, wishes, Keywords(L, tolerance, unbalanced_cost), solver
-    )
+    keywords = Keywords(ground, L, tolerance, unbalanced_cost)
+    pairs = _pairs([("a", a)], [("b", b)], mask, keywords, spacing, cell_size, solver)
     return pairs.solve_one(0, 0, solver, threads, time_limit)
 
 
@@ -99,10 +91,8 @@ def distance(
     >>> distance([[1, 0], [0, 0]], [[0, 0], [0, 1]], ground="l1")
     2.0
     """
-    wishes = Wishes(ground, spacing, cell_size, keep_totals=unbalanced_cost is not None)
-    pairs = _pairs(
-        [("a", a)], [("b", b)], mask, wishes, Keywords(L, tolerance, unbalanced_cost), solver
-    )
+    keywords = Keywords(ground, L, tolerance, unbalanced_cost)
+    pairs = _pairs([("a", a)], [("b", b)], mask, keywords, spacing, cell_size, solver)
     return pairs.solve_one(0, 0, solver, threads, time_limit).distance
 
 
@@ -130,26 +120,34 @@ def pairwise(
     columns = None if others is None else named_members(others, "others")
     if not rows and not columns:
         return np.zeros((0, 0))
-    wishes = Wishes(ground, spacing, cell_size, keep_totals=unbalanced_cost is not None)
-    pairs = _pairs(rows, columns, mask, wishes, Keywords(L, tolerance, unbalanced_cost), solver)
+    keywords = Keywords(ground, L, tolerance, unbalanced_cost)
+    pairs = _pairs(rows, columns, mask, keywords, spacing, cell_size, solver)
     return pairs.solve(solver, threads, time_limit)
 
 
 class Keywords(NamedTuple):
     """What defines a problem, besides its grid."""
 
+    ground: str = "l2"
     L: int | None = None
     tolerance: float | None = None
     unbalanced_cost: float | None = None
 
 
 def _pairs(
-    rows: Named, columns: Named | None, mask: Any, wishes: Wishes, keywords: Keywords, solver: str
+    rows: Named,
+    columns: Named | None,
+    mask: Any,
+    keywords: Keywords,
+    spacing: Any,
+    cell_size: float | None,
+    solver: str,
 ) -> "Pairs":
     """Check the arguments of a public function, and warn its caller."""
     notices: list[str] = []
+    wishes = Wishes(keywords.ground, spacing, cell_size, keywords.unbalanced_cost is not None)
     common = common_grid(rows + (columns or []), mask, wishes, notices.append)
-    pairs = Pairs(common, None if columns is None else len(rows), wishes.ground, keywords)
+    pairs = Pairs(common, None if columns is None else len(rows), keywords)
     for notice in notices:
         warnings.warn(notice, UserWarning, stacklevel=3)
     if pairs.indices:
@@ -163,8 +161,8 @@ class Pairs:
     The first `split` are compared with the rest. Without it, all are compared with each other.
     """
 
-    def __init__(self, common: Common, split: int | None, ground: str, keywords: Keywords) -> None:
-        self.common, self.ground, self.keywords = common, ground, keywords
+    def __init__(self, common: Common, split: int | None, keywords: Keywords) -> None:
+        self.common, self.keywords = common, keywords
         everything = range(len(common.histograms))
         self.rows = everything[:split]
         self.columns = self.rows if split is None else everything[split:]
@@ -181,7 +179,6 @@ class Pairs:
         return make_problem(
             a,
             b,
-            self.ground,
             spacing=self.common.spacing,
             mask=self.common.mask,
             names=(first_name, second_name),
@@ -254,128 +251,6 @@ class Pairs:
         if errors:
             raise errors[0]
         return matrix + matrix.T if self.columns is self.rows else matrix
-
-
-def choose(problem: Problem, name: str, time_limit: float | None) -> tuple[type[Solver], str]:
-    """The solver and its formulation, or the reason why the one that was named cannot do this."""
-    solver = registry.get("engine" if name == "auto" else name)
-    formulation = solver.formulations[0]
-    given = {
-        "mask": problem.mask,
-        "unbalanced_cost": problem.unbalanced_cost,
-        "time_limit": time_limit,
-    }
-    refused = [
-        keyword
-        for keyword, value in given.items()
-        if value is not None and keyword not in solver.keywords
-    ]
-    if formulation == "bipartite" and problem.L is not None:
-        refused.append("L")
-    if not solver.handles(problem.metric.ground):
-        refused.append(f"ground={problem.metric.ground!r}")
-    if refused:
-        raise InputError(
-            f"the solver {solver.name} cannot honour {' or '.join(refused)}; use solver='auto'"
-        )
-    if not solver.exact:
-        raise InputError(
-            f"the solver {solver.name} need not reach the optimum, so only the reproduction runs it"
-        )
-    if (
-        solver.name != "engine"
-    ):  # which needs no arcs, and counting those of a large exact graph takes a while
-        nodes, arcs = size_of(problem, formulation)
-        if reason := solver.skip(nodes, arcs):
-            raise InputError(f"the solver {solver.name} cannot run: {reason}")
-        if solver.memory(nodes, arcs) > usable_memory():
-            raise InputError(
-                f"the solver {solver.name} would need about {solver.memory(nodes, arcs) / 1e9:,.0f} GB for {arcs:,} "
-                "arcs; use fewer bins, a smaller L or another solver"
-            )
-    return solver, formulation
-
-
-def solve_problem(
-    problem: Problem,
-    solver: str,
-    threads: int | None,
-    time_limit: float | None,
-    progress: Progress | None = None,
-    abandoned: Event | None = None,
-) -> Solution:
-    threads = usable_cores() if threads is None else counting(threads, "threads")
-    time_limit = None if time_limit is None else positive(time_limit, "time_limit")
-    chosen, formulation = choose(problem, solver, time_limit)
-    threads = threads if problem.a.size >= THREADED_BINS else 1
-    if not problem.difference.values.any():  # some libraries refuse a problem with nothing in it
-        none, zeros = np.empty(0, np.int64), np.zeros(problem.shape)
-        discarded = None if problem.unbalanced_cost is None else zeros
-        return conclude(
-            problem, Answer(none, none, np.empty(0), problem.L, zeros, discarded), chosen.name
-        )
-    answer = _run(
-        chosen, problem, Settings(formulation, None, threads, time_limit, progress, abandoned)
-    )
-    if formulation == "bipartite":
-        answer = answer._replace(mass=answer.mass * (np.abs(problem.difference.values).sum() / 2))
-    solution = conclude(problem, answer, chosen.name, threads)
-    del answer
-    try:
-        proof.check_flow(problem, solution)
-    except ProofError as error:
-        raise SolverError(f"{chosen.name} gave a wrong answer: {error}") from None
-    return solution
-
-
-def _run(solver: type[Solver], problem: Problem, settings: Settings) -> Answer:
-    """The solver, and the memory that it holds, end with this call."""
-    if settings.formulation == "bipartite":
-        # It gets only the mass that must move, or it would lose a small difference in rounding.
-        supply = problem.difference.values
-        problem = dataclasses.replace(problem, a=np.maximum(supply, 0), b=np.maximum(-supply, 0))
-    shortest = problem.metric.shortest(problem.shape)
-    if not 1 / USUAL_LENGTHS < shortest < USUAL_LENGTHS:
-        return _run_in_other_units(
-            solver, problem, settings, unit=2.0 ** math.frexp(shortest)[1] / 2
-        )
-    try:
-        run = solver(problem, settings)
-        run.run()
-        answer = run.answer()
-    finally:
-        graph.forget_graph()
-    if run.status != "optimal":
-        raise SolverError(f"{solver.name} ended as {run.status}: {run.note}")
-    return answer
-
-
-def _run_in_other_units(
-    solver: type[Solver], problem: Problem, settings: Settings, unit: float
-) -> Answer:
-    """Solvers scale lengths to integers, and that factor must itself fit a float."""
-    down, across = (size / unit for size in problem.metric.spacing)
-    cost = clipped_cost(problem)
-    scaled = dataclasses.replace(
-        problem,
-        metric=Metric(problem.metric.ground, (down, across)),
-        unbalanced_cost=cost and cost / unit,
-    )
-    try:
-        answer = _run(solver, scaled, dataclasses.replace(settings, progress=None))
-    except TimeLimitError as stop:
-        ratio = (problem.unbalanced_cost or 1) / (cost or 1)
-        raise TimeLimitError(
-            stop.lower_bound * unit * min(ratio, 1), stop.upper_bound * unit * max(ratio, 1)
-        ) from None
-    return (
-        answer if answer.potential is None else answer._replace(potential=answer.potential * unit)
-    )
-
-
-def expected_seconds(problem: Problem, solver: str) -> float:
-    chosen, formulation = choose(problem, solver, None)
-    return 0.0 if problem.a.size <= 64 * 64 else chosen.expected_seconds(problem, formulation)
 
 
 def _warn_if_slow(problem: Problem, solver: str) -> None:

@@ -87,9 +87,8 @@ def test_ctrl_c_ends_the_process(call):
             process.stdout.readline()
             time.sleep(1)
             process.send_signal(signal.SIGINT)
-            assert (
-                b"KeyboardInterrupt" in process.communicate(timeout=20)[1]
-            )  # the solve would take far longer
+            # The solve would take far longer.
+            assert b"KeyboardInterrupt" in process.communicate(timeout=20)[1]
         finally:
             process.kill()
 
@@ -103,9 +102,8 @@ def test_supplies_beyond_the_limits_are_refused(supply):
 def test_fixed_flows_that_could_overflow_are_refused():
     arcs, zeros = np.zeros(600, FLOW), np.zeros(600, np.int64)
     arcs["flow"] = 2**52
-    levels._check_range(
-        arcs, (zeros, 16 * np.arange(600), zeros, 16 * np.arange(1, 601))
-    )  # a chain is harmless
+    # A chain is harmless.
+    levels._check_range(arcs, (zeros, 16 * np.arange(600), zeros, 16 * np.arange(1, 601)))
     with pytest.raises(OverflowError):
         levels._check_range(arcs, (zeros, zeros, zeros, zeros + 16))
 

@@ -154,6 +154,23 @@ def test_windows_prove_a_tolerance_by_themselves(in_windows, ground):
     assert (potential[:, None] - potential <= lengths(a.shape, ground) + 1e-12).all()
 
 
+@pytest.mark.parametrize("shape", [(60, 90), (61, 91), (2, 401), (3, 400)])
+@pytest.mark.parametrize("cost", [None, 40])
+def test_mass_that_moves_far_needs_no_pivot_on_the_last_level(in_windows, monkeypatch, shape, cost):
+    brackets, real = [], tolerance._Stage.spread_from
+    monkeypatch.setattr(
+        tolerance._Stage,
+        "spread_from",
+        lambda *given: brackets.append(real(*given)) or brackets[-1],
+    )
+    noise = np.random.default_rng(0).random((2, *shape)) / 4
+    a, b = noise[0] + np.linspace(0, 2, shape[1]), noise[1] + np.linspace(2, 0, shape[1])
+    solution = kwflow.solve(a, b, tolerance=0.05, unbalanced_cost=cost)
+    assert brackets[0] is not None
+    assert solution.verify()
+    assert solution.lower_bound <= kwflow.distance(a, b, unbalanced_cost=cost) <= solution.distance
+
+
 def test_a_gap_that_will_not_close_ends_in_the_exact_solve(in_windows):
     a, b = np.random.default_rng(0).poisson(100, (2, 90, 100))
     solution = kwflow.solve(a, b, ground="l1", tolerance=1e-6)

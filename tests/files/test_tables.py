@@ -9,9 +9,9 @@ import pytest
 from reading import on_grid, read
 
 from kwflow import InputError
-from kwflow.files import bulk
 from kwflow.files.options import Options
 from kwflow.files.reading import read_file
+from kwflow.files.tables import bulk
 
 
 def pair(header, first, second):
@@ -132,6 +132,12 @@ def test_a_quoted_name_may_hold_a_line_break(answer):
 
 def test_points_in_well_known_text(answer):
     assert answer(*pair("WKT,pop", "POINT (0 0),1", "POINT (3 -4),2")).distance == pytest.approx(5)
+
+
+def test_points_in_other_units_are_refused(here, refusal):
+    Path("a.csv").write_text("x [m],y [m],n\n1000,0,1\n")
+    Path("b.csv").write_text("x_km,y_km,n\n1,0,1\n")
+    assert "units differ (km, m)" in refusal("a.csv", "b.csv")
 
 
 def test_a_third_coordinate_is_not_a_histogram(here, refusal):

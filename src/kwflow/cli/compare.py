@@ -19,6 +19,7 @@ from kwflow.core.solution import Solution
 from kwflow.core.wording import duration
 from kwflow.files.matrix_output import matrix_as_text, write_matrix
 from kwflow.files.writing import replacing
+from kwflow.solvers.dispatch import expected_seconds
 
 QUIET_SECONDS = 2.0  # before any progress is shown
 LOG_SECONDS = 15.0  # between its lines in a log, while the bounds stand still
@@ -31,7 +32,7 @@ def distance(request: Request) -> None:
         )
     notices = Notices()
     loaded = request.load(notices, _check_two)
-    pairs = api.Pairs(loaded.common, 1, request.ground, loaded.keywords)
+    pairs = api.Pairs(loaded.common, 1, loaded.keywords)
     problem = pairs.first
     _announce(request, loaded, pairs, notices)
     started = time.perf_counter()
@@ -98,7 +99,7 @@ def pairwise(request: Request) -> None:
 
     notices = Notices()
     loaded = request.load(notices, _check_several)
-    pairs = api.Pairs(loaded.common, loaded.split, request.ground, loaded.keywords)
+    pairs = api.Pairs(loaded.common, loaded.split, loaded.keywords)
     _announce(request, loaded, pairs, notices)
     with Progress(
         *Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True)
@@ -160,7 +161,7 @@ def _announce(request: Request, loaded: Loaded, pairs: api.Pairs, notices: Notic
             f"{shape_text(problem.shape)} bins: proving a tolerance of {DEFAULT_TOLERANCE:.1%}; "
             f"--exact takes longer{quicker}"
         )
-    if (seconds := api.expected_seconds(problem, request.solver)) > api.SLOW_SECONDS:
+    if (seconds := expected_seconds(problem, request.solver)) > api.SLOW_SECONDS:
         could_be_looser = problem.mask is None and (problem.tolerance or 0) < 0.01
         faster = (
             "--tolerance 0.01"

@@ -87,7 +87,9 @@ class Request:
         if common.spacing is None and (notice := cell_size_notice(common.axes)):
             notices.add(notice)
         split = sum(map(len, contents[: len(self.files)])) if self.against else None
-        keywords = Keywords(self.L, self._tolerance(common.histograms[0][1]), self.unbalanced_cost)
+        keywords = Keywords(
+            self.ground, self.L, self._tolerance(common.histograms[0][1]), self.unbalanced_cost
+        )
         unit = f"mass x {common.unit}" if self.unbalanced_cost else common.unit
         has_points = not all(isinstance(histogram, Located) for histogram in histograms)
         return Loaded(common, split, keywords, unit, has_points)

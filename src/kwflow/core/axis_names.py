@@ -10,6 +10,7 @@ ROLES = {
 }
 # Words that qualify a coordinate without changing which one it is.
 QUALIFIERS = re.compile(r"coord(inate)?s?|deg(rees?)?|dd|e|n|east|north|m|km|mm|px|pix(els?)?")
+LENGTHS = ("m", "km", "cm", "mm", "px")
 ANGLES = re.compile(r"lon|long|lng|longitude|lat|latitude")
 
 
@@ -32,6 +33,16 @@ def stem(name: str) -> tuple[str, ...]:
     """What `gaze x [px]` and `gaze y [px]` have in common."""
     patterns = [*ROLES.values(), QUALIFIERS]
     return tuple(word for word in words(name) if not any(p.fullmatch(word) for p in patterns))
+
+
+def unit(name: str) -> str:
+    """As the name gives it: `m` in `x [m]`, or `km` in `x_km`."""
+    if is_angle(name):
+        return "degrees"
+    bracketed = re.search(r"[(\[]([^\W\d]+)[)\]]", name)
+    return (
+        bracketed[1] if bracketed else next((word for word in words(name) if word in LENGTHS), "")
+    )
 
 
 def is_angle(name: str) -> bool:

@@ -13,10 +13,8 @@ if TYPE_CHECKING:
     from kwflow.core.solution import Solution
 
 ARROWS = 24  # along the longer side
-PLAIN_TEXT: Any = {
-    "text.parse_math": False,
-    "text.usetex": False,
-}  # a file may have a dollar sign in its name
+# A file may have a dollar sign in its name.
+PLAIN_TEXT: Any = {"text.parse_math": False, "text.usetex": False}
 
 
 def _short(name: str) -> str:
@@ -92,9 +90,8 @@ def _draw_grid(
     if solution.potential is None:
         potential.set_title(f"{solution.solver} gives no potential")
     else:
-        used = (
-            solution.potential[mu + nu > 0] if (mu + nu).any() else np.zeros(1)
-        )  # it is arbitrary elsewhere
+        # The potential is arbitrary where there is no mass.
+        used = solution.potential[mu + nu > 0] if (mu + nu).any() else np.zeros(1)
         limits = {"vmin": float(used.min()), "vmax": float(used.max())}
         show(
             potential,

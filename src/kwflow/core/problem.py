@@ -15,9 +15,8 @@ from kwflow.core.histogram import Array, as_array, as_histogram, place, shape_te
 from kwflow.core.mask import Flags, bins_of_regions, check_balance, regions
 
 MASK_L = 3  # the L of a masked problem that names none
-MAX_SPAN = (
-    2**24
-)  # the longest move over the shortest; beyond it, lengths no longer fit the solvers' integers
+# The longest move over the shortest; beyond it, lengths no longer fit the solvers' integers.
+MAX_SPAN = 2**24
 
 
 @dataclass(frozen=True, eq=False)

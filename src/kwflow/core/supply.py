@@ -29,9 +29,8 @@ def total(masses: Array) -> float:
 
 def normalised(masses: Array) -> Floats:
     wide = masses.astype(np.result_type(masses.dtype, np.float64))
-    scaled = np.ldexp(wide, -int(np.frexp(wide.max())[1])).astype(
-        np.float64
-    )  # so that the sum cannot overflow
+    # So that the sum cannot overflow.
+    scaled = np.ldexp(wide, -int(np.frexp(wide.max())[1])).astype(np.float64)
     return np.asarray(scaled / scaled.sum())
 
 

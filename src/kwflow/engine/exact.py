@@ -117,8 +117,7 @@ def _result(task: Task, tree: Tree, grid: Grid, ruler: Ruler, potential: Floats)
         padding = np.uint32(grid.stride - grid.width)
         return (numbers - numbers // np.uint32(grid.stride) * padding).astype(np.int64)
 
-    shortest = min(task.metric.shortest(task.shape), task.outside_cost or math.inf)
-    precision = 1 / (ruler.ticks * shortest)
+    precision = task.precision(ruler.ticks)
     tails, heads = bins(arcs["tail"]), bins(arcs["head"])
     return Result(tails, heads, arcs["flow"], potential / ruler.ticks, discarded, precision, task.L)
 

@@ -44,6 +44,8 @@ def make_fan(metric: Metric, shape: Shape, loss: float, L: int | None) -> Fan:
         else:
             done.append(waiting.pop())
     factors = np.cos(np.diff([angle(step) for step in done]) / 2)
+    has_moves = (np.add(done[:-1], done[1:]) < shape).all(axis=1)  # on a thin grid, not all do
+    factors = np.where(has_moves, factors, 1)
     shortening = np.minimum(np.append(factors, 1), np.append(1, factors))
     offsets = np.array(done + [(dy, -dx) for dy, dx in done[1:-1]], np.int64)
     shortening = np.append(shortening, shortening[1:-1])

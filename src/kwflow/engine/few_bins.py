@@ -78,8 +78,8 @@ def solve_few(task: Task, bounds: Bounds, crew: Crew) -> Result:
         tails, heads, flows = tails[inside], heads[inside], flows[inside]
     if task.L is not None and task.metric.ground == "l2":
         tails, heads, flows = _along_the_graph(task, tails, heads, flows)
-    shortest = min(task.metric.shortest(task.shape), task.outside_cost or np.inf)
-    precision = 2 / (ruler.ticks * shortest)
+    # A best sink is chosen before its length is rounded, which doubles the error.
+    precision = 2 * task.precision(ruler.ticks)
     return Result(tails, heads, flows, potential / ruler.ticks, discarded, precision, task.L)
 
 

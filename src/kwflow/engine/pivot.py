@@ -135,14 +135,15 @@ def pivot_all(
 @kernel
 def release(tree: Tree, u: np.uint32, v: np.uint32, length: int, flow: int) -> None:
     """Free an arc outside the tree that carries `flow` from u to v. Leaves the potentials stale."""
-    cycle = trace(tree, u, v)
-    if cycle.fall <= length:  # the tree offers a route no longer than the arc
-        u, v, flow = v, u, -flow
+    cycle = trace(tree, v, u)
+    if -cycle.fall > length:  # the arc is shorter than the tree's route, so it takes more
         cycle = trace(tree, u, v)
-        if -flow <= cycle.room:
-            carry(tree, u, cycle.apex, flow, int64(0))
-            carry(tree, v, cycle.apex, -flow, int64(0))
-            return
+    elif flow <= cycle.room:  # the tree's route takes it all
+        carry(tree, v, cycle.apex, -flow, int64(0))
+        carry(tree, u, cycle.apex, flow, int64(0))
+        return
+    else:
+        u, v, flow = v, u, -flow
     exchange(tree, int64(UNBOUNDED), u, v, cycle, length, flow, int64(0))
 
 

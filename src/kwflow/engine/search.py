@@ -208,7 +208,6 @@ def _search(
                     if field.potential[u] - other.floor - length + HALF * tilts > best[-1]:
                         before = best[0]
                         _try_block(grid, field, y, x, other, best, names)
-                        if (
-                            best[0] > before and i
-                        ):  # the next bin will likely want this block too, so it goes first
+                        # The next bin will likely want this block too, so it goes first.
+                        if best[0] > before and i:
                             listed[i], listed[i >> 2] = listed[i >> 2], listed[i]

@@ -19,15 +19,15 @@ __all__ = ["OutOfTime", "Task", "expected_seconds", "solve"]
 
 MAX_SUPPLY = 2**53  # the summed size of the supplies
 EARLY_TOLERANCES = (0.01, 0.003, 0.0012)  # for bounds to show while an exact solve is far from done
+EARLY_TOLERANCES_WITH_FEW_STEPS = (0.03, 0.01)  # for l1 and linf, whose gap closes slowly
 ROUNDING = 2e-8  # relative; kept back from a tolerance
 
 
 def solve(
     task: Task, threads: int = 1, time_limit: float | None = None, abandoned: Event | None = None
 ) -> Result:
-    is_upright = (
-        task.shape[0] > task.shape[1]
-    )  # vectors run along the rows, so those should be long
+    # Vectors run along the rows, so those should be long.
+    is_upright = task.shape[0] > task.shape[1]
     lying = _transposed(task) if is_upright else task
     bounds, crew = Bounds(lying), Crew(threads)
     if 2 * bounds.moving > MAX_SUPPLY or (task.outside_cost is None and task.supply.sum()):
@@ -94,18 +94,27 @@ def _bound_early(
     task: Task, seconds: float, time_limit: float | None, bounds: Bounds, crew: Crew
 ) -> None:
     """Where a solve of that many seconds may not finish, or is watched, first prove a rough gap."""
-    may_run_out = time_limit is not None and time_limit < 10 * seconds
-    will_run_out = time_limit is not None and time_limit < seconds / 3
-    share = (
-        1 if will_run_out else 0.3 if may_run_out else 0.1 if task.progress else 0
-    )  # of the time
-    for tolerance in EARLY_TOLERANCES if will_run_out else EARLY_TOLERANCES[:1]:
+    times_allowed = np.inf if time_limit is None else time_limit / seconds
+    will_run_out = times_allowed < 1 / 3
+    # The share of those seconds that bounds are worth.
+    share = 1 if will_run_out else 0.5 if times_allowed < 3 else 0.3 if times_allowed < 10 else 0
+    share = max(share, 0.1 if task.progress else 0)
+    rungs = EARLY_TOLERANCES if task.metric.ground == "l2" else EARLY_TOLERANCES_WITH_FEW_STEPS
+    for tolerance in rungs if will_run_out else rungs[:1]:
         if estimates.in_windows(task, tolerance) >= share * seconds:
             return
         fan = fan_for(task, tolerance)
         if fan is None:
             return
-        narrow(task, fan, tolerance, bounds, crew)
+        # A small L leaves a fan that loses more than its share.
+        narrow(
+            task,
+            fan,
+            max(tolerance, fan.loss + tolerance / 2),
+            bounds,
+            crew,
+            is_patient=will_run_out,
+        )
 
 
 def _in_windows(task: Task, tolerance: float, bounds: Bounds, crew: Crew) -> Result | None:
@@ -131,16 +140,7 @@ def _from_bracket(task: Task, bracket: Bracket, ruler: Ruler, crew: Crew) -> Res
     crew.each(list_band, range(len(bracket.bands)))
     potential = np.divide(bracket.potential, ruler.ticks, out=bracket.potential)
     lost = discarded.reshape(task.shape) if task.outside_cost else None
-    shortest = min(task.metric.shortest(task.shape), task.outside_cost or np.inf)
-    return Result(
-        tails,
-        heads,
-        flows,
-        potential,
-        lost,
-        1 / (ruler.ticks * shortest),
-        task.L,
-    )
+    return Result(tails, heads, flows, potential, lost, task.precision(ruler.ticks), task.L)
 
 
 def _transposed(task: Task) -> Task:

@@ -34,6 +34,10 @@ class Task:
     def longest_route(self) -> float:
         return max(self.metric.diameter(self.shape), self.longest_detour)
 
+    def precision(self, ticks: float) -> float:
+        """Relative: how far a length that is rounded to ticks can be from the true one, twice over."""
+        return 1 / (ticks * min(self.metric.shortest(self.shape), self.outside_cost or np.inf))
+
 
 class Result(NamedTuple):
     """Bins are in row-major order. Flows are in the units of the supplies, and potentials in those of length."""
@@ -43,7 +47,7 @@ class Result(NamedTuple):
     flows: Integers
     potential: Floats
     discarded: Integers | None
-    precision: float  # relative; how far a rounded length can be from the true one, twice over
+    precision: float  # see `Task.precision`
     L: int | None  # the graph on which the potential is feasible
 
 
@@ -74,9 +78,8 @@ class Bounds:
         """
         blur = self.moving * self.task.metric.diameter((side, side)) * (1 + 1e-5)
         self.lower = max(self.lower, side * lower - blur)
-        if (
-            self.task.mask is None
-        ):  # or else the bounds are for the open grid, where routes are shorter
+        # With a mask, these bounds are for the open grid, where routes are shorter.
+        if self.task.mask is None:
             self.upper = min(self.upper, side * upper + blur)
 
     def say(self, doing: str) -> None:

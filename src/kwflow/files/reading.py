@@ -7,10 +7,12 @@ import numpy as np
 
 from kwflow.core.errors import InputError
 from kwflow.core.located import Histogram, Located
-from kwflow.files import arrays, esri, fits, frames, images, layout, netcdf, tiff
+from kwflow.files.containers import arrays, fits, netcdf
 from kwflow.files.options import Options
+from kwflow.files.rasters import esri, images, tiff
 from kwflow.files.source import ZIP, Source, decoding, library, opened, zip_members
-from kwflow.files.text import read_table
+from kwflow.files.tables import frames, layout
+from kwflow.files.tables.text import read_table
 
 
 def read_file(path: Path, options: Options) -> list[Histogram]:

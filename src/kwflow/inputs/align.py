@@ -12,9 +12,7 @@ from kwflow.core.histogram import Array, shape_text
 from kwflow.core.located import Axis, Labels, Located
 from kwflow.inputs import placing, systems
 from kwflow.inputs.placing import MismatchError, Placement
-from kwflow.inputs.terms import Terms
-
-Notify = Callable[[str], object]
+from kwflow.inputs.terms import Notify, Terms
 
 
 class GridsDifferError(InputError):

@@ -1,7 +1,7 @@
 """The one function that decides how inputs are brought together."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
@@ -19,9 +19,8 @@ from kwflow.inputs import systems
 from kwflow.inputs.align import GridsDifferError, align, rearranged
 from kwflow.inputs.gather import gather
 from kwflow.inputs.resize import RESIZABLE_BINS, resize, side_by_side
-from kwflow.inputs.terms import PYTHON, Terms
+from kwflow.inputs.terms import PYTHON, Notify, Terms
 
-Notify = Callable[[str], object]
 FILL_VALUES = (1e20, 9.96921e36, 3.4e38)  # of climate models, NetCDF and GDAL
 
 
@@ -222,9 +221,8 @@ def _on_one_grid(grids: list[Located], wishes: Wishes, notify: Notify) -> list[L
         notify(notice)
     bare = [grid.name for grid in grids if not grid.axes]
     placed = [grid.name for grid in grids if _knows_its_place(grid)]
-    if (
-        bare and placed and wishes.terms is not PYTHON
-    ):  # there, a plain array is how one asks for it
+    # In Python, a plain array is how one asks for this.
+    if bare and placed and wishes.terms is not PYTHON:
         notify(f"{bare[0]} has no coordinates, so it is laid bin by bin on {placed[0]}")
     return _lines_alike(aligned)
 

@@ -6,7 +6,6 @@ what those two plans cost.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -19,7 +18,7 @@ from kwflow.core.histogram import MAX_BINS, check_size, shape_text
 from kwflow.core.lattice import Lattice
 from kwflow.core.located import Axis, Located, Scatter, raster_axis
 from kwflow.inputs import placing, systems
-from kwflow.inputs.terms import Terms
+from kwflow.inputs.terms import Notify, Terms
 
 SMALL_GRID = 128 * 128
 CHOSEN_BINS = 256 * 256  # at most, when kwflow chooses the cells; an exact solve takes seconds
@@ -52,7 +51,7 @@ def gather(
     template: Located | None,
     ground: str,
     terms: Terms,
-    notify: Callable[[str], object],
+    notify: Notify,
 ) -> list[Gathered]:
     """On the cells of `template`, else those of `cell_size`, else those that the points lie on."""
     scatters = _alike(scatters, template, notify)
@@ -81,9 +80,7 @@ def gather(
     return gathered
 
 
-def _alike(
-    scatters: list[Scatter], template: Located | None, notify: Callable[[str], object]
-) -> list[Scatter]:
+def _alike(scatters: list[Scatter], template: Located | None, notify: Notify) -> list[Scatter]:
     """With x before y in all of them, and with one convention for longitudes."""
     alike: list[Scatter] = []
     for scatter in scatters:
@@ -277,11 +274,11 @@ def _lengths(moves: list[Floats], ground: str, step: float) -> Floats:
 
 def _located(scatter: Scatter, masses: np.ndarray, cells: list[Cells]) -> Located:
     """As on a map: x runs along the rows, and y rises toward the first one."""
-    unit = "degrees" if any(map(axis_names.is_angle, scatter.axis_names)) else ""
-    axes = [raster_axis(cells[0].origin, cells[0].step, cells[0].bins, "x", unit)]
+    units = [*map(axis_names.unit, scatter.axis_names), "", ""]
+    axes = [raster_axis(cells[0].origin, cells[0].step, cells[0].bins, "x", units[0])]
     if len(cells) == 2:
         origin, step, bins, _ = cells[1]
         if not scatter.downward:
             masses, origin, step = masses[::-1], origin + (bins - 1) * step, -step
-        axes.insert(0, raster_axis(origin, step, bins, "y", unit))
+        axes.insert(0, raster_axis(origin, step, bins, "y", units[1]))
     return Located(scatter.name, masses, tuple(axes), system=scatter.system)

@@ -16,11 +16,13 @@ from kwflow.core.errors import InputError
 from kwflow.core.histogram import Array
 from kwflow.core.located import Histogram, Located, Scatter
 from kwflow.core.points import Points
-from kwflow.files import conventions, frames, geography, images, netcdf, pixels, tiff
 from kwflow.files.choices import choose_layer
+from kwflow.files.containers import conventions, netcdf
 from kwflow.files.options import Options
-from kwflow.files.points import doubt_about_matrix
+from kwflow.files.rasters import geography, images, pixels, tiff
 from kwflow.files.reading import read_file
+from kwflow.files.tables import frames
+from kwflow.files.tables.points import doubt_about_matrix
 
 
 def is_a(value: Any, library: str, kind: str) -> bool:

@@ -1,7 +1,7 @@
 """The way in from Python. What the command prints as a notice is a warning here."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +11,7 @@ from kwflow.core.wording import listing
 from kwflow.files.options import Options
 from kwflow.inputs.common import Common, Wishes, bring_together
 from kwflow.inputs.objects import is_a, locate
+from kwflow.inputs.terms import Notify
 
 Named = list[tuple[str, Any]]
 FLAG = re.compile(r"(?<= )--[a-z]")
@@ -32,9 +33,7 @@ def named_members(group: Any, name: str) -> Named:
     return [(f"{name}[{i}]", item) for i, item in enumerate(group)]
 
 
-def common_grid(
-    values: Named, mask: Any, wishes: Wishes, notify: Callable[[str], object]
-) -> Common:
+def common_grid(values: Named, mask: Any, wishes: Wishes, notify: Notify) -> Common:
     def tell(notice: str) -> None:
         notify(_for_python(notice))
 

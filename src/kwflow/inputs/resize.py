@@ -1,7 +1,6 @@
 """`--resize`: the one step that resamples, and only when it is asked to."""
 
 import re
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -13,8 +12,8 @@ from kwflow.core.located import Axis, Located
 from kwflow.core.supply import normalised
 from kwflow.inputs import placing
 from kwflow.inputs.align import orient, rearranged
+from kwflow.inputs.terms import Notify
 
-Notify = Callable[[str], object]
 RESIZABLE_BINS = 4 * MAX_BINS
 
 

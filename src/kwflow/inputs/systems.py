@@ -1,7 +1,7 @@
 """Whether the coordinates of several inputs mean the same: reference systems, units, longitudes."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
 
@@ -10,11 +10,12 @@ import numpy as np
 from kwflow.core import axis_names
 from kwflow.core.located import Axis, Histogram, Located
 from kwflow.inputs.placing import MismatchError, numbers
+from kwflow.inputs.terms import Notify
 
-Notify = Callable[[str], object]
 SPELLINGS = {
     "m": r"m|met(er|re)s?",
     "km": r"km|kilomet(er|re)s?",
+    "px": r"px|pix(els?)?",
     "degrees": r"°|deg(rees?)?([ _]?(e|n|east|north))?",
 }
 

@@ -1,6 +1,9 @@
 """The library and the command give the same advice, each in its own words."""
 
+from collections.abc import Callable
 from typing import NamedTuple
+
+Notify = Callable[[str], object]  # hears of what was assumed or changed
 
 
 class Terms(NamedTuple):

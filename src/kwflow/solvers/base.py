@@ -12,9 +12,8 @@ from kwflow.core.ground import count_arcs
 from kwflow.core.problem import Problem
 from kwflow.core.solution import Answer
 
-Progress = Callable[
-    [str, float, float], None
-]  # hears what is being done, and bounds on the distance
+# Hears what is being done, and bounds on the distance.
+Progress = Callable[[str, float, float], None]
 
 
 @dataclass(frozen=True)
@@ -34,9 +33,8 @@ class Solver(ABC):
     label: ClassVar[str]  # in tables and figures
     package: ClassVar[str]  # what it imports
     formulations: ClassVar[tuple[str, ...]] = graph.FORMULATIONS
-    keywords: ClassVar[frozenset[str]] = (
-        frozenset()
-    )  # which of mask, unbalanced_cost and time_limit it honours
+    # Which of mask, unbalanced_cost and time_limit it honours.
+    keywords: ClassVar[frozenset[str]] = frozenset()
     precision: ClassVar[float] = 1e-8  # relative, of an optimal distance
     exact: ClassVar[bool] = True  # False: even a finished run may be above the optimum
     regularised: ClassVar[bool] = False

@@ -22,9 +22,8 @@ class Lemon(IntegerSolver):
         super().__init__(problem, settings)
         if self.supply.sum():  # LEMON would take it, and solve another problem
             raise SolverError("supply and demand differ")
-        capacities = np.full(
-            len(self.costs), np.abs(self.supply).sum() + 1
-        )  # never reached, so the duals hold
+        # Never reached, so the duals hold.
+        capacities = np.full(len(self.costs), np.abs(self.supply).sum() + 1)
         self.library = pylmcf_cpp
         # The functions build a new graph at each call, so no solve starts warm.
         self.arguments = self.supply, self.graph.tails, self.graph.heads, capacities, self.costs

@@ -18,9 +18,8 @@ class Pot(DenseSolver):
 
         super().__init__(problem, settings)
         self.emd = ot.emd
-        self.lengths = self.lengths / problem.metric.shortest(
-            problem.shape
-        )  # its tolerances are absolute
+        # POT's tolerances are absolute.
+        self.lengths = self.lengths / problem.metric.shortest(problem.shape)
 
     def run(self) -> None:
         # Its warnings are left alone: filters are shared by all threads, and it warns only on failure.

@@ -38,9 +38,8 @@ class Sinkhorn(DenseSolver):
     def run(self) -> None:
         threshold = MARGINAL_ERROR / np.sqrt(self.nu.size)  # POT measures the error in the 2-norm
         with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter(
-                "ignore"
-            )  # POT may warn or not; the marginals below are the verdict
+            # POT may warn or not; the marginals below are the verdict.
+            warnings.simplefilter("ignore")
             self.plan = self.sinkhorn(
                 *self.arguments, numItermax=self.iterations, stopThr=threshold
             )

@@ -20,10 +20,8 @@ from kwflow.solvers.dense import north_west
 
 TRUNCATION = 14.0  # entries below exp(-14), about 1e-6, of mu x nu are dropped
 ABSORB_AT = 100.0  # the largest scaling before the duals take it over
-MARGINAL_ERROR, ON_THE_WAY = (
-    1e-4,
-    3e-3,
-)  # summed over the bins: at the end, and at larger regularisations
+# Summed over the bins: at the end, and at larger regularisations.
+MARGINAL_ERROR, ON_THE_WAY = (1e-4, 3e-3)
 OVERRELAXATION = 1.7
 ITERATIONS = 20_000
 
@@ -110,9 +108,8 @@ class StabilisedSinkhorn(Solver):
                 self.iterations += 1
                 if finished := not self.error > wanted or self.iterations >= ITERATIONS:
                     break
-                power = (
-                    OVERRELAXATION if self.error < 0.1 else 1.0
-                )  # it is safe only near the solution
+                # Overrelaxation is safe only near the solution.
+                power = OVERRELAXATION if self.error < 0.1 else 1.0
                 u /= (u * sent) ** power
                 received = kernel.T @ (u * self.mu)
                 v /= (v * received) ** power

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from kwflow.core.errors import InputError
-from kwflow.files import numerals
 from kwflow.files.options import Options
 from kwflow.files.source import opened
-from kwflow.files.text import read_cells
+from kwflow.files.tables import numerals
+from kwflow.files.tables.text import read_cells
 from kwflow.files.writing import replacing
 
 STORED = Path(__file__).with_name("optima.csv")

@@ -20,10 +20,11 @@ from kwflow.core.histogram import Array, as_histogram, resample, shape_text
 from kwflow.study.datasets.base import DOTMARK, UNVERIFIED, Dataset, Image
 
 MEMBER = re.compile(r"(?:^|/)([^/]+)/data(\d+)_(\d+)\.csv$")
+# The real archive holds 0.2 GB, in files of 2 MB at most.
 MAX_UNPACKED, MAX_MEMBER = (
     4 * 2**30,
     64 * 2**20,
-)  # the real archive holds 0.2 GB, in files of 2 MB at most
+)
 
 
 def value_digest(masses: Array) -> str:

@@ -9,8 +9,8 @@ import numpy as np
 from kwflow.core.errors import InputError
 from kwflow.core.histogram import as_histogram, resample
 from kwflow.core.located import Located
-from kwflow.files.images import SUFFIXES
 from kwflow.files.options import Options
+from kwflow.files.rasters.images import SUFFIXES
 from kwflow.files.reading import read_file
 from kwflow.study.datasets.base import OWN_IMAGES, Dataset, Image
 

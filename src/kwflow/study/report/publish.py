@@ -10,9 +10,8 @@ from kwflow.study import optima
 from kwflow.study.report import outputs, page, paper, views
 from kwflow.study.runs import rows
 
-PLOTS = [
-    name for name in outputs.FIGURES if name != "gallery"
-]  # DOTmark's pictures are not ours to publish
+# DOTmark's pictures are not ours to publish.
+PLOTS = [name for name in outputs.FIGURES if name != "gallery"]
 
 
 def write(runs: pd.DataFrame, checkout: str | Path) -> None:

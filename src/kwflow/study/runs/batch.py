@@ -70,9 +70,8 @@ class Batch:
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> "Batch":
         batch = cls(**data)
-        batch.pairs = [
-            (name, first, second) for name, first, second in batch.pairs
-        ]  # JSON has no tuples
+        # JSON has no tuples.
+        batch.pairs = [(name, first, second) for name, first, second in batch.pairs]
         return batch
 
 

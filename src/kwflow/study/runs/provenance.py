@@ -18,11 +18,12 @@ DISTRIBUTIONS = {
     "ot": ("POT",),
     "cv2": ("opencv-python-headless", "opencv-python", "opencv-contrib-python"),
 }
+# Imported by solutions, but not used in solving.
 NO_BEARING = {
     "picture.py",
     "plan.py",
     "__init__.py",
-}  # imported by solutions, but not used in solving
+}
 
 
 @cache

@@ -51,10 +51,11 @@ def run_batch(batch: Batch) -> None:
                 | dict(zip(("class", "first", "second"), pair, strict=True))
                 | outcome
             )
+            # "unverified" prevails.
             rows[pair] |= {
                 "dataset": max(labels, key=len),
                 "derived": any(derived),
-            }  # "unverified" prevails
+            }
             rows[pair] |= {
                 "class_pairs": possible[pair[0]],
                 "dataset_pairs": sum(possible.values()),
@@ -140,9 +141,8 @@ def _megabytes(process: psutil.Process) -> float:
 
 
 def _crash(code: int) -> Row:
-    time.sleep(
-        0.5
-    )  # if the whole run is being killed, our turn comes next, and the pair stays unsolved
+    # If the whole run is being killed, our turn comes next, and the pair stays unsolved.
+    time.sleep(0.5)
     _end_with_the_run()
     cause = signal.strsignal(-code) if code < 0 else f"exit status {code}"
     return {"status": "failed", "note": f"the solver's process died: {cause}"}

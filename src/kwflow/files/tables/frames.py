@@ -10,12 +10,12 @@ from kwflow.core import axis_names
 from kwflow.core.errors import InputError
 from kwflow.core.histogram import Array
 from kwflow.core.located import Axis, Histogram, Labels, Located
-from kwflow.files import conventions
-from kwflow.files.matrices import header_names_the_rows, heads_a_pivot, is_plain_range
+from kwflow.files.containers import conventions
 from kwflow.files.options import Options
-from kwflow.files.points import as_points, doubt_about_matrix
-from kwflow.files.table import Table
-from kwflow.files.table_finder import TOTAL
+from kwflow.files.tables.matrices import header_names_the_rows, heads_a_pivot, is_plain_range
+from kwflow.files.tables.points import as_points, doubt_about_matrix
+from kwflow.files.tables.table import Table
+from kwflow.files.tables.table_finder import TOTAL
 
 COUNTED = ("count", "proportion")  # what `value_counts` calls its result
 

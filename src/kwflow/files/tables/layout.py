@@ -2,9 +2,9 @@
 
 from kwflow.core.errors import InputError
 from kwflow.core.located import Histogram
-from kwflow.files.matrices import as_matrix, looks_like_a_pivot
-from kwflow.files.points import as_points
-from kwflow.files.table import Table
+from kwflow.files.tables.matrices import as_matrix, looks_like_a_pivot
+from kwflow.files.tables.points import as_points
+from kwflow.files.tables.table import Table
 
 
 def histograms_in(table: Table) -> list[Histogram]:

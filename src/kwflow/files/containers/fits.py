@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from kwflow.core.located import Histogram, Located, System, without_no_data
-from kwflow.files import frames, geography
 from kwflow.files.choices import choose_layer, choose_variable
-from kwflow.files.geography import Affine
 from kwflow.files.options import Options
+from kwflow.files.rasters import geography
+from kwflow.files.rasters.geography import Affine
 from kwflow.files.source import Source, decoding, library
+from kwflow.files.tables import frames
 
 SIGNATURE = b"SIMPLE  ="
 

@@ -9,7 +9,7 @@ import numpy as np
 from kwflow.core import axis_names
 from kwflow.core.histogram import Array
 from kwflow.core.located import Axis, Labels, System, without_no_data
-from kwflow.files import geography
+from kwflow.files.rasters import geography
 
 NO_DATA_NAMES = (
     "_fillvalue",

@@ -10,10 +10,10 @@ import numpy as np
 
 from kwflow.core.errors import InputError
 from kwflow.core.located import Located
-from kwflow.files import geography, pixels
 from kwflow.files.choices import choose_band
 from kwflow.files.options import Options
-from kwflow.files.pixels import Pixels
+from kwflow.files.rasters import geography, pixels
+from kwflow.files.rasters.pixels import Pixels
 from kwflow.files.source import Source, decoding
 
 SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".gif", ".webp", ".pgm", ".ppm")

@@ -3,7 +3,7 @@
 import logging
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -12,11 +12,11 @@ import numpy as np
 
 from kwflow.core.histogram import Array
 from kwflow.core.located import Located, System, without_no_data
-from kwflow.files import geography, images, pixels
 from kwflow.files.choices import choose_band
-from kwflow.files.geography import Affine
-from kwflow.files.options import Options
-from kwflow.files.pixels import Pixels
+from kwflow.files.options import Options, ignore
+from kwflow.files.rasters import geography, images, pixels
+from kwflow.files.rasters.geography import Affine
+from kwflow.files.rasters.pixels import Pixels
 from kwflow.files.source import Source, decoding
 
 SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
@@ -24,22 +24,22 @@ PIXEL_SCALE, TIE_POINTS, TRANSFORMATION = 33550, 33922, 34264  # tags
 GDAL_METADATA, GDAL_NO_DATA = 42112, 42113
 MIN_IS_WHITE, MIN_IS_BLACK, RGB, PALETTE, Y_CB_CR = 0, 1, 2, 3, 6
 PREMULTIPLIED, STRAIGHT_ALPHA = 1, 2
-JPEG, LERC = (6, 7), 34887  # compressions
+OLD_JPEG, NEW_JPEG, LERC = 6, 7, 34887  # compressions
+JPEG = (OLD_JPEG, NEW_JPEG)
 USER_DEFINED = 32767
 UNITS = {9001: "m", 9002: "ft", 9003: "US survey ft", 9036: "km"}
 
 
 @contextmanager
-def _opened(path: Any) -> Iterator[Any]:
-    """tifffile logs what it skips, and carries on. A skipped page or tag could be a misread file."""
+def _opened(path: Any, notify: Callable[[str], object]) -> Iterator[Any]:
+    """tifffile logs what it skips, and carries on. Missing pixels are refused, and the rest is said."""
     import tifffile
 
-    complaints: list[str] = []
+    complaints: list[logging.LogRecord] = []
 
     def record(entry: logging.LogRecord) -> bool:
-        if entry.levelno >= logging.ERROR:
-            complaints.append(entry.getMessage())
-        return False
+        complaints.append(entry)
+        return False  # it stays out of the log
 
     logger = logging.getLogger("tifffile")
     logger.addFilter(record)
@@ -48,12 +48,18 @@ def _opened(path: Any) -> Iterator[Any]:
             yield file
     finally:
         logger.removeFilter(record)
-    if complaints:
-        raise ValueError(complaints[0])
+    for entry in complaints:
+        if "segments" in entry.getMessage() or "failed to read" in entry.getMessage():
+            raise ValueError(entry.getMessage())
+        if entry.levelno >= logging.ERROR:
+            notify(f"a damaged part of it is skipped ({entry.getMessage()})")
 
 
 def read_tiff(source: Source, options: Options) -> Located:
-    with decoding(source, "image"), _opened(source.path) as file:
+    def notify(notice: str) -> None:
+        options.notify(f"{source.name}: {notice}")
+
+    with decoding(source, "image"), _opened(source.path, notify) as file:
         pages = [page for page in file.pages if not (page.is_reduced or page.is_mask)]
         pages = pages or [file.pages[0]]
         first = pages[0]
@@ -74,11 +80,13 @@ def read_tiff(source: Source, options: Options) -> Located:
 
 
 def _needs_pillow(page: Any) -> bool:
-    """Pillow knows the printers' colour spaces, and widens shallow greys as for other images."""
+    """Pillow knows the printers' colour spaces and old JPEG, and widens shallow greys as for other images."""
     known = (MIN_IS_WHITE, MIN_IS_BLACK, RGB, PALETTE)
     converted = page.photometric == Y_CB_CR and page.compression in JPEG
     shallow = np.max(page.bitspersample) < 8 and GDAL_NO_DATA not in page.tags
-    return bool(shallow or not (page.photometric in known or converted))
+    return bool(
+        shallow or page.compression == OLD_JPEG or not (page.photometric in known or converted)
+    )
 
 
 def _through_pillow(source: Source, options: Options, frames: int) -> Located:
@@ -179,7 +187,7 @@ def _masked(file: Any, source: Source, shape: tuple[int, ...]) -> Array:
     beside = source.beside("+.msk")
     if beside is None:
         return np.zeros(shape, bool)
-    with _opened(beside) as mask:
+    with _opened(beside, ignore) as mask:
         return np.asarray(mask.pages[0].asarray() == 0).reshape(shape)
 
 

@@ -4,10 +4,10 @@ import re
 from collections import Counter
 
 from kwflow.core.errors import InputError
-from kwflow.files.cells import Cells, Line
-from kwflow.files.numerals import is_missing, is_word, looks_numeric
 from kwflow.files.options import Options
-from kwflow.files.table import Table
+from kwflow.files.tables.cells import Cells, Line
+from kwflow.files.tables.numerals import is_missing, is_word, looks_numeric
+from kwflow.files.tables.table import Table
 
 TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?|summe|gesamt(ergebnis)?|all", re.IGNORECASE)
 

@@ -9,10 +9,10 @@ import numpy as np
 from kwflow.core.errors import InputError
 from kwflow.core.ground import Floats
 from kwflow.core.histogram import Array
-from kwflow.files import numerals
-from kwflow.files.cells import Line
-from kwflow.files.numerals import is_missing, looks_numeric
 from kwflow.files.options import Options
+from kwflow.files.tables import numerals
+from kwflow.files.tables.cells import Line
+from kwflow.files.tables.numerals import is_missing, looks_numeric
 
 
 @dataclass

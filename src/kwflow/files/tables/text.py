@@ -1,12 +1,12 @@
 """Tables in text files and workbooks."""
 
-from kwflow.files import bulk
-from kwflow.files.cells import Cells, decode, numbered_lines, text_cells
 from kwflow.files.options import Options
 from kwflow.files.source import ZIP, Source
-from kwflow.files.table import Table
-from kwflow.files.table_finder import find_table
-from kwflow.files.workbook import OLD_EXCEL, workbook_cells
+from kwflow.files.tables import bulk
+from kwflow.files.tables.cells import Cells, decode, numbered_lines, text_cells
+from kwflow.files.tables.table import Table
+from kwflow.files.tables.table_finder import find_table
+from kwflow.files.tables.workbook import OLD_EXCEL, workbook_cells
 
 
 def _is_workbook(source: Source) -> bool:

@@ -11,7 +11,7 @@ from kwflow.core import axis_names
 from kwflow.core.axis_names import words
 from kwflow.core.ground import Integers
 from kwflow.core.histogram import Array
-from kwflow.files.table import Table
+from kwflow.files.tables.table import Table
 
 INDEX_NAME = re.compile(r"|#|unnamed: 0|index|idx|id|rows?|no\.?|nr\.?", re.IGNORECASE)
 ID_WORD = re.compile(r"[fgou]?id|(object|point|cell|grid|row|uu)id|key|code|zip|fips")

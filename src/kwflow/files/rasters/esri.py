@@ -7,11 +7,11 @@ import numpy as np
 
 from kwflow.core.errors import InputError
 from kwflow.core.located import Located, without_no_data
-from kwflow.files import geography
-from kwflow.files.cells import decode
-from kwflow.files.geography import Affine
 from kwflow.files.options import Options
+from kwflow.files.rasters import geography
+from kwflow.files.rasters.geography import Affine
 from kwflow.files.source import Source, decoding
+from kwflow.files.tables.cells import decode
 
 KEYS = r"ncols|nrows|[xy]ll(?:corner|cent(?:er|re))|cellsize|d[xy]|nodata(?:_value)?"
 HEADER_LINE = re.compile(rf"\s*({KEYS})[ \t]+(\S+)[ \t]*(?=[\r\n])", re.IGNORECASE)

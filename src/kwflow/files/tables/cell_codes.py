@@ -7,8 +7,8 @@ import numpy as np
 from kwflow.core.errors import InputError
 from kwflow.core.ground import Floats
 from kwflow.core.located import System
-from kwflow.files.geography import NUMBER, epsg
-from kwflow.files.table import Table
+from kwflow.files.rasters.geography import NUMBER, epsg
+from kwflow.files.tables.table import Table
 
 # CRS3035RES1000mN3210000E4321000, or the short forms 1kmN3210E4321 and 1kmE4321N3210.
 CODE = re.compile(

@@ -6,18 +6,13 @@ import re
 from typing import NamedTuple
 
 from kwflow.core.errors import InputError
-from kwflow.files.numerals import looks_numeric
 from kwflow.files.options import Options
+from kwflow.files.tables.numerals import looks_numeric
 
 MARKS = [(codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32")]
 MARKS += [(codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16")]
-DELIMITERS = (
-    "\t",
-    ";",
-    "|",
-    ",",
-    " ",
-)  # commas and spaces also stand inside numbers, so they come last
+# Commas and spaces also stand inside numbers, so they come last.
+DELIMITERS = ("\t", ";", "|", ",", " ")
 # Drops invisible marks, and narrows full-width digits and punctuation.
 PLAIN = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a")) | {
     c: c - 0xFEE0 for c in range(0xFF01, 0xFF5F)
@@ -53,9 +48,8 @@ def decode(content: bytes, name: str) -> str:
     try:
         text = content.decode(encoding_of(content[:400]))
     except UnicodeDecodeError:
-        text = content.decode(
-            "cp1252", "replace"
-        )  # the code page can change only names, never digits
+        # The code page can change only names, never digits.
+        text = content.decode("cp1252", "replace")
     if "\0" in text.rstrip("\0"):
         raise InputError(f"{name}: not an image, an array, a workbook or a text table")
     return text.rstrip("\0").translate(PLAIN) if not text.isascii() else text.rstrip("\0\x1a")

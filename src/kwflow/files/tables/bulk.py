@@ -16,12 +16,12 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from kwflow.core.errors import InputError
-from kwflow.files import numerals
-from kwflow.files.cells import check_extent, decode, encoding_of, numbered_lines, text_cells
 from kwflow.files.options import Options
 from kwflow.files.source import Source
-from kwflow.files.table import Table
-from kwflow.files.table_finder import find_table
+from kwflow.files.tables import numerals
+from kwflow.files.tables.cells import check_extent, decode, encoding_of, numbered_lines, text_cells
+from kwflow.files.tables.table import Table
+from kwflow.files.tables.table_finder import find_table
 
 SMALLEST_BYTES = 2**17  # below this, loading pandas takes longer than the careful reader
 SAMPLE_BYTES, SAMPLE_LINES = 2**13, 6  # at each end, at least

@@ -8,11 +8,11 @@ from kwflow.core import axis_names
 from kwflow.core.errors import InputError
 from kwflow.core.histogram import Array
 from kwflow.core.located import Axis, Labels, Located
-from kwflow.files.columns import INDEX_NAME, YEARS
-from kwflow.files.numerals import is_missing, is_word, looks_numeric, loosely
-from kwflow.files.points import doubt_about_matrix
-from kwflow.files.table import Table
-from kwflow.files.table_finder import TOTAL, counting_from
+from kwflow.files.tables.columns import INDEX_NAME, YEARS
+from kwflow.files.tables.numerals import is_missing, is_word, looks_numeric, loosely
+from kwflow.files.tables.points import doubt_about_matrix
+from kwflow.files.tables.table import Table
+from kwflow.files.tables.table_finder import TOTAL, counting_from
 
 ROW_LABELS = re.compile(r"row labels|zeilenbeschriftungen", re.IGNORECASE)  # Excel's corner
 
@@ -125,7 +125,7 @@ def _axes(rows: Array | None, columns: Array | None, names: tuple[str, str]) -> 
         if labels is None:
             return Axis(name=name)
         if are_coordinates:
-            return Axis(labels, name, Labels.TABLE)
+            return Axis(labels, name, Labels.TABLE, unit=axis_names.unit(name))
         return Axis(labels, name, Labels.RANGE if is_plain_range(labels) else Labels.UNNAMED)
 
     return axis(rows, names[0]), axis(columns, names[1])
@@ -253,9 +253,8 @@ def _are_labels(
         return False
     counting = f"{where} counts {shown}"
     has_whole_numbers = any(cell.isdecimal() for other in others for cell in other)
-    if (
-        len(cells) > 1 and not has_whole_numbers
-    ):  # written by a program that gives every value decimals
+    # Some programs give every value decimals, and labels none.
+    if len(cells) > 1 and not has_whole_numbers:
         table.notify(f"{counting}, and is taken as labels; --no-{flag} reads it as mass")
         return True
     if len(cells) >= (5 if start or flag == "index" else 3):

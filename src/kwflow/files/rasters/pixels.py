@@ -6,9 +6,9 @@ import numpy as np
 
 from kwflow.core.histogram import Array
 from kwflow.core.located import Located, without_no_data
-from kwflow.files import colormaps
 from kwflow.files.choices import choose_band
 from kwflow.files.options import Options
+from kwflow.files.rasters import colormaps
 
 LUMA = (299, 587, 114)  # ITU-R BT.601, in thousandths, which keep a grey pixel exact
 ORIENTATION = 274  # the EXIF tag

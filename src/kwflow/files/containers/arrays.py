@@ -9,11 +9,12 @@ import numpy as np
 from kwflow.core import axis_names
 from kwflow.core.errors import InputError
 from kwflow.core.located import Axis, Histogram, Located
-from kwflow.files import conventions, frames, netcdf
 from kwflow.files.choices import choose_layer, choose_variable
+from kwflow.files.containers import conventions, netcdf
 from kwflow.files.options import Options
-from kwflow.files.points import doubt_about_matrix
 from kwflow.files.source import Source, decoding, library
+from kwflow.files.tables import frames
+from kwflow.files.tables.points import doubt_about_matrix
 
 NPY, HDF5, MATLAB = b"\x93NUMPY", b"\x89HDF\r\n\x1a\n", b"MATLAB "
 SPARSE_MEMBERS = {"format", "shape", "data"}

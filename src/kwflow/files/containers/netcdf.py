@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from kwflow.core.located import Located
-from kwflow.files import conventions
 from kwflow.files.choices import choose_layer, choose_variable
+from kwflow.files.containers import conventions
 from kwflow.files.options import Options
 from kwflow.files.source import Source, decoding, library
 

@@ -1,0 +1,1 @@
+"""Files of named arrays, and what their attributes declare."""

@@ -1,0 +1,1 @@
+"""Images, and rasters that know where they lie."""

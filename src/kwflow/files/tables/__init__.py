@@ -1,0 +1,1 @@
+"""Tables in text files, workbooks and frames: matrices, pivot tables and point lists."""

@@ -1,0 +1,141 @@
+"""Choose a solver for a problem, run it, and check that its flow is right."""
+
+import dataclasses
+import math
+from threading import Event
+
+import numpy as np
+
+from kwflow.core import graph, proof
+from kwflow.core.errors import InputError, ProofError, SolverError, TimeLimitError
+from kwflow.core.ground import Metric
+from kwflow.core.machine import usable_cores, usable_memory
+from kwflow.core.problem import Problem, counting, positive
+from kwflow.core.solution import Answer, Solution, conclude
+from kwflow.core.unbalanced import clipped_cost
+from kwflow.solvers import registry
+from kwflow.solvers.base import Progress, Settings, Solver, size_of
+
+USUAL_LENGTHS = 2.0**100  # a shortest move beyond this, or below its inverse, is scaled first
+THREADED_BINS = 128 * 128  # below this, handing work to threads costs more than it saves
+
+
+def choose(problem: Problem, name: str, time_limit: float | None) -> tuple[type[Solver], str]:
+    """The solver and its formulation, or the reason why the one that was named cannot do this."""
+    solver = registry.get("engine" if name == "auto" else name)
+    formulation = solver.formulations[0]
+    given = {
+        "mask": problem.mask,
+        "unbalanced_cost": problem.unbalanced_cost,
+        "time_limit": time_limit,
+    }
+    refused = [
+        keyword
+        for keyword, value in given.items()
+        if value is not None and keyword not in solver.keywords
+    ]
+    if formulation == "bipartite" and problem.L is not None:
+        refused.append("L")
+    if not solver.handles(problem.metric.ground):
+        refused.append(f"ground={problem.metric.ground!r}")
+    if refused:
+        raise InputError(
+            f"the solver {solver.name} cannot honour {' or '.join(refused)}; use solver='auto'"
+        )
+    if not solver.exact:
+        raise InputError(
+            f"the solver {solver.name} need not reach the optimum, so only the reproduction runs it"
+        )
+    # The engine needs no arcs, and counting those of a large exact graph takes a while.
+    if solver.name != "engine":
+        nodes, arcs = size_of(problem, formulation)
+        if reason := solver.skip(nodes, arcs):
+            raise InputError(f"the solver {solver.name} cannot run: {reason}")
+        if solver.memory(nodes, arcs) > usable_memory():
+            raise InputError(
+                f"the solver {solver.name} would need about {solver.memory(nodes, arcs) / 1e9:,.0f} GB for {arcs:,} "
+                "arcs; use fewer bins, a smaller L or another solver"
+            )
+    return solver, formulation
+
+
+def solve_problem(
+    problem: Problem,
+    solver: str,
+    threads: int | None,
+    time_limit: float | None,
+    progress: Progress | None = None,
+    abandoned: Event | None = None,
+) -> Solution:
+    threads = usable_cores() if threads is None else counting(threads, "threads")
+    time_limit = None if time_limit is None else positive(time_limit, "time_limit")
+    chosen, formulation = choose(problem, solver, time_limit)
+    threads = threads if problem.a.size >= THREADED_BINS else 1
+    if not problem.difference.values.any():  # some libraries refuse a problem with nothing in it
+        none, zeros = np.empty(0, np.int64), np.zeros(problem.shape)
+        discarded = None if problem.unbalanced_cost is None else zeros
+        return conclude(
+            problem, Answer(none, none, np.empty(0), problem.L, zeros, discarded), chosen.name
+        )
+    answer = _run(
+        chosen, problem, Settings(formulation, None, threads, time_limit, progress, abandoned)
+    )
+    if formulation == "bipartite":
+        answer = answer._replace(mass=answer.mass * (np.abs(problem.difference.values).sum() / 2))
+    solution = conclude(problem, answer, chosen.name, threads)
+    del answer
+    try:
+        proof.check_flow(problem, solution)
+    except ProofError as error:
+        raise SolverError(f"{chosen.name} gave a wrong answer: {error}") from None
+    return solution
+
+
+def _run(solver: type[Solver], problem: Problem, settings: Settings) -> Answer:
+    """The solver, and the memory that it holds, end with this call."""
+    if settings.formulation == "bipartite":
+        # It gets only the mass that must move, or it would lose a small difference in rounding.
+        supply = problem.difference.values
+        problem = dataclasses.replace(problem, a=np.maximum(supply, 0), b=np.maximum(-supply, 0))
+    shortest = problem.metric.shortest(problem.shape)
+    if not 1 / USUAL_LENGTHS < shortest < USUAL_LENGTHS:
+        return _run_in_other_units(
+            solver, problem, settings, unit=2.0 ** math.frexp(shortest)[1] / 2
+        )
+    try:
+        run = solver(problem, settings)
+        run.run()
+        answer = run.answer()
+    finally:
+        graph.forget_graph()
+    if run.status != "optimal":
+        raise SolverError(f"{solver.name} ended as {run.status}: {run.note}")
+    return answer
+
+
+def _run_in_other_units(
+    solver: type[Solver], problem: Problem, settings: Settings, unit: float
+) -> Answer:
+    """Solvers scale lengths to integers, and that factor must itself fit a float."""
+    down, across = (size / unit for size in problem.metric.spacing)
+    cost = clipped_cost(problem)
+    scaled = dataclasses.replace(
+        problem,
+        metric=Metric(problem.metric.ground, (down, across)),
+        unbalanced_cost=cost and cost / unit,
+    )
+    try:
+        answer = _run(solver, scaled, dataclasses.replace(settings, progress=None))
+    except TimeLimitError as stop:
+        ratio = (problem.unbalanced_cost or 1) / (cost or 1)
+        raise TimeLimitError(
+            stop.lower_bound * unit * min(ratio, 1), stop.upper_bound * unit * max(ratio, 1)
+        ) from None
+    return (
+        answer if answer.potential is None else answer._replace(potential=answer.potential * unit)
+    )
+
+
+def expected_seconds(problem: Problem, solver: str) -> float:
+    chosen, formulation = choose(problem, solver, None)
+    return 0.0 if problem.a.size <= 64 * 64 else chosen.expected_seconds(problem, formulation)
