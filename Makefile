@@ -2,7 +2,7 @@
 # make test       lint, types, import rules and the quick tests
 # make test-all   also the slow tests: faults, installs, large reference distances
 # make test-slurm the workflow on a one-machine Slurm cluster (as root)
-# make bench      measure the engine, and rewrite the figures in docs/performance.md
+# make bench      measure the engine and the readers, and rewrite the figures in docs/performance.md
 PYTHON ?= python3
 CORES ?= 10
 BIN := .venv/bin

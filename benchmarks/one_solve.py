@@ -98,6 +98,7 @@ def warm_up() -> None:
     """Compile or load every route."""
     for kind, size, keywords in (
         ("noisy", 160, {"tolerance": 0.02}),
+        ("unrelated", 256, {"tolerance": 0.05}),
         ("noisy", 192, {"ground": "l1"}),
         ("unrelated", 40, {}),
         ("points", 96, {}),

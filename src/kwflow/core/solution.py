@@ -128,11 +128,13 @@ def conclude(problem: Problem, answer: Answer, solver: str, threads: int = 1) ->
 
 def _as_matrix(answer: Answer, bins: int) -> Any:
     tails, heads, mass = answer[:3]
-    moving = (tails != heads) & (mass != 0)
-    if not moving.all():
-        tails, heads, mass = tails[moving], heads[moving], mass[moving]
+    staying = tails == heads
+    if staying.any():
+        mass = np.where(staying, 0.0, mass)
     ends = tails.astype(np.int32, copy=False), heads.astype(np.int32, copy=False)
-    return sparse.csr_array((mass, ends), shape=(bins, bins))
+    flow = sparse.csr_array((mass, ends), shape=(bins, bins))
+    flow.eliminate_zeros()
+    return flow
 
 
 def _cost(answer: Answer, problem: Problem) -> float:

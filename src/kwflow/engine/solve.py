@@ -132,12 +132,15 @@ def _from_bracket(task: Task, bracket: Bracket, ruler: Ruler, crew: Crew) -> Res
     flows = np.empty(starts[-1], np.int64)
     discarded = np.zeros(task.supply.size if task.outside_cost else 0, np.int64)
 
+    bands = dict(enumerate(bracket.bands))
+    bracket.bands.clear()
+
     def list_band(k: int) -> None:
         own = slice(starts[k], starts[k + 1])
-        band = bracket.bands[k]
+        band = bands.pop(k)  # so that the flow is never held twice
         pieces.list_moves(band.pieces, task.shape[1], tails[own], heads[own], flows[own], discarded)
 
-    crew.each(list_band, range(len(bracket.bands)))
+    crew.each(list_band, range(len(bands)))
     potential = np.divide(bracket.potential, ruler.ticks, out=bracket.potential)
     lost = discarded.reshape(task.shape) if task.outside_cost else None
     return Result(tails, heads, flows, potential, lost, task.precision(ruler.ticks), task.L)
