@@ -70,6 +70,10 @@ def precision_of(solver: str) -> float:
     return getattr(registry.all_solvers().get(solver), "precision", DEFAULT_PRECISION)
 
 
+def _precisions(solvers: pd.Series) -> pd.Series:
+    return solvers.map(precision_of).astype(float)  # or with no rows it would stay text
+
+
 def optima(runs: pd.DataFrame) -> pd.DataFrame:
     """One optimal row for each instance, a proved one where there is any."""
     solved = runs[runs["status"] == "optimal"].sort_values(
@@ -92,7 +96,7 @@ def collect(batches: Iterable[str | Path]) -> pd.DataFrame:
     runs["gap"] = ((runs["distance"] - exact) / np.where(exact > 0, exact, np.nan)).round(13) + 0.0
     # A solver that cannot tell whether it finished has finished if it met the optimum.
     silent = runs["marginal_error"].isna() & (runs["status"] == "not_converged")
-    runs.loc[silent & (runs["gap"] <= runs["solver"].map(precision_of)), "status"] = "approximate"
+    runs.loc[silent & (runs["gap"] <= _precisions(runs["solver"])), "status"] = "approximate"
     order = [
         "size",
         "ground",
@@ -145,9 +149,8 @@ def check(runs: pd.DataFrame) -> int:
     """Raise if solvers disagree or an error breaks the paper's bound. Returns how many rows were compared."""
     best = optima(runs)[[*INSTANCE, "solver", "distance"]]
     both = runs[runs["distance"].notna()].merge(best, on=INSTANCE, suffixes=("", "_best"))
-    allowed = (both["solver"].map(precision_of) + both["solver_best"].map(precision_of)) * both[
-        "distance_best"
-    ] + 1e-12
+    precision = _precisions(both["solver"]) + _precisions(both["solver_best"])
+    allowed = precision * both["distance_best"] + 1e-12
     excess = both["distance"] - both["distance_best"]
     faults = [
         f"{name_of(row)}: {row['solver']} ({row['formulation']}) gives {row['distance']!r}, "
