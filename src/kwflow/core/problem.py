@@ -104,9 +104,13 @@ def counting(value: Any, name: str) -> int:
     return int(value)
 
 
-def _metric(ground: str, spacing: Any, given_shape: tuple[int, ...]) -> Metric:
+def check_ground(ground: str) -> None:
     if ground not in GROUNDS:
         raise InputError(f"ground must be one of {', '.join(GROUNDS)}, not {ground!r}")
+
+
+def _metric(ground: str, spacing: Any, given_shape: tuple[int, ...]) -> Metric:
+    check_ground(ground)
     sizes = [
         positive(size, "spacing") for size in np.ravel(1.0 if spacing is None else spacing).tolist()
     ]

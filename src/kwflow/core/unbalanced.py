@@ -28,6 +28,12 @@ def clipped_cost(problem: Problem) -> float | None:
     return max(min(problem.unbalanced_cost, problem.longest_route), shortest / 4)
 
 
+def restore_bounds(problem: Problem, lower: float, upper: float) -> tuple[float, float]:
+    """From bounds for the clipped cost. The distance is concave in that cost, and rises with it."""
+    ratio = (problem.unbalanced_cost or 1) / (clipped_cost(problem) or 1)
+    return lower * min(ratio, 1), upper * max(ratio, 1)
+
+
 def restore(problem: Problem, discarded: Floats, potential: Floats | None) -> Restored:
     cost, clipped = problem.unbalanced_cost, clipped_cost(problem)
     assert cost is not None and clipped is not None

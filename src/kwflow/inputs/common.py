@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from kwflow.core.errors import InputError
-from kwflow.core.ground import GROUNDS, Floats
+from kwflow.core.ground import Floats
 from kwflow.core.histogram import MAX_BINS, Array, as_array, as_histogram, shape_text
 from kwflow.core.located import Axis, Histogram, Labels, Located, Scatter
-from kwflow.core.problem import positive
+from kwflow.core.problem import check_ground, positive
 from kwflow.core.supply import total
 from kwflow.core.wording import counted
 from kwflow.inputs import systems
@@ -104,8 +104,7 @@ def _wants_coordinate_units(wishes: Wishes) -> bool:
 
 def _check_wishes(histograms: Sequence[Histogram], wishes: Wishes) -> None:
     terms = wishes.terms
-    if wishes.ground not in GROUNDS:
-        raise InputError(f"ground must be one of {', '.join(GROUNDS)}, not {wishes.ground!r}")
+    check_ground(wishes.ground)
     points = next((h.name for h in histograms if isinstance(h, Scatter)), None)
     if wishes.cell_size is not None:
         positive(wishes.cell_size, terms.cell_size)

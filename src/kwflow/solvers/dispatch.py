@@ -12,7 +12,7 @@ from kwflow.core.ground import Metric
 from kwflow.core.machine import usable_cores, usable_memory
 from kwflow.core.problem import Problem, counting, positive
 from kwflow.core.solution import Answer, Solution, conclude
-from kwflow.core.unbalanced import clipped_cost
+from kwflow.core.unbalanced import clipped_cost, restore_bounds
 from kwflow.solvers import registry
 from kwflow.solvers.base import Progress, Settings, Solver, size_of
 
@@ -127,10 +127,8 @@ def _run_in_other_units(
     try:
         answer = _run(solver, scaled, dataclasses.replace(settings, progress=None))
     except TimeLimitError as stop:
-        ratio = (problem.unbalanced_cost or 1) / (cost or 1)
-        raise TimeLimitError(
-            stop.lower_bound * unit * min(ratio, 1), stop.upper_bound * unit * max(ratio, 1)
-        ) from None
+        bounds = restore_bounds(problem, stop.lower_bound * unit, stop.upper_bound * unit)
+        raise TimeLimitError(*bounds) from None
     return (
         answer if answer.potential is None else answer._replace(potential=answer.potential * unit)
     )

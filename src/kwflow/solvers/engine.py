@@ -9,7 +9,7 @@ from kwflow.core.errors import TimeLimitError
 from kwflow.core.histogram import Array
 from kwflow.core.problem import Problem
 from kwflow.core.solution import Answer
-from kwflow.core.unbalanced import clipped_cost
+from kwflow.core.unbalanced import clipped_cost, restore_bounds
 from kwflow.solvers.base import Settings, Solver, graph_for
 
 if TYPE_CHECKING:
@@ -57,9 +57,7 @@ class Engine(Solver):
 
     def _as_distances(self, lower: float, upper: float) -> tuple[float, float]:
         lower, upper = self.units.mass(np.array([lower, upper])).tolist()
-        # The engine saw a clipped cost of unbalance. The distance is concave in that cost, and rises with it.
-        ratio = (self.problem.unbalanced_cost or 1) / (self.task.outside_cost or 1)
-        return lower * min(ratio, 1) * (1 - ROUNDING), upper * max(ratio, 1) * (1 + ROUNDING)
+        return restore_bounds(self.problem, lower * (1 - ROUNDING), upper * (1 + ROUNDING))
 
     def _report(self, doing: str, lower: float, upper: float) -> None:
         assert self.settings.progress
