@@ -16,7 +16,8 @@ import pandas as pd
 from kwflow.core.machine import peak_megabytes
 from kwflow.files.options import Options, ignore
 from kwflow.files.reading import read_file
-from kwflow.inputs.common import Wishes, bring_together
+from kwflow.inputs.common import bring_together
+from kwflow.inputs.wishes import Wishes
 
 POINTS, SIDE, REPEATS = 2_000_000, 2048, 3
 

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 from scipy.optimize import linprog
-from scipy.sparse.csgraph import shortest_path
+from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
 from scipy.spatial.distance import cdist
 
 METRICS = {"l1": "cityblock", "l2": "euclidean", "linf": "chebyshev"}
@@ -85,3 +85,62 @@ def by_linear_program(a, b, costs, unbalanced_cost=None):
     result = linprog(prices, A_eq=marginals, b_eq=np.append(a, b), options=tight)
     assert result.status == 0
     return result.fun
+
+
+def wrapped_moves(shape, periodic):
+    """For each axis, the matrix of moves between all bins, by the shorter way round."""
+    moves = []
+    for places, bins, wraps in zip(np.indices(shape).reshape(2, -1), shape, periodic, strict=True):
+        direct = places - places[:, None]
+        moves.append(direct - bins * np.rint(direct / bins).astype(int) * wraps)
+    return moves
+
+
+def wrapped_lengths(shape, periodic, ground="l2", spacing=(1, 1)):
+    sides = np.stack(wrapped_moves(shape, periodic), axis=-1) * np.asarray(spacing, float)
+    return np.linalg.norm(sides, {"l1": 1, "l2": 2, "linf": np.inf}[ground], axis=-1)
+
+
+def great_circles(latitude, longitude, radius=6371.0088):
+    """Between all bins, from their places in space."""
+    north, east = (axis.ravel() for axis in np.meshgrid(latitude, longitude, indexing="ij"))
+    across = np.cos(np.radians(north)) * (np.abs(north) < 90)
+    east = np.radians(east)
+    places = np.column_stack(
+        (across * np.cos(east), across * np.sin(east), np.sin(np.radians(north)))
+    )
+    return 2 * radius * np.arctan2(cdist(places, places), cdist(places, -places))
+
+
+def along_steps(direct, shape, periodic, L, mask=None):
+    """The shortest routes made of allowed moves of at most L bins, at these direct lengths."""
+    dy, dx = wrapped_moves(shape, periodic)
+    steps = np.where(np.maximum(abs(dy), abs(dx)) <= L, direct, np.inf)
+    if mask is not None:
+        tiled = np.tile(mask, (3, 3))
+        for i, j in np.argwhere(np.isfinite(steps)):
+            start = np.add(np.unravel_index(i, shape), shape).tolist()
+            ways = [
+                {int(move), -int(move)} if wraps and 2 * abs(move) == bins else {int(move)}
+                for move, bins, wraps in zip((dy[i, j], dx[i, j]), shape, periodic, strict=True)
+            ]
+            ends = [(start[0] + down, start[1] + across) for down, across in product(*ways)]
+            if not any(is_clear(tiled, start, end) for end in ends):
+                steps[i, j] = np.inf
+    return shortest_path(csgraph_from_dense(steps, null_value=np.inf))
+
+
+def by_dense_costs(a, b, costs, unbalanced_cost=None):
+    """POT on the mass that must move. One more place takes or gives mass at the unbalanced cost."""
+    import ot
+
+    if unbalanced_cost is None:
+        difference = (a / a.sum() - b / b.sum()).ravel()
+    else:
+        difference = np.append(a - b, (b - a).sum()).astype(float)
+        costs = np.pad(costs.clip(max=2 * unbalanced_cost), (0, 1), constant_values=unbalanced_cost)
+    give, take = difference[difference > 0], -difference[difference < 0]
+    if not give.size or not take.size:
+        return 0.0
+    costs = np.ascontiguousarray(costs[difference > 0][:, difference < 0])
+    return give.sum() * ot.emd2(give / give.sum(), take / take.sum(), costs, numItermax=10**9)

@@ -2,8 +2,9 @@
 
 from kwflow.files.options import Options
 from kwflow.files.reading import read_file
-from kwflow.inputs.common import Wishes, bring_together
+from kwflow.inputs.common import bring_together
 from kwflow.inputs.terms import COMMAND
+from kwflow.inputs.wishes import Wishes
 
 
 def on_grid(paths, cell_size=None, **options):

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import fields
 from itertools import combinations, product
 from threading import Event
 from typing import Any, NamedTuple
@@ -16,8 +17,9 @@ from kwflow.core.problem import Problem, counting, make_problem
 from kwflow.core.solution import Solution
 from kwflow.core.threads import in_background, side_by_side
 from kwflow.core.wording import duration
-from kwflow.inputs.common import Common, Wishes
+from kwflow.inputs.common import Common
 from kwflow.inputs.python import Named, common_grid, named_members
+from kwflow.inputs.wishes import Wishes
 from kwflow.solvers.base import Progress
 from kwflow.solvers.dispatch import choose, expected_seconds, solve_problem
 
@@ -38,6 +40,11 @@ def solve(
     mask: Any = None,
     unbalanced_cost: float | None = None,
     cell_size: float | None = None,
+    periodic: bool | Sequence[bool] = False,
+    latitude: Any = None,
+    longitude: Any = None,
+    radius: float | None = None,
+    density: bool = False,
 ) -> Solution:
     """The Wasserstein-1 distance between two histograms, with its flow and its proof.
 
@@ -50,7 +57,7 @@ def solve(
         a, b: Masses on one or two axes: arrays, nested lists, data frames, series, `DataArray`s,
             sparse matrices, Pillow images, `Points` or paths of files. They are never modified.
             If both have coordinates, they are brought onto one grid, with a warning that says how.
-        ground: "l2" (Euclidean), "l1" (Manhattan) or "linf" (maximum).
+        ground: "l2" (Euclidean), "l1" (Manhattan), "linf" (maximum) or "sphere" (great circles).
         L: For "l2", allow only moves of up to L bins down and across. None is exact.
         solver: "auto", or a name such as "engine", "lemon", "ortools" or "pot".
         tolerance: In place of L, return once this relative gap to the exact distance is proved.
@@ -62,12 +69,16 @@ def solve(
         unbalanced_cost: Keep the totals as they are, and create or destroy mass at this cost a unit.
         cell_size: The side of the cells in which points are gathered. By default they keep the
             grid that they lie on, or kwflow chooses a size and says so.
+        periodic: Whether the axes wrap round: one flag for all, or one for each axis.
+        latitude, longitude: For "sphere", the centres of the rows and of the columns in degrees, if
+            the inputs do not carry them. Longitudes must be evenly spaced.
+        radius: Of the sphere. By default it is the Earth's, and distances are in km.
+        density: On the sphere, the values are for each unit of area, and not masses.
 
     Raises:
         InputError: A `ValueError` that names the argument and the cause.
     """
-    keywords = Keywords(ground, L, tolerance, unbalanced_cost)
-    pairs = _pairs([("a", a)], [("b", b)], mask, keywords, spacing, cell_size, solver)
+    pairs = _pairs([("a", a)], [("b", b)], locals())
     return pairs.solve_one(0, 0, solver, threads, time_limit)
 
 
@@ -85,14 +96,18 @@ def distance(
     mask: Any = None,
     unbalanced_cost: float | None = None,
     cell_size: float | None = None,
+    periodic: bool | Sequence[bool] = False,
+    latitude: Any = None,
+    longitude: Any = None,
+    radius: float | None = None,
+    density: bool = False,
 ) -> float:
     """The Wasserstein-1 distance between two histograms. The arguments are those of `solve`.
 
     >>> distance([[1, 0], [0, 0]], [[0, 0], [0, 1]], ground="l1")
     2.0
     """
-    keywords = Keywords(ground, L, tolerance, unbalanced_cost)
-    pairs = _pairs([("a", a)], [("b", b)], mask, keywords, spacing, cell_size, solver)
+    pairs = _pairs([("a", a)], [("b", b)], locals())
     return pairs.solve_one(0, 0, solver, threads, time_limit).distance
 
 
@@ -110,6 +125,11 @@ def pairwise(
     mask: Any = None,
     unbalanced_cost: float | None = None,
     cell_size: float | None = None,
+    periodic: bool | Sequence[bool] = False,
+    latitude: Any = None,
+    longitude: Any = None,
+    radius: float | None = None,
+    density: bool = False,
 ) -> Floats:
     """The matrix of distances from each of `histograms` to each of `others`, or among `histograms`.
 
@@ -120,8 +140,7 @@ def pairwise(
     columns = None if others is None else named_members(others, "others")
     if not rows and not columns:
         return np.zeros((0, 0))
-    keywords = Keywords(ground, L, tolerance, unbalanced_cost)
-    pairs = _pairs(rows, columns, mask, keywords, spacing, cell_size, solver)
+    pairs = _pairs(rows, columns, locals())
     return pairs.solve(solver, threads, time_limit)
 
 
@@ -134,24 +153,18 @@ class Keywords(NamedTuple):
     unbalanced_cost: float | None = None
 
 
-def _pairs(
-    rows: Named,
-    columns: Named | None,
-    mask: Any,
-    keywords: Keywords,
-    spacing: Any,
-    cell_size: float | None,
-    solver: str,
-) -> "Pairs":
-    """Check the arguments of a public function, and warn its caller."""
+def _pairs(rows: Named, columns: Named | None, arguments: dict[str, Any]) -> "Pairs":
+    """Check the arguments of a public function, which are given by name, and warn its caller."""
+    keywords = Keywords(**{name: arguments[name] for name in Keywords._fields})
+    about_the_grid = {f.name: arguments[f.name] for f in fields(Wishes) if f.name in arguments}
+    wishes = Wishes(**about_the_grid, keep_totals=keywords.unbalanced_cost is not None)
     notices: list[str] = []
-    wishes = Wishes(keywords.ground, spacing, cell_size, keywords.unbalanced_cost is not None)
-    common = common_grid(rows + (columns or []), mask, wishes, notices.append)
+    common = common_grid(rows + (columns or []), arguments["mask"], wishes, notices.append)
     pairs = Pairs(common, None if columns is None else len(rows), keywords)
     for notice in notices:
         warnings.warn(notice, UserWarning, stacklevel=3)
     if pairs.indices:
-        _warn_if_slow(pairs.first, solver)
+        _warn_if_slow(pairs.first, arguments["solver"])
     return pairs
 
 
@@ -181,6 +194,8 @@ class Pairs:
             b,
             spacing=self.common.spacing,
             mask=self.common.mask,
+            periodic=self.common.periodic,
+            sphere=self.common.sphere,
             names=(first_name, second_name),
             **self.keywords._asdict(),
         )
@@ -210,6 +225,7 @@ class Pairs:
                 max(stop.lower_bound - error, 0), stop.upper_bound + error
             ) from None
         solution.binning_error, solution.coordinates = error, self.common.coordinates
+        solution._axes = self.common.axes if solution.coordinates else None
         return solution
 
     def solve(

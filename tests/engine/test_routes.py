@@ -3,77 +3,23 @@
 import numpy as np
 import pytest
 from oracles import by_pot, lengths
+from random_inputs import pair, some_mask
 from scipy import ndimage
 
 import kwflow
 from kwflow import api
 from kwflow.core.problem import make_problem
-from kwflow.engine import clusters, estimates, pool, solve, tolerance
+from kwflow.engine import tolerance
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 GROUNDS = ["l2", "l1", "l2", "linf"]
 SPACINGS = [(1, 1), (1, 1), (2, 1), (0.7, 1.1), (1000, 3000)]
 
 
-@pytest.fixture
-def in_clusters(monkeypatch):
-    monkeypatch.setattr(clusters, "CLUSTERED_BINS", 300)
-    monkeypatch.setattr(clusters, "PIVOTS_WITHOUT", 2)
-    monkeypatch.setattr(clusters, "GROWTH", 2)
-    monkeypatch.setattr(pool, "CLUSTERED_BINS", 1)
-    monkeypatch.setattr(estimates, "on_few_bins", lambda task: np.inf)
-
-
-@pytest.fixture
-def on_few_bins(monkeypatch):
-    monkeypatch.setattr(estimates, "on_few_bins", lambda task: 0)
-
-
-@pytest.fixture
-def in_windows(monkeypatch):
-    """Returns whether each run of the windows proved its tolerance."""
-    proved, real = [], solve._in_windows
-    monkeypatch.setattr(tolerance, "EXACT_BINS", 150)
-    monkeypatch.setattr(estimates, "in_windows", lambda task, gap: 0)
-    monkeypatch.setattr(estimates, "on_few_bins", lambda task: np.inf)
-    monkeypatch.setattr(
-        solve, "_in_windows", lambda *given: proved.append(real(*given)) or proved[-1]
-    )
-    return proved
-
-
-def pair(random, shape):
-    scene, other = (np.exp(8 * ndimage.gaussian_filter(random.normal(size=shape), 3)) for _ in "ab")
-    first, second = [
-        (scene, other),
-        (random.poisson(50 * scene), random.poisson(50 * scene)),
-        (random.poisson(0.05 * scene), random.poisson(0.05 * other)),
-        (scene, np.roll(scene, (2, 3), (0, 1))),
-        (10 ** (9 * random.random(shape)), other),
-        (scene > 1, other > 1),
-    ][random.integers(6)]
-    first, second = first + 0, second + 0
-    first[0, 0] += 1
-    second[-1, -1] += 1
-    return first, second
-
-
 def options(random, seed):
     spacing = SPACINGS[seed % 5]
     cost = random.choice([0.1, 0.8, 4, 30, 1e4]) * max(spacing) if seed % 3 == 0 else None
     return {"ground": GROUNDS[seed % 4], "spacing": spacing, "unbalanced_cost": cost}
-
-
-def some_mask(random, shape):
-    """A coast, a maze, or many islands."""
-    kind = random.integers(3)
-    if kind == 0:
-        return ndimage.gaussian_filter(random.normal(size=shape), 2) > -0.05
-    if kind == 1:
-        mask = np.ones(shape, bool)
-        mask[1::2], mask[1::4, -1], mask[3::4, 0] = False, True, True
-        return mask
-    return random.random(shape) < 0.6
 
 
 def agrees_with_lemon(a, b, **keywords):

@@ -17,10 +17,12 @@ KEYWORDS = {"ground": "l2", "L": None, "solver": "auto"}
 KEYWORDS |= dict.fromkeys(
     ["tolerance", "threads", "time_limit", "spacing", "mask", "unbalanced_cost"]
 )
-KEYWORDS |= {"cell_size": None}
+KEYWORDS |= dict.fromkeys(["cell_size", "latitude", "longitude", "radius"])
+KEYWORDS |= {"periodic": False, "density": False}
 SHARED_FLAGS = """--ground -L --exact --tolerance --plot --spacing --mask --unbalanced-cost --resize --invert
     --nan-as-zero --header --no-header --index --no-index --decimal --sheet --points --no-points --weights --cell-size
-    --solver --threads --time-limit --by --variable --band --colormap --ignore-coordinates"""
+    --solver --threads --time-limit --by --variable --band --colormap --ignore-coordinates
+    --periodic --radius --density"""
 
 
 def words(text):

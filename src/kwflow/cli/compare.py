@@ -52,6 +52,7 @@ def distance(request: Request) -> None:
             "guarantee": guarantee,
             "verified": verified,
             "ground": request.ground,
+            "periodic": loaded.common.periodic,
             "L": solution.L,
             "tolerance": problem.tolerance,
             "shape": problem.shape,
@@ -125,7 +126,7 @@ def pairwise(request: Request) -> None:
     notices.add(f"{request.ground} distances in {loaded.unit}, {_accuracy(pairs)}")
     notices.show()
     if request.plot:
-        from kwflow.core.picture import draw_matrix
+        from kwflow.drawing.matrix import draw_matrix
 
         _save(draw_matrix(matrix, rows, columns, loaded.unit), request.plot)
 
@@ -154,7 +155,8 @@ def _announce(request: Request, loaded: Loaded, pairs: api.Pairs, notices: Notic
         notices.add(
             f"the totals differ ({shown}), so each is normalised to 1; --unbalanced-cost keeps them"
         )
-    coarser = "a larger --cell-size" if loaded.has_points else "--resize 512"
+    coarser = "a coarser grid" if loaded.common.sphere else "--resize 512"
+    coarser = "a larger --cell-size" if loaded.has_points else coarser
     if problem.tolerance and request.tolerance is None:
         quicker = f", and {coarser} less" if max(problem.shape) > 1024 else ""
         notices.add(

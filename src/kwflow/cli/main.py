@@ -18,7 +18,16 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-Ground = Annotated[str, Option(metavar="l2|l1|linf", help="The ground distance.")]
+Ground = Annotated[str, Option(metavar="l2|l1|linf|sphere", help="The ground distance.")]
+Periodic = Annotated[
+    str | None, Option(metavar="x|y|xy", help="The axes that wrap round; x runs along the rows.")
+]
+Radius = Annotated[
+    float | None, Option(metavar="R", help="Of the sphere; by default the Earth's, in km.")
+]
+Density = Annotated[
+    bool, Option("--density", help="On the sphere, values are for each unit of area.")
+]
 Reach = Annotated[
     int | None,
     Option("-L", metavar="N", help="For l2, allow moves of up to N bins down and across."),
@@ -120,6 +129,9 @@ def distance(
     json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
     plot: Plot = None,
     spacing: Spacing = None,
+    periodic: Periodic = None,
+    radius: Radius = None,
+    density: Density = False,
     mask: Mask = None,
     unbalanced_cost: Unbalanced = None,
     resize: Resize = None,
@@ -143,7 +155,8 @@ def distance(
 ) -> None:
     """The distance between two images, rasters, matrices or point lists.
 
-    It is exact up to about 128x128 bins. Above that, l2 is proved to within 0.5 % unless you say otherwise.
+    It is exact up to about 128x128 bins. Above that, l2 and the sphere are proved to within
+    0.5 % unless you say otherwise.
 
     \b
     Examples:
@@ -151,6 +164,7 @@ def distance(
       kwflow distance a.csv b.xlsx --ground l1 --json
       kwflow distance photo1.jpg photo2.jpg --resize 512
       kwflow distance 2011.tif 2021.tif --spacing auto
+      kwflow distance model.nc observed.nc --ground sphere --density
       kwflow distance population.csv --by year --exact
     """
     flags = locals()
@@ -176,6 +190,9 @@ def pairwise(
     tolerance: Tolerance = None,
     plot: Plot = None,
     spacing: Spacing = None,
+    periodic: Periodic = None,
+    radius: Radius = None,
+    density: Density = False,
     mask: Mask = None,
     unbalanced_cost: Unbalanced = None,
     resize: Resize = None,

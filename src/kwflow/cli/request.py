@@ -9,18 +9,21 @@ from typing import NamedTuple
 from kwflow.api import Keywords
 from kwflow.cli.notices import Notices, cell_size_notice, read_line
 from kwflow.core.errors import InputError
+from kwflow.core.ground import SPHERE
 from kwflow.core.histogram import MAX_BINS, Array
 from kwflow.core.located import Histogram, Located
 from kwflow.files.matrix_output import check_matrix_path
 from kwflow.files.options import Options
 from kwflow.files.reading import read_file
 from kwflow.files.source import STANDARD_INPUT
-from kwflow.inputs.common import Common, Wishes, bring_together
+from kwflow.inputs.common import Common, bring_together
 from kwflow.inputs.resize import RESIZABLE_BINS
 from kwflow.inputs.terms import COMMAND
+from kwflow.inputs.wishes import Wishes
 
 EXACT_BINS = 20_000  # about 141x141; with no flags, larger grids get a tolerance
 DEFAULT_TOLERANCE = 0.005
+MANY_STEPS = ("l2", SPHERE)  # the grounds that no small stencil solves exactly
 
 
 class Loaded(NamedTuple):
@@ -40,6 +43,9 @@ class Request:
     tolerance: float | None
     plot: Path | None
     spacing: str | None
+    periodic: str | None
+    radius: float | None
+    density: bool
     mask: Path | None
     unbalanced_cost: float | None
     resize: str | None
@@ -82,9 +88,13 @@ class Request:
             self.resize,
             self.ignore_coordinates,
             COMMAND,
+            periodic=self.periodic or False,
+            radius=self.radius,
+            density=self.density,
         )
         common = bring_together(histograms, self._mask(options, notices), wishes, notices.add)
-        if common.spacing is None and (notice := cell_size_notice(common.axes)):
+        is_in_bins = common.spacing is None and common.sphere is None
+        if is_in_bins and (notice := cell_size_notice(common.axes)):
             notices.add(notice)
         split = sum(map(len, contents[: len(self.files)])) if self.against else None
         keywords = Keywords(
@@ -115,9 +125,9 @@ class Request:
     def _check_flags(self) -> None:
         if (self.L is not None) + self.exact + (self.tolerance is not None) > 1:
             raise InputError("give only one of -L, --exact and --tolerance")
-        if self.exact and self.mask and self.ground == "l2":
+        if self.exact and self.mask and self.ground in MANY_STEPS:
             raise InputError(
-                "around a mask, l2 is solved on a finite graph; give -L in place of --exact"
+                f"around a mask, {self.ground} is solved on a finite graph; give -L in place of --exact"
             )
         if self.decimal not in (None, ".", ","):
             raise InputError(f"--decimal must be . or , and not {self.decimal!r}")
@@ -171,4 +181,6 @@ class Request:
     def _tolerance(self, masses: Array) -> float | None:
         unasked = self.tolerance is None and self.L is None and not self.exact and self.mask is None
         large = masses.size > EXACT_BINS and masses.size > max(masses.shape)
-        return DEFAULT_TOLERANCE if unasked and large and self.ground == "l2" else self.tolerance
+        return (
+            DEFAULT_TOLERANCE if unasked and large and self.ground in MANY_STEPS else self.tolerance
+        )

@@ -6,13 +6,14 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from time import monotonic
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import overload
 
 F = TypeVar("F", bound=Callable[..., Any])
 PACKAGE = Path(__file__).parent.parent
@@ -23,7 +24,8 @@ def _cache_folder() -> str | None:
     # numba does not notice a change to a callee in another file, so the folder is named after them all.
     sources = [
         Path(__file__),
-        PACKAGE / "core/proof_loops.py",
+        PACKAGE / "core/lanes.py",
+        *sorted(PACKAGE.glob("core/proof_*.py")),
         *sorted(PACKAGE.glob("engine/*.py")),
     ]
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
@@ -78,6 +80,22 @@ def step(function: F) -> F:
         no_cpython_wrapper=True,
         no_cfunc_wrapper=True,
     )
+
+
+def by_first_argument(versions: dict[type, Any]) -> Callable[..., Any]:
+    """One step for several kinds of named tuple. Its callers are compiled apart for each kind."""
+    plain: dict[type, Any] = {kind: version.py_func for kind, version in versions.items()}
+
+    def chosen(*arguments: Any) -> Any:
+        raise NotImplementedError("only compiled code can call this")
+
+    @wraps(next(iter(plain.values())), assigned=())  # numba compares the signatures
+    def choose(first: Any, *others: Any) -> Any:
+        return plain[first.instance_class]
+
+    options = {"_nrt": False, "forceinline": True, "error_model": "numpy"}
+    cast(Any, overload)(chosen, jit_options=options, strict=False)(choose)
+    return chosen
 
 
 class _CompilerTime(event.Listener):

@@ -29,6 +29,7 @@ class Axis:
     kind: Labels = Labels.GRID
     step: float | None = None  # where the input declares it; negative if the labels fall
     unit: str = ""
+    may_be_uneven: bool = False  # the ground uses the labels themselves, as with latitudes
 
     @property
     def bins(self) -> int | None:

@@ -10,18 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kwflow.core.errors import InputError
-from kwflow.core.ground import Integers
+from kwflow.core.ground import Integers, Shape
 from kwflow.core.histogram import Array, place
 from kwflow.core.supply import Difference, exact_total
 
 Flags = NDArray[np.bool_]
 
 
-def open_moves(mask: Flags, dy: int, dx: int) -> Flags:
+def open_moves(mask: Flags, dy: int, dx: int, periods: Shape = (0, 0)) -> Flags:
     """For each bin, whether it may send straight to the bin (dy, dx) away."""
     height, width = mask.shape
-    padded = np.zeros((height + 2 * abs(dy), width + 2 * abs(dx)), bool)
-    padded[abs(dy) : abs(dy) + height, abs(dx) : abs(dx) + width] = mask
+    padded = np.pad(mask, ((abs(dy),), (0,)), "wrap" if periods[0] else "constant")
+    padded = np.pad(padded, ((0,), (abs(dx),)), "wrap" if periods[1] else "constant")
 
     def allowed(down: int, across: int) -> Flags:
         y, x = abs(dy) + (down if dy > 0 else -down), abs(dx) + (across if dx > 0 else -across)
@@ -38,23 +38,30 @@ def open_moves(mask: Flags, dy: int, dx: int) -> Flags:
     return free
 
 
-def regions(mask: Flags) -> Integers:
+def regions(mask: Flags, periods: Shape) -> Integers:
     """Number the parts between which no mass can move, from 1. Forbidden bins get 0."""
-    from scipy import ndimage
+    from scipy import ndimage, sparse
 
-    return np.asarray(ndimage.label(mask)[0], np.int64)
+    parts, count = ndimage.label(mask)
+    edges = [(parts[0], parts[-1]), (parts[:, 0], parts[:, -1])]
+    seams = [np.array(edge) for edge, period in zip(edges, periods, strict=True) if period]
+    if seams:
+        facing = np.hstack(seams)
+        first, second = facing[:, facing.all(axis=0)]
+        links = sparse.coo_array((np.ones(len(first)), (first, second)), shape=(count + 1,) * 2)
+        # Numbers follow the lowest member, so the forbidden bins keep 0.
+        parts = sparse.csgraph.connected_components(links, directed=False)[1][parts]
+    return np.asarray(parts, np.int64)
 
 
-def bins_of_regions(mask: Flags) -> list[Integers]:
+def bins_of_regions(parts: Integers) -> list[Integers]:
     """The bins of each part, numbered in row-major order."""
-    parts = regions(mask).ravel()
-    order = np.argsort(parts, kind="stable")
-    return np.split(order, np.cumsum(np.bincount(parts))[:-1])[1:]
+    order = np.argsort(parts.ravel(), kind="stable")
+    return np.split(order, np.cumsum(np.bincount(parts.ravel()))[:-1])[1:]
 
 
-def check_balance(a: Array, b: Array, difference: Difference, mask: Flags) -> None:
+def check_balance(a: Array, b: Array, difference: Difference, parts: Integers) -> None:
     """Floats may be off by their rounding. Integers must balance exactly."""
-    parts = regions(mask)
     if parts.max() == 1:
         return
     if "f" in (a.dtype.kind, b.dtype.kind):
@@ -67,7 +74,7 @@ def check_balance(a: Array, b: Array, difference: Difference, mask: Flags) -> No
                 Fraction(exact_total(m.flat[bins]), whole)
                 for m, whole in zip((a, b), totals, strict=True)
             ]
-            for bins in bins_of_regions(mask)
+            for bins in bins_of_regions(parts)
         ]
         surplus, forgiven = np.array([0.0, *(float(mu - nu) for mu, nu in shares)]), 0.0
     worst = int(np.argmax(np.abs(surplus)))

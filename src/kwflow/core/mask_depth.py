@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from kwflow.core.ground import Shape
 from kwflow.core.jit import compiled
 from kwflow.core.mask import Flags
 
 
 @compiled
-def deepest_search(mask: Flags) -> int:
+def deepest_search(mask: Flags, periods: Shape) -> int:
     """The most steps between neighbours that any bin is from the first bin of its part."""
     height, width = mask.shape
     depth = np.full(height * width, -1, np.int32)
@@ -24,6 +25,8 @@ def deepest_search(mask: Flags) -> int:
             deepest = max(deepest, depth[u])
             y, x = divmod(u, width)
             for to_y, to_x in ((y - 1, x), (y + 1, x), (y, x - 1), (y, x + 1)):
+                to_y = to_y % height if periods[0] else to_y
+                to_x = to_x % width if periods[1] else to_x
                 v = to_y * width + to_x
                 if 0 <= to_y < height and 0 <= to_x < width and mask[to_y, to_x] and depth[v] < 0:
                     depth[v], queue[listed] = depth[u] + 1, v

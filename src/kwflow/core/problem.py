@@ -1,7 +1,7 @@
 """One transport problem, checked."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral, Real
 from typing import Any
@@ -10,9 +10,10 @@ import numpy as np
 
 from kwflow.core import supply
 from kwflow.core.errors import InputError
-from kwflow.core.ground import GROUNDS, Floats, Integers, Metric, Shape, coprime_steps
+from kwflow.core.ground import GROUNDS, SPHERE, Floats, Integers, Metric, Shape, coprime_steps
 from kwflow.core.histogram import Array, as_array, as_histogram, place, shape_text
 from kwflow.core.mask import Flags, bins_of_regions, check_balance, regions
+from kwflow.core.sphere import Sphere
 
 MASK_L = 3  # the L of a masked problem that names none
 # The longest move over the shortest; beyond it, lengths no longer fit the solvers' integers.
@@ -45,9 +46,15 @@ class Problem:
         return supply.normalised_difference(self.a, self.b, span)
 
     @cached_property
+    def regions(self) -> Integers:
+        """With a mask, the number of each bin's part. Forbidden bins have 0."""
+        assert self.mask is not None
+        return regions(self.mask, self.metric.periods)
+
+    @cached_property
     def parts(self) -> list[tuple[Integers, float]]:
         """The bins of each part between which mass can move, and by how much a exceeds b there."""
-        groups = [np.arange(self.a.size)] if self.mask is None else bins_of_regions(self.mask)
+        groups = [np.arange(self.a.size)] if self.mask is None else bins_of_regions(self.regions)
         return [
             (bins, supply.exact_surplus(self.a.flat[bins], self.b.flat[bins])) for bins in groups
         ]
@@ -60,15 +67,15 @@ class Problem:
             return diameter
         from kwflow.core.mask_depth import deepest_search
 
-        return max(diameter, 2 * deepest_search(self.mask) * max(self.metric.spacing))
+        return max(
+            diameter, 2 * deepest_search(self.mask, self.metric.periods) * max(self.metric.spacing)
+        )
 
     def units(self, bits: int = supply.SUPPLY_BITS) -> supply.Units:
         """The supplies as integers."""
         if self.unbalanced_cost is not None:
             return supply.whole_units(self.difference, None, bits)
-        return supply.whole_units(
-            self.difference, 0 if self.mask is None else regions(self.mask), bits
-        )
+        return supply.whole_units(self.difference, 0 if self.mask is None else self.regions, bits)
 
     def masses(self) -> tuple[Floats, Floats]:
         """The histograms as they are compared."""
@@ -78,14 +85,16 @@ class Problem:
 
     def steps(self, L: int | None) -> Integers:
         """Half the stencil of the graph G_L."""
-        if self.mask is not None and L is not None:
-            return coprime_steps(self.shape, L)
+        if self.mask is not None and L is not None and self.metric.ground != SPHERE:
+            return coprime_steps(self.metric.extent(self.shape), L)
         return self.metric.steps(self.shape, L)
 
     def error_bound(self, L: int | None) -> float:
         """The largest share of the optimum on G_L that longer arcs could save."""
         if L is None:
             return 0.0
+        if isinstance(self.metric, Sphere):
+            return 1 - 1 / self.metric.detour(self.shape)
         if self.metric.ground == "linf":
             return 0.5  # masked, with oblong bins: a staircase is at most twice as long as the move it follows
         # Around obstacles only the eight neighbours are sure to be able to follow any allowed move.
@@ -105,8 +114,9 @@ def counting(value: Any, name: str) -> int:
 
 
 def check_ground(ground: str) -> None:
-    if ground not in GROUNDS:
-        raise InputError(f"ground must be one of {', '.join(GROUNDS)}, not {ground!r}")
+    known = (*GROUNDS, SPHERE)
+    if ground not in known:
+        raise InputError(f"ground must be one of {', '.join(known)}, not {ground!r}")
 
 
 def _metric(ground: str, spacing: Any, given_shape: tuple[int, ...]) -> Metric:
@@ -121,6 +131,23 @@ def _metric(ground: str, spacing: Any, given_shape: tuple[int, ...]) -> Metric:
     if len(given_shape) == 2 and min(given_shape) == 1:  # the axis with one bin has no moves
         sizes = [sizes[0] if given_shape[0] > 1 else sizes[-1]]
     return Metric(ground, (sizes[0], sizes[-1]))
+
+
+def wrapped_axes(periodic: Any, axes: int) -> tuple[bool, ...]:
+    """The argument `periodic`, as one flag for each axis."""
+    flags = np.asarray(False if periodic is None else periodic, dtype=object)
+    are_flags = all(isinstance(flag, bool | np.bool_) for flag in flags.flat)
+    if not are_flags or flags.shape not in ((), (axes,)):
+        each = "a pair such as (False, True) for rows and columns" if axes == 2 else "one of them"
+        raise InputError(f"periodic must be True, False or {each} in a tuple, not {periodic!r}")
+    return tuple(map(bool, np.broadcast_to(flags, axes)))
+
+
+def _periods(periodic: Any, given_shape: tuple[int, ...]) -> Shape:
+    """An axis of one or two bins is the same whether it wraps or not."""
+    flags = wrapped_axes(periodic, len(given_shape))
+    periods = [bins * (wraps and bins > 2) for bins, wraps in zip(given_shape, flags, strict=True)]
+    return periods[0] if len(periods) == 2 else 0, periods[-1]
 
 
 def _mask(value: Any, histograms: dict[str, Array]) -> Flags:
@@ -145,14 +172,33 @@ def _mask(value: Any, histograms: dict[str, Array]) -> Flags:
 def _graph_reach(L: Any, metric: Metric, shape: Shape, masked: bool) -> int | None:
     """L, or None where the graph is exact."""
     L = None if L is None else counting(L, "L")
+    longest_move = max(metric.extent(shape)) - 1
+    if metric.ground == SPHERE:
+        if L is not None and not masked:
+            raise InputError(
+                "on the sphere, L needs a mask: short steps have no error bound near the poles, "
+                "so give tolerance to trade accuracy for time"
+            )
+        return min(L or MASK_L, max(longest_move, 1)) if masked else None
     oblong = metric.spacing[0] != metric.spacing[1]
     if min(shape) == 1 or not (
         metric.ground == "l2" or (metric.ground == "linf" and masked and oblong)
     ):
         return None
     if masked:
-        return min(L or MASK_L, max(shape) - 1)
-    return None if L is None or max(shape) - 1 <= L else L
+        return min(L or MASK_L, longest_move)
+    return None if L is None or longest_move <= L else L
+
+
+def _check_span(metric: Metric, shape: Shape) -> None:
+    is_sphere = metric.ground == SPHERE
+    limit = MAX_SPAN // 2 if is_sphere else MAX_SPAN  # the sphere rounds lengths twice as far
+    if metric.diameter(shape) <= limit * metric.shortest(shape) < math.inf:
+        return
+    fault = f"the grid is more than {limit:,} times as long as its shortest move"
+    if is_sphere:
+        raise InputError(f"latitude: {fault}; put a row that nearly lies on a pole at 90 exactly")
+    raise InputError(f"spacing: {fault}")
 
 
 def make_problem(
@@ -165,9 +211,14 @@ def make_problem(
     spacing: Any = None,
     mask: Any = None,
     unbalanced_cost: float | None = None,
+    periodic: Any = False,
+    sphere: Sphere | None = None,
     names: tuple[str, str] = ("a", "b"),
 ) -> Problem:
-    """Check the arguments of `kwflow.solve`, and keep copies of the histograms."""
+    """Check the arguments of `kwflow.solve`, and keep copies of the histograms.
+
+    For the ground "sphere", `sphere` says where the bins lie.
+    """
     if unbalanced_cost is not None:
         unbalanced_cost = positive(unbalanced_cost, "unbalanced_cost")
     a, b = (
@@ -179,14 +230,15 @@ def make_problem(
             f"the shapes differ: {names[0]} is {shape_text(a.shape)} and {names[1]} is {shape_text(b.shape)}; "
             "resample or pad one of them"
         )
-    metric = _metric(ground, spacing, a.shape)
+    if ground == SPHERE and sphere is None:
+        raise InputError("the ground 'sphere' needs the latitudes and longitudes of the bins")
+    metric = sphere or replace(
+        _metric(ground, spacing, a.shape), periods=_periods(periodic, a.shape)
+    )
     allowed = None if mask is None else _mask(mask, {names[0]: a, names[1]: b})
     first, second = (np.array(h, order="C", ndmin=2) for h in (a, b))
     shape = first.shape[0], first.shape[1]
-    if not metric.diameter(shape) <= MAX_SPAN * metric.shortest(shape) < math.inf:
-        raise InputError(
-            f"spacing: the grid is more than {MAX_SPAN:,} times as long as its shortest move"
-        )
+    _check_span(metric, shape)
     reach = _graph_reach(L, metric, shape, allowed is not None)
     if tolerance is not None:
         tolerance = positive(tolerance, "tolerance")
@@ -200,5 +252,5 @@ def make_problem(
             raise InputError("tolerance cannot be proved around a mask; give L instead")
     problem = Problem(first, second, a.shape, metric, reach, tolerance, allowed, unbalanced_cost)
     if allowed is not None and unbalanced_cost is None:
-        check_balance(first, second, problem.difference, allowed)
+        check_balance(first, second, problem.difference, problem.regions)
     return problem

@@ -9,12 +9,15 @@ for being put right, and a potential that is too steep is flattened.
 
 import math
 from functools import cache
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from kwflow.core import proof_loops as loops
 from kwflow.core.errors import ProofError
+from kwflow.core.ground import SPHERE
+from kwflow.core.proof_sphere import steepest_move, steepest_occupied_pair
 
 if TYPE_CHECKING:
     from kwflow.core.problem import Problem
@@ -22,6 +25,7 @@ if TYPE_CHECKING:
 
 PRECISION = 1e-8  # relative; solvers round lengths and masses to integers
 NOISE = 1e-15  # a few roundings of a float
+QUICKLY_CHECKED_BINS = 2**16  # on the sphere, all pairs of so many take under 0.1 s
 Step = tuple[int, int]
 
 
@@ -40,20 +44,28 @@ def verify(problem: "Problem", solution: "Solution") -> None:
     )
     del mu, nu
     missing = check_flow(problem, solution)
+    forgiven = PRECISION * distance + noise_at_the_poles(problem)
     require(
-        cost_of_mending(problem, solution, missing) <= PRECISION * distance,
+        cost_of_mending(problem, solution, missing) <= forgiven,
         "the flow does not balance",
     )
     require(solution.L == problem.L or problem.tolerance, "the solution is for another graph")
     lower = proved_lower_bound(problem, solution)
     require(
-        distance - lower <= ((problem.tolerance or 0) + PRECISION) * distance,
+        distance - lower <= (problem.tolerance or 0) * distance + forgiven,
         "the two objectives do not meet",
     )
     require(
-        solution.lower_bound <= lower / detour(problem) + PRECISION * distance,
+        solution.lower_bound <= lower / detour(problem) + forgiven,
         "the lower bound is too high",
     )
+
+
+def noise_at_the_poles(problem: "Problem") -> float:
+    """Mass moves round a pole for nothing, so its rounding need not be small beside the distance."""
+    ground = loops.ground_of(problem)
+    at_poles = problem.difference.values[np.flatnonzero(abs(ground.latitudes) == 90)]
+    return float(NOISE * abs(at_poles).sum() * 2 * math.pi * ground.unit)
 
 
 def check_flow(problem: "Problem", solution: "Solution") -> Any:
@@ -129,8 +141,9 @@ def check_slopes(problem: "Problem", potential: Any) -> float:
     settle it, the step between them is looked at. Feasibility between the occupied bins is enough too,
     and is turned to once that is less work.
     """
-    ground, (height, width) = loops.ground_of(problem), problem.shape
+    ground = loops.ground_of(problem)
     supply, is_masked = problem.difference.values, problem.mask is not None
+    height, width = extent(problem)
     reach = problem.L or (1 if is_masked else max(height, width))
     work_left = (
         4.0 * np.count_nonzero(supply > 0) * np.count_nonzero(supply < 0) + 50.0 * supply.size
@@ -140,9 +153,17 @@ def check_slopes(problem: "Problem", potential: Any) -> float:
     def slope(dy: int, dx: int) -> float:
         if dy >= height or abs(dx) >= width:
             return 0.0
-        ratio = loops.largest_fall(potential, ground, dy, dx) / length(problem, (dy, dx))
+        ratio = loops.steepest_step(potential, ground, dy, dx) / ground.unit
         require(ratio <= 1 + PRECISION, f"the potential is too steep along ({dy}, {dx})")
         return ratio
+
+    if problem.metric.ground == SPHERE and is_masked:
+        steps = product(range(reach + 1), range(-reach, reach + 1))
+        return max(1.0, *(slope(*step) for step in steps if step > (0, 0)))
+    if problem.metric.ground == SPHERE:
+        steepest = slopes_on_sphere(potential, supply, ground)
+        require(steepest <= 1 + PRECISION, "the potential is too steep between two bins")
+        return steepest
 
     steepest = max(1.0, slope(0, 1), slope(1, 0))
     cones = [((0, 1), (1, 0)), ((1, 0), (0, -1))]
@@ -157,7 +178,7 @@ def check_slopes(problem: "Problem", potential: Any) -> float:
             continue
         steepest = max(steepest, slope(dy, dx))
         cones += [(first, between), (between, second)]
-        work_left -= (height - dy) * (width - abs(dx))
+        work_left -= (ground.period_down or height - dy) * (ground.period_across or width - abs(dx))
         if work_left < 0 and problem.L is None and problem.metric.ground == "l2":
             steepest = max(1.0, loops.steepest_pair(potential, supply, ground) / ground.unit)
             require(
@@ -165,6 +186,23 @@ def check_slopes(problem: "Problem", potential: Any) -> float:
             )
             break
     return steepest
+
+
+def slopes_on_sphere(potential: Any, supply: Any, ground: loops.Ground) -> float:
+    """Between all bins; but between the occupied ones, if they are few on a large grid."""
+    pairs = np.count_nonzero(supply > 0) * np.count_nonzero(supply < 0)
+    if supply.size > QUICKLY_CHECKED_BINS and pairs < 30 * supply.size:
+        return steepest_occupied_pair(potential, supply, ground)
+    return steepest_move(potential, ground)
+
+
+def extent(problem: "Problem") -> Step:
+    """Every move spans fewer rows and columns than this."""
+    down, across = (
+        bins // 2 + 1 if period else bins
+        for bins, period in zip(problem.shape, problem.metric.periods, strict=True)
+    )
+    return down, across
 
 
 def length(problem: "Problem", step: Step) -> float:
@@ -189,6 +227,9 @@ def detour(problem: "Problem") -> float:
         return 1
     if problem.metric.ground == "linf":
         return 2
+    if problem.metric.ground == SPHERE:
+        turn = math.radians((extent(problem)[1] - 1) * loops.ground_of(problem).across)
+        return 1 + turn + (turn / 2 / math.sin(turn / 2) if turn else 1)
     spacing = problem.metric.spacing
     flattest = max(spacing) / min(spacing) / (problem.L if problem.mask is None else 1)
     return 1 / math.cos(math.atan(flattest) / 2)

@@ -11,6 +11,7 @@ from scipy import sparse
 from kwflow.core import proof, unbalanced
 from kwflow.core.errors import InputError
 from kwflow.core.ground import Floats, Integers
+from kwflow.core.located import Axis
 from kwflow.core.problem import Problem
 from kwflow.core.supply import CHUNK, EPSILON
 from kwflow.core.threads import side_by_side
@@ -58,6 +59,7 @@ class Solution:
     coordinates: tuple[Floats, ...] | None = field(default=None, repr=False)
     # The potential as its slopes plus a constant for each part, where the sum loses digits.
     _summands: tuple[Floats, Floats] | None = field(default=None, repr=False)
+    _axes: tuple[Axis, ...] | None = field(default=None, repr=False)  # for the plot
 
     def verify(self) -> bool:
         """Check the proof, with code that no solver uses. Returns True, or raises `ProofError`."""
@@ -77,9 +79,24 @@ class Solution:
         self, path: str | PathLike[str] | None = None, *, names: tuple[str, str] = ("a", "b")
     ) -> Any:
         """Draw both histograms, where the mass moves, and the potential. Returns the matplotlib figure."""
-        from kwflow.core.picture import draw_solution
+        from kwflow.core import scene
+        from kwflow.drawing.scene import Scene
+        from kwflow.drawing.solution import draw_solution
 
-        figure = draw_solution(self._problem, self, names)
+        problem = self._problem
+        bounds = f"{self.distance:.6g} (at least {self.lower_bound:.6g})"
+        shown = Scene(
+            f"{problem.metric.ground} distance {bounds}",
+            names,
+            problem.masses(),
+            None if self.potential is None else self.potential.reshape(problem.shape),
+            self.solver,
+            problem.mask,
+            scene.scales(problem, self._axes),
+            scene.is_map(self._axes),
+            scene.movement(problem, self.flow),
+        )
+        figure = draw_solution(shown)
         if path is not None:
             figure.savefig(path, dpi=150)
         return figure
@@ -143,10 +160,11 @@ def _cost(answer: Answer, problem: Problem) -> float:
     for start in range(0, len(answer.mass), CHUNK):
         part = slice(start, start + CHUNK)
         tails, heads = answer.tails[part].astype(np.uint32), answer.heads[part].astype(np.uint32)
-        dy = (heads // width - tails // width).astype(np.int32)
+        rows = tails // width
+        dy = (heads // width - rows).astype(np.int32)
         dx = (heads - tails).astype(np.int32) - dy * np.int32(width)
         with np.errstate(over="ignore"):
-            costs.append((answer.mass[part] * problem.metric.length(dy, dx)).sum())
+            costs.append((answer.mass[part] * problem.metric.length(dy, dx, rows)).sum())
     with np.errstate(over="ignore"):
         return float(np.sum(costs))
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from kwflow.core.ground import Floats
+from kwflow.core.ground import Floats, Integers
 from kwflow.core.jit import kernel, step
 from kwflow.engine.crew import Crew
-from kwflow.engine.grid import Grid, Records
+from kwflow.engine.grid import Grid, step_length, wrapped
 
 
 def feasible_from_coarser(coarse: Floats, scale: float, grid: Grid, crew: Crew) -> Floats:
@@ -13,8 +13,8 @@ def feasible_from_coarser(coarse: Floats, scale: float, grid: Grid, crew: Crew) 
 
     def envelope(sign: int) -> Floats:
         potential = np.empty((grid.height, grid.width))
-        _interpolate(coarse, sign * scale, float(grid.outside) or np.inf, potential)
-        _lower(potential, grid.steps)
+        _interpolate(coarse, sign * scale, grid, potential)
+        _lower(potential, grid, np.full(grid.height, -1))
         return potential
 
     below, negated_above = crew.each(envelope, (1, -1))
@@ -23,16 +23,21 @@ def feasible_from_coarser(coarse: Floats, scale: float, grid: Grid, crew: Crew) 
     return np.floor(below, out=below)  # lengths are whole, so rounding down violates no arc
 
 
+@step
+def _second_nearest(fine: int, coarse_bins: int, wraps: bool) -> np.uint32:
+    place = (fine >> 1) + 2 * (fine & 1) - 1
+    return np.uint32(wrapped(place, coarse_bins) if wraps else min(max(place, 0), coarse_bins - 1))
+
+
 @kernel
-def _interpolate(coarse: Floats, scale: float, limit: float, fine: Floats) -> None:
+def _interpolate(coarse: Floats, scale: float, grid: Grid, fine: Floats) -> None:
+    limit = float(grid.outside) if grid.outside else np.inf
     for y in range(fine.shape[0]):
         near = coarse[y >> 1]
-        far = coarse[min(max((y >> 1) + 2 * (y & 1) - 1, 0), len(coarse) - 1)]
+        far = coarse[_second_nearest(y, len(coarse), grid.ghost_rows > 0)]
         for x in range(fine.shape[1]):
-            own, other = (
-                np.uint32(x >> 1),
-                np.uint32(min(max((x >> 1) + 2 * (x & 1) - 1, 0), len(near) - 1)),
-            )
+            own = np.uint32(x >> 1)
+            other = _second_nearest(x, len(near), grid.ghost_columns > 0)
             mean = (9 * near[own] + 3 * (near[other] + far[own]) + far[other]) / 16
             fine[y, x] = min(max(np.rint(scale * mean), -limit), limit)
 
@@ -60,20 +65,44 @@ def _lower_along(row: Floats, length: float) -> int:
     return lowered
 
 
+@step
+def _lower_by_step(row: Floats, source: Floats, dx: int, length: float, wraps: bool) -> int:
+    lowered = 0
+    for crosses_seam in range(2 if wraps and dx else 1):
+        shift = dx - crosses_seam * (len(row) if dx > 0 else -len(row))
+        lowered += _lower_row(row[max(shift, 0) :], source[max(-shift, 0) :], length)
+    return lowered
+
+
 @kernel
-def _lower(potential: Floats, steps: Records) -> None:
-    """Lower the potential as little as it takes to violate no step. Sweeps go down and up in turn."""
-    height, sweeps, lowered = len(potential), 0, 1
-    while lowered or sweeps < 2:
-        sign, lowered, across = 1 - 2 * (sweeps & 1), 0, np.inf
-        for done in range(height):
-            y = done if sign > 0 else height - 1 - done
-            for move in steps:
-                dx, length = sign * move.dx, float(move.length)
-                if not move.dy:
+def _lower(potential: Floats, grid: Grid, changed: Integers) -> None:
+    """Lower the potential as little as it takes to violate no step.
+
+    Sweeps go down and up in turn. `changed` holds the last sweep that changed each row: a row that
+    has stood still since the sweep before last lowers no other.
+    """
+    sweep, latest = 0, -1
+    while sweep <= latest + 2:
+        sign = 1 - 2 * (sweep & 1)
+        for done in range(grid.height):
+            y = done if sign > 0 else grid.height - 1 - done
+            lowered, across = 0, np.inf
+            for k in range(len(grid.steps)):
+                dy, dx = grid.steps[k].dy, grid.steps[k].dx
+                if dy > done and not grid.ghost_rows:
+                    continue
+                source = wrapped(y - sign * dy, grid.height)
+                length = step_length(grid, source if sign > 0 else y, k)
+                if (dy, dx) == (0, 1):
                     across = length
-                elif move.dy <= done:
-                    source = potential[y - sign * move.dy]
-                    lowered += _lower_row(potential[y, max(dx, 0) :], source[max(-dx, 0) :], length)
-            lowered += _lower_along(potential[y], across)
-        sweeps += 1
+                    if not grid.ghost_columns:
+                        continue
+                if length < np.inf and changed[source] >= sweep - 2:
+                    lowered += _lower_by_step(
+                        potential[y], potential[source], sign * dx, length, grid.ghost_columns > 0
+                    )
+            if lowered or not sweep:
+                lowered += _lower_along(potential[y], across)
+            if lowered:
+                changed[y] = latest = sweep
+        sweep += 1

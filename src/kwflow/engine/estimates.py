@@ -11,6 +11,11 @@ from kwflow.engine.task import Task
 from kwflow.engine.terrain import coarsen
 
 MILLION = 2**20
+SPHERE_FACTOR = 2.5
+
+
+def _factor(task: Task) -> float:
+    return SPHERE_FACTOR if task.is_sphere else 1
 
 
 def on_a_stencil(bins: int, steps: float) -> float:
@@ -25,12 +30,16 @@ def on_long_arcs(task: Task) -> float:
         coarse = coarsen(coarse)
     far = np.abs(coarse).sum(dtype=float) / (np.abs(task.supply).sum(dtype=float) or 1)
     if task.outside_cost:
-        far *= min(4 * task.outside_cost / task.metric.diameter(task.shape), 1)
+        far *= min(4 * task.outside_cost / (task.metric.diameter(task.shape) or 1), 1)
     return float(7e-9 * task.supply.size**1.88 * far**1.5)
 
 
 def exactly(task: Task) -> float:
     bins, reach = task.supply.size, stencil_reach(task)
+    if task.is_sphere and task.mask is None:
+        return SPHERE_FACTOR * (on_a_stencil(bins, 1.3 * reach**2 + 2.7) + on_long_arcs(task))
+    if task.is_sphere:
+        return on_a_stencil(bins, 2 * reach * (reach + 1))
     if task.metric.ground != "l2" or min(task.shape) == 1:
         return on_a_stencil(bins, 2 if task.metric.ground == "l1" else 4)
     seconds = on_a_stencil(bins, 1.3 * reach**2 + 2.7)
@@ -40,12 +49,13 @@ def exactly(task: Task) -> float:
 def in_windows(task: Task, tolerance: float) -> float:
     """With few steps a pass is quick, but the gap closes slowly."""
     tightness = 0.01 / max(tolerance, 1e-9)
-    per_million = 2.5 * tightness**0.7 if task.metric.ground == "l2" else 1.2 * tightness**1.5
-    return task.supply.size / MILLION * max(per_million, 0.6)
+    has_few_steps = task.metric.ground in ("l1", "linf")
+    per_million = 1.2 * tightness**1.5 if has_few_steps else 2.5 * tightness**0.7
+    return _factor(task) * task.supply.size / MILLION * max(per_million, 0.6)
 
 
 def on_few_bins(task: Task) -> float:
     sinks = int(np.count_nonzero(task.supply < 0))
     occupied = int(np.count_nonzero(task.supply))
-    facets = 1 + (task.L or 0) ** 2 / 8
+    facets = _factor(task) + (task.L or 0) ** 2 / 8
     return 2e-3 + facets * (7e-9 * occupied**2 + task.supply.size * (1e-8 + 1e-11 * sinks))

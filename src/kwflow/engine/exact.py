@@ -1,6 +1,8 @@
 """The optimum on a graph: levels of tiles on a stencil, and then any longer arcs."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -10,8 +12,9 @@ from kwflow.engine.crew import Crew
 from kwflow.engine.grid import MAX_POTENTIAL, Grid, Ruler, make_ruler, unpadded
 from kwflow.engine.levels import solve_levels
 from kwflow.engine.long_arcs import LongArcs
+from kwflow.engine.sphere_fan import fan_for_tiles
 from kwflow.engine.task import Bounds, Result, Task
-from kwflow.engine.terrain import Terrain
+from kwflow.engine.terrain import Stencil, Terrain, stencil_on_sphere
 from kwflow.engine.tree import Tree, loaded_arcs
 
 WIDEST_STENCIL = 16  # a larger L is reached through the pool
@@ -20,32 +23,47 @@ HEAD_START_GUESSES = 0.1
 BOUND_EVERY = 4  # rounds of long arcs, when a tolerance may end the solve early
 
 
+def _needs_many_steps(task: Task) -> bool:
+    return task.is_sphere or (task.metric.ground == "l2" and min(task.shape) > 1)
+
+
 def stencil_reach(task: Task) -> int:
     """Where the tiles leave off and the pool takes over. Longer routes repay a wider stencil."""
     if task.mask is not None:
         return task.L or 1
-    if task.metric.ground != "l2" or min(task.shape) == 1:
+    if not _needs_many_steps(task):
         return 1
     usual = int(np.clip(math.sqrt(task.supply.size) // 12, 8, WIDEST_STENCIL))
     if task.L is None:
-        return min(usual, max(task.shape) - 1)
+        return min(usual, max(task.metric.extent(task.shape)) - 1)
     return task.L if task.L <= WIDEST_STENCIL else usual
 
 
+def _stencil_maker(task: Task, ruler: Ruler, reach: int) -> Callable[[Ruler, Shape], Stencil]:
+    """A flat grid has one stencil for all its levels."""
+    if task.is_sphere and task.mask is None:
+        return partial(fan_for_tiles, reach=reach)
+    if task.is_sphere:
+        return lambda ruler, shape: stencil_on_sphere(ruler, ruler.metric.steps(shape, reach))
+    if task.mask is not None and task.L:
+        offsets = coprime_steps(task.metric.extent(task.shape), reach)
+    else:
+        offsets = task.metric.steps(task.shape, reach)
+    stencil = Stencil(offsets, ruler.length(*offsets.T))
+    return lambda ruler, shape: stencil
+
+
 def _terrain(task: Task, ruler: Ruler, reach: int) -> Terrain:
-    shape: Shape = task.shape
-    is_masked = task.mask is not None
-    offsets = (
-        coprime_steps(shape, reach) if is_masked and task.L else task.metric.steps(shape, reach)
-    )
-    # Around a mask, creating and destroying must cost more than any route, so that it never pays.
-    outside = task.outside_cost or (task.longest_route if is_masked else 0)
+    outside = round((task.outside_cost or 0) * ruler.ticks)
+    if task.mask is not None and not outside:
+        # Creating and destroying must cost more than any route, so that it never pays.
+        outside = round(task.longest_route * ruler.ticks) + 1
     return Terrain(
-        shape,
-        offsets,
-        ruler.length(*offsets.T),
+        task.shape,
+        ruler,
+        _stencil_maker(task, ruler, reach),
         task.mask,
-        round(outside * ruler.ticks),
+        outside,
         task.outside_cost is not None,
     )
 
@@ -53,27 +71,34 @@ def _terrain(task: Task, ruler: Ruler, reach: int) -> Terrain:
 def solve_exactly(task: Task, bounds: Bounds, crew: Crew) -> Result:
     """On the task's graph. With a tolerance and no L, it ends once the gap is proved."""
     ruler = make_ruler(task.metric, task.shape, task.longest_route)
-    stencil, reach = stencil_reach(task), task.L or max(task.shape) - 1
-    is_curved = task.metric.ground == "l2" and min(task.shape) > 1
-    needs_long_arcs = is_curved and task.mask is None and reach > stencil
+    stencil = stencil_reach(task)
+    reach = task.L or max(task.metric.extent(task.shape)) - 1
+    has_longer_moves = task.is_sphere or (_needs_many_steps(task) and reach > stencil)
+    needs_long_arcs = has_longer_moves and task.mask is None
     wants_head_start = needs_long_arcs and task.L is None and task.supply.size >= HEAD_START_BINS
-    kept = 1 - task.metric.error_bound(stencil) if is_curved else 1
+    kept = (
+        1 - task.metric.error_bound(stencil)
+        if _needs_many_steps(task) and not task.is_sphere
+        else 1
+    )
+    if task.is_sphere:
+        kept = 0  # no stencil has a bound there
 
     bounds.say("solving")
-    for tree, grid, side in solve_levels(task.supply, _terrain(task, ruler, stencil), crew):
+    for tree, level, side in solve_levels(task.supply, _terrain(task, ruler, stencil), crew):
         if task.mask is None:  # a coarser mask allows other routes
             cost = _cost(tree, ruler)
             bounds.note(cost * kept, cost, side)
-        bounds.say(f"solved {grid.height}x{grid.width}")
+        bounds.say(f"solved {level.shape[0]}x{level.shape[1]}")
         if side > 1 and wants_head_start:
-            for _ in LongArcs(tree, grid, ruler, reach, crew).guess_rounds(HEAD_START_GUESSES):
+            for _ in LongArcs(tree, level, reach, crew).guess_rounds(HEAD_START_GUESSES):
                 pass
     potential = None
     if needs_long_arcs:
-        potential = _add_long_arcs(task, LongArcs(tree, grid, ruler, reach, crew), bounds)
-    return _result(
-        task, tree, grid, ruler, unpadded(grid, tree.potential) if potential is None else potential
-    )
+        potential = _add_long_arcs(task, LongArcs(tree, level, reach, crew), bounds)
+    if potential is None:
+        potential = unpadded(level.grid, tree.potential)
+    return _result(task, tree, level.grid, ruler, potential)
 
 
 def _cost(tree: Tree, ruler: Ruler) -> float:
@@ -109,7 +134,7 @@ def _result(task: Task, tree: Tree, grid: Grid, ruler: Ruler, potential: Floats)
         discarded = unpadded(grid, leaving)
         arcs = arcs[(arcs["tail"] != outside) & (arcs["head"] != outside)]
     elif task.mask is not None:
-        potential = _from_one_bin_of_each_part(potential, regions(task.mask))
+        potential = _from_one_bin_of_each_part(potential, regions(task.mask, task.metric.periods))
     if task.mask is not None:
         potential = np.where(task.mask, potential, 0.0)
 

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy import int64, uint32
 
+from kwflow.core import lanes
 from kwflow.core.ground import Floats, Integers
 from kwflow.core.jit import kernel, step
-from kwflow.engine import lanes
 from kwflow.engine.cluster_pivot import is_full, pivot_in_clusters, potential_of
 from kwflow.engine.clusters import Clusters, cut_into_clusters, make_clusters, settle
 from kwflow.engine.crew import Crew
 from kwflow.engine.grid import ARC, BLOCK, LEAF, Records, blocks, make_ruler
-from kwflow.engine.norm import Norm, length, lengths, make_norm, quadrant_of
+from kwflow.engine.norm import Ball, Chart, Norm, Spots, lengths, make_chart, make_norm, quadrant_of
 from kwflow.engine.schedule import leaf_number
 from kwflow.engine.task import Bounds, Result, Task
 from kwflow.engine.tree import (
@@ -29,14 +29,14 @@ from kwflow.engine.tree import (
 )
 
 BATCH = 16  # sources that are priced between pivots
+STRIP = 64  # rows of the potential that one thread fills at a time
 GROUP = 64  # sinks that lie close together, and that a source may rule out at once
 
 
 class Places(NamedTuple):
     """The sinks come first, and are padded to whole groups. Then come the sources, and the outside."""
 
-    y: Floats
-    x: Floats
+    spots: tuple[Floats, Floats, Floats]
     sinks: int
     first_source: int
     outside: int  # its number
@@ -47,7 +47,8 @@ def solve_few(task: Task, bounds: Bounds, crew: Crew) -> Result:
     ruler = make_ruler(task.metric, task.shape)
     norm = make_norm(task.metric, task.shape, task.L, ruler.ticks)
     cost = round((task.outside_cost or 0) * ruler.ticks)
-    places, bins = _places(task.supply, cost)
+    chart = make_chart(task.metric, task.shape)
+    places, bins = _places(task.supply, chart, cost)
     supply = np.where(bins >= 0, task.supply.ravel()[bins], 0)
     tree = make_tree(len(bins) + lanes.WIDTH, crew.halt)
     root = uint32(_plant(tree, places, norm, supply))
@@ -66,7 +67,7 @@ def solve_few(task: Task, bounds: Bounds, crew: Crew) -> Result:
     crew.check()
 
     heights = tree.potential - tree.potential[root]
-    potential = _extended(places, heights, norm, task, crew)
+    potential = _extended(places, heights, norm, chart, task, crew)
     loaded, discarded = loaded_arcs(tree), None
     tails, heads, flows = bins[loaded["tail"]], bins[loaded["head"]], loaded["flow"]
     if cost:
@@ -83,7 +84,7 @@ def solve_few(task: Task, bounds: Bounds, crew: Crew) -> Result:
     return Result(tails, heads, flows, potential / ruler.ticks, discarded, precision, task.L)
 
 
-def _places(supply: Integers, outside_cost: int) -> tuple[Places, Integers]:
+def _places(supply: Integers, chart: Chart, outside_cost: int) -> tuple[Places, Integers]:
     """And the bin of each place, or -1. Both kinds are in the order of the Z curve."""
     occupied = np.flatnonzero(supply)
     y, x = np.divmod(occupied, supply.shape[1])
@@ -92,27 +93,50 @@ def _places(supply: Integers, outside_cost: int) -> tuple[Places, Integers]:
     sinks, sources = occupied[is_sink], occupied[~is_sink]
     padding = np.full(-len(sinks) % GROUP, -1)
     bins = np.concatenate((sinks, padding, sources, [-1]))
-    y, x = (axis.astype(float) for axis in np.divmod(bins, supply.shape[1]))
-    return Places(y, x, len(sinks), len(sinks) + len(padding), len(bins) - 1, outside_cost), bins
+    y, x = np.divmod(bins.clip(0), supply.shape[1])
+    spots = chart.level[y], chart.scale[y] * chart.first[x], chart.scale[y] * chart.second[x]
+    return Places(spots, len(sinks), len(sinks) + len(padding), len(bins) - 1, outside_cost), bins
 
 
 @step
-def _between(places: Places, norm: Norm, u: int, v: int) -> int:
-    return int64(np.rint(length(norm, places.y[u] - places.y[v], places.x[u] - places.x[v])))
+def _one_place(places: Places, u: int) -> Spots:
+    first, second, third = places.spots
+    return lanes.repeat(first[u]), lanes.repeat(second[u]), lanes.repeat(third[u])
 
 
 @step
-def _best_sink(heights: Floats, places: Places, norm: Norm, u: int) -> tuple[int, float]:
+def _eight_places(places: Places, u: int) -> Spots:
+    first, second, third = places.spots
+    return lanes.load(first, u), lanes.load(second, u), lanes.load(third, u)
+
+
+@step
+def _eight_bins(chart: Chart, y: int, x: int) -> Spots:
+    scale = lanes.repeat(chart.scale[y])
+    first = lanes.times(scale, lanes.load(chart.first, x))
+    second = lanes.times(scale, lanes.load(chart.second, x))
+    return lanes.repeat(chart.level[y]), first, second
+
+
+@step
+def _one_bin(chart: Chart, y: int, x: int) -> Spots:
+    first, second = chart.scale[y] * chart.first[x], chart.scale[y] * chart.second[x]
+    return lanes.repeat(chart.level[y]), lanes.repeat(first), lanes.repeat(second)
+
+
+@step
+def _between(places: Places, norm: Norm | Ball, u: int, v: int) -> int:
+    return int64(np.rint(lanes.first(lengths(norm, _one_place(places, u), _one_place(places, v)))))
+
+
+@step
+def _best_sink(heights: Floats, places: Places, norm: Norm | Ball, u: int) -> tuple[int, float]:
     """The sink that makes its potential plus its distance from u least, and that sum."""
-    y, x, least, best = lanes.repeat(places.y[u]), lanes.repeat(places.x[u]), np.inf, int64(0)
+    source, least, best = _one_place(places, u), np.inf, int64(0)
     for start in range(0, places.first_source, GROUP):
         sums, choice = lanes.repeat(least), lanes.repeat(0.0)
         for v in range(start, start + GROUP, lanes.WIDTH):
-            distances = lengths(
-                norm,
-                lanes.minus(lanes.load(places.y, v), y),
-                lanes.minus(lanes.load(places.x, v), x),
-            )
+            distances = lengths(norm, source, _eight_places(places, v))
             total = lanes.plus(lanes.load(heights, v), distances)
             choice = lanes.if_above(sums, total, lanes.repeat(v), choice)
             sums = lanes.smaller(sums, total)
@@ -128,7 +152,7 @@ def _best_sink(heights: Floats, places: Places, norm: Norm, u: int) -> tuple[int
 
 
 @kernel
-def _plant(tree: Tree, places: Places, norm: Norm, supply: Integers) -> int:
+def _plant(tree: Tree, places: Places, norm: Norm | Ball, supply: Integers) -> int:
     """Hang each source on the nearest sink, and the sinks on a shallow tree along their order."""
     for u in range(places.outside + 1):
         stand_alone(tree, uint32(u))
@@ -158,7 +182,7 @@ def _sweep(
     tree: Tree,
     clusters: Clusters,
     places: Places,
-    norm: Norm,
+    norm: Norm | Ball,
     root: np.uint32,
     heights: Floats,
     arcs: Records,
@@ -199,67 +223,75 @@ def _sweep(
     return pivots
 
 
-def _extended(places: Places, heights: Floats, norm: Norm, task: Task, crew: Crew) -> Floats:
+def _extended(
+    places: Places, heights: Floats, norm: Norm | Ball, chart: Chart, task: Task, crew: Crew
+) -> Floats:
     height, width = task.shape
     potential = np.empty((blocks(height) * BLOCK, blocks(width) * BLOCK))
 
-    def extend(rows: range) -> None:
+    def extend(top: int) -> None:
         sums, listed = np.empty(places.first_source), np.empty(places.first_source, np.int64)
-        _extend(places, heights, norm, potential[rows.start : rows.stop], rows.start, sums, listed)
+        _extend(places, heights, norm, chart, potential[top : top + STRIP], top, sums, listed)
 
-    crew.each(extend, [range(top, top + 8 * BLOCK) for top in range(0, height, 8 * BLOCK)])
+    crew.each(extend, range(0, height, STRIP))
     return potential[:height, :width]
+
+
+@step
+def _list_contenders(
+    places: Places,
+    heights: Floats,
+    norm: Norm | Ball,
+    chart: Chart,
+    top: int,
+    left: int,
+    sums: Floats,
+    listed: Integers,
+) -> int:
+    """A sink that is worse at a block's centre by more than the block's width wins nowhere in it."""
+    centre = _one_bin(chart, top + BLOCK // 2, left + BLOCK // 2)
+    radius = lanes.repeat(0.0)
+    for y in range(top, top + BLOCK):
+        radius = lanes.larger(radius, lengths(norm, centre, _eight_bins(chart, y, left)))
+    least = lanes.repeat(np.inf)
+    for v in range(0, places.first_source, lanes.WIDTH):
+        total = lanes.plus(lanes.load(heights, v), lengths(norm, centre, _eight_places(places, v)))
+        lanes.store(sums, v, total)
+        least = lanes.smaller(least, total)
+    limit = lanes.repeat(lanes.smallest(least) + 2.001 * lanes.largest(radius) + 1)
+    count = 0
+    for v in range(0, places.first_source, lanes.WIDTH):
+        near = lanes.above(limit, lanes.load(sums, v))
+        while near:
+            listed[count] = v + lanes.lowest_bit(near)
+            near &= near - 1
+            count += 1
+    return count
 
 
 @kernel
 def _extend(
     places: Places,
     heights: Floats,
-    norm: Norm,
+    norm: Norm | Ball,
+    chart: Chart,
     potential: Floats,
     first_row: int,
     sums: Floats,
     listed: Integers,
 ) -> None:
     """Each bin gets the least, over the sinks, of the sink's potential plus its distance."""
-    half = (BLOCK - 1) / 2
-    diagonal = length(norm, 2 * half, 2 * half) * (1 + 1e-9)
     for top in range(0, len(potential), BLOCK):
         for left in range(0, potential.shape[1], BLOCK):
-            # A sink that is worse at the block's centre by more than its diagonal wins nowhere in it.
-            y, x, least = (
-                lanes.repeat(first_row + top + half),
-                lanes.repeat(left + half),
-                lanes.repeat(np.inf),
+            count = _list_contenders(
+                places, heights, norm, chart, first_row + top, left, sums, listed
             )
-            for v in range(0, places.first_source, lanes.WIDTH):
-                distances = lengths(
-                    norm,
-                    lanes.minus(lanes.load(places.y, v), y),
-                    lanes.minus(lanes.load(places.x, v), x),
-                )
-                total = lanes.plus(lanes.load(heights, v), distances)
-                lanes.store(sums, v, total)
-                least = lanes.smaller(least, total)
-            limit, count = lanes.repeat(lanes.smallest(least) + diagonal), 0
-            for v in range(0, places.first_source, lanes.WIDTH):
-                near = lanes.above(limit, lanes.load(sums, v))
-                while near:
-                    listed[count] = v + lanes.lowest_bit(near)
-                    near &= near - 1
-                    count += 1
-            columns = lanes.plus(lanes.positions(), lanes.repeat(left))
-            for row in range(top, top + BLOCK):
-                least = lanes.repeat(np.inf)
+            for y in range(top, top + BLOCK):
+                bins, least = _eight_bins(chart, first_row + y, left), lanes.repeat(np.inf)
                 for v in listed[:count]:
-                    dy, dx = (
-                        lanes.repeat(first_row + row - places.y[v]),
-                        lanes.minus(columns, lanes.repeat(places.x[v])),
-                    )
-                    least = lanes.smaller(
-                        least, lanes.plus(lanes.repeat(heights[v]), lengths(norm, dy, dx))
-                    )
-                lanes.store(potential[row], left, least)
+                    distances = lengths(norm, bins, _one_place(places, v))
+                    least = lanes.smaller(least, lanes.plus(lanes.repeat(heights[v]), distances))
+                lanes.store(potential[y], left, least)
 
 
 def _along_the_graph(
@@ -267,11 +299,12 @@ def _along_the_graph(
 ) -> tuple[Integers, ...]:
     """Turn each move into two legs along the steps of G_L between which it lies."""
     assert task.L is not None
-    width, steps = task.shape[1], quadrant_of(task.shape, task.L)
-    moves = np.subtract(np.divmod(heads, width), np.divmod(tails, width))
+    steps = quadrant_of(task.metric.extent(task.shape), task.L)
+    starts = np.array(np.unravel_index(tails, task.shape))
+    moves = np.array(task.metric.fold(*(np.unravel_index(heads, task.shape) - starts)))
     dy, dx = np.abs(moves)
     cone = np.searchsorted(np.arctan2(*steps.T), np.arctan2(dy, dx)).clip(1, len(steps) - 1)
     flat, steep = steps[cone - 1].T, steps[cone].T
     first_leg = np.sign(moves) * flat * (dx * steep[0] - dy * steep[1])
-    bends = tails + first_leg[0] * width + first_leg[1]
+    bends = np.ravel_multi_index(tuple(starts + first_leg), task.shape, mode="wrap")
     return np.append(tails, bends), np.append(bends, heads), np.append(flows, flows)

@@ -10,17 +10,27 @@ import numpy as np
 from numpy import uint32
 
 from kwflow.core.ground import Integers
-from kwflow.core.jit import kernel, step
-from kwflow.engine.grid import Grid, Records
-from kwflow.engine.search import Field, length_of
+from kwflow.core.jit import by_first_argument, kernel, step
+from kwflow.engine.great_circles import Globe, length_on_globe
+from kwflow.engine.grid import Grid, Records, wrapped
+from kwflow.engine.search import Field, length_in_field
 from kwflow.engine.tree import Tree
 
 ROW = 2**32  # a partner at (y, x) is stored as y * ROW + x
+length_between = by_first_argument({Field: length_in_field, Globe: length_on_globe})
 
 
 class Choice(NamedTuple):
     excess: float
     partner: int
+
+
+class Seeker(NamedTuple):
+    """A bin that looks for a partner: downhill for `sign` 1, and uphill for -1."""
+
+    y: int
+    x: int
+    sign: int
 
 
 def own_places(grid: Grid) -> Integers:
@@ -30,59 +40,71 @@ def own_places(grid: Grid) -> Integers:
 
 @step
 def _better(
-    tree: Tree, grid: Grid, field: Field, sign: int, y: int, x: int, partner: int, best: Choice
+    tree: Tree, grid: Grid, field: Field | Globe, seeker: Seeker, partner: int, best: Choice
 ) -> Choice:
+    y, x, sign = seeker
     other_y, other_x = partner // ROW, partner % ROW
-    if not (0 <= other_y < grid.height and other_x < grid.width):
-        return best
-    fall = (
-        tree.potential[uint32(y * grid.stride + x)]
-        - tree.potential[uint32(other_y * grid.stride + other_x)]
-    )
-    excess = sign * fall - length_of(field, other_y - y, other_x - x)
-    return Choice(excess, partner) if excess > best.excess else best
+    own = tree.potential[uint32(y * grid.stride + x)]
+    fall = own - tree.potential[uint32(other_y * grid.stride + other_x)]
+    excess = sign * fall - length_between(field, y, other_y, other_x - x)
+    is_better = (excess > best.excess) & (partner != y * ROW + x)
+    return Choice(excess, partner) if is_better else best
+
+
+@step
+def _beside(place: int, way: int, bins: int, wraps: bool) -> int:
+    return wrapped(place + way, bins) if wraps else min(max(place + way, 0), bins - 1)
+
+
+@step
+def _best_around(
+    tree: Tree, grid: Grid, field: Field | Globe, seeker: Seeker, best: Choice
+) -> Choice:
+    """Among the neighbours of the best partner so far."""
+    centre_y, centre_x = best.partner // ROW, best.partner % ROW
+    for dy in range(-1, 2):
+        y = _beside(centre_y, dy, grid.height, grid.ghost_rows > 0)
+        for dx in range(-1, 2):
+            if dy or dx:
+                x = _beside(centre_x, dx, grid.width, grid.ghost_columns > 0)
+                best = _better(tree, grid, field, seeker, y * ROW + x, best)
+    return best
 
 
 @kernel
 def guess(
-    tree: Tree, grid: Grid, field: Field, partners: Integers, sign: int, ahead: int, arcs: Records
+    tree: Tree,
+    grid: Grid,
+    field: Field | Globe,
+    partners: Integers,
+    sign: int,
+    ahead: int,
+    arcs: Records,
 ) -> int:
     """Improve each bin's partner, list the violated arcs, and count them.
 
-    Partners lie downhill for `sign` 1 and uphill for -1. The sweep runs forward for `ahead` 1, else backward.
+    The sweep runs forward for `ahead` 1, and else backward.
     """
     count = 0
     for row in range(grid.height):
         y = row if ahead > 0 else grid.height - 1 - row
         for column in range(0 if tree.halt[0] else grid.width):
             x = column if ahead > 0 else grid.width - 1 - column
-            best = _better(
-                tree, grid, field, sign, y, x, partners[y, x], Choice(-np.inf, y * ROW + x)
-            )
+            seeker, best = Seeker(y, x, sign), Choice(-np.inf, y * ROW + x)
+            best = _better(tree, grid, field, seeker, partners[y, x], best)
             if column:
-                best = _better(tree, grid, field, sign, y, x, partners[y, x - ahead], best)
+                best = _better(tree, grid, field, seeker, partners[y, x - ahead], best)
             if row:
                 for beside in range(max(x - 1, 0), min(x + 2, grid.width)):
-                    best = _better(tree, grid, field, sign, y, x, partners[y - ahead, beside], best)
-            best = _better(
-                tree,
-                grid,
-                field,
-                sign,
-                y,
-                x,
-                partners[best.partner // ROW, best.partner % ROW],
-                best,
-            )
-            centre = best.partner
-            for dy in range(-1, 2):
-                for dx in range(-1, 2):
-                    best = _better(tree, grid, field, sign, y, x, centre + dy * ROW + dx, best)
+                    best = _better(tree, grid, field, seeker, partners[y - ahead, beside], best)
+            onward = partners[best.partner // ROW, best.partner % ROW]
+            best = _better(tree, grid, field, seeker, onward, best)
+            best = _best_around(tree, grid, field, seeker, best)
             partners[y, x] = best.partner
             if best.excess > 0:
                 other_y, other_x, arc = best.partner // ROW, best.partner % ROW, arcs[count]
                 u, v = y * grid.stride + x, other_y * grid.stride + other_x
                 arc.tail, arc.head = (u, v) if sign > 0 else (v, u)
-                arc.length = length_of(field, other_y - y, other_x - x)
+                arc.length = length_between(field, y, other_y, other_x - x)
                 count += 1
     return count

@@ -4,8 +4,8 @@ import numpy as np
 from numpy import uint32
 from numpy.typing import NDArray
 
+from kwflow.core import lanes
 from kwflow.core.jit import kernel, step
-from kwflow.engine import lanes
 from kwflow.engine.cluster_pivot import is_full, pivot_in_clusters
 from kwflow.engine.clusters import Clusters, cut_into_clusters, make_clusters, restore_ring
 from kwflow.engine.grid import BLOCK, Grid, Tile

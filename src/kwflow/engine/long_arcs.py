@@ -1,4 +1,4 @@
-"""Euclidean arcs beyond the stencil: guess them, pool them, and let a search of all pairs have the last word."""
+"""Arcs beyond the stencil: guess them, pool them, and let a search of all pairs have the last word."""
 
 from collections.abc import Iterator
 
@@ -6,10 +6,13 @@ import numpy as np
 
 from kwflow.core.ground import Floats
 from kwflow.engine.crew import Crew
-from kwflow.engine.grid import ARC, Grid, Records, Ruler, unpadded
+from kwflow.engine.great_circles import Globe, make_globe
+from kwflow.engine.grid import ARC, Grid, Records, unpadded
 from kwflow.engine.guess import guess, own_places
 from kwflow.engine.pool import Pool
-from kwflow.engine.search import best_partners, make_field
+from kwflow.engine.search import Field, best_partners, make_field
+from kwflow.engine.sphere_search import best_partners_on_globe, lowered_on_globe
+from kwflow.engine.terrain import Terrain
 from kwflow.engine.tree import Tree
 
 PER_BIN = 4  # arcs that a search brings in for each bin
@@ -34,11 +37,21 @@ def _outside_arcs(grid: Grid) -> Records:
 
 
 class LongArcs:
-    def __init__(self, tree: Tree, grid: Grid, ruler: Ruler, reach: int, crew: Crew) -> None:
-        self.tree, self.grid, self.ruler, self.crew = tree, grid, ruler, crew
-        self.field, self.pool = make_field(grid, ruler, reach), Pool(tree, _outside_arcs(grid))
-        self.downhill, self.uphill, self.ahead = own_places(grid), own_places(grid), 1
-        self.bins, self.unit = grid.height * grid.width, min(self.field.down, self.field.across)
+    """The long arcs of one level, which span up to `reach` rows and columns of a flat grid."""
+
+    def __init__(self, tree: Tree, terrain: Terrain, reach: int, crew: Crew) -> None:
+        self.tree, self.terrain, self.crew = tree, terrain, crew
+        self.grid, self.ruler = terrain.grid, terrain.ruler
+        self.field: Field | Globe
+        if terrain.is_sphere:
+            self.field = make_globe(self.ruler, terrain.shape)
+        else:
+            self.field = make_field(self.grid, self.ruler, reach)
+        self.pool = Pool(tree, _outside_arcs(self.grid))
+        self.downhill, self.uphill = own_places(self.grid), own_places(self.grid)
+        self.ahead = 1
+        self.bins = self.grid.height * self.grid.width
+        self.unit = min(self.ruler.metric.spacing) * self.ruler.ticks
 
     def guess_rounds(self, enough: float = FEW_GUESSES) -> Iterator[int]:
         """Improve the tree by guessing. After each round, yield how many violated arcs it had found."""
@@ -59,9 +72,7 @@ class LongArcs:
         least = -float(round(NEARLY_TIGHT * self.unit))
         while True:
             yield from self.guess_rounds()
-            excess, partner = best_partners(
-                self.tree, self.grid, self.field, PER_BIN, least, self.crew
-            )
+            excess, partner = self._search(least)
             found = int((excess[:, 0] > 0).sum())
             if not found:
                 return
@@ -71,11 +82,18 @@ class LongArcs:
 
     def feasible_potential(self) -> Floats:
         """The greatest potential below the tree's that no pair of bins violates. It proves a lower bound."""
-        field = make_field(
-            self.grid, self.ruler, max(self.grid.height, self.grid.width), rounded=False
-        )
+        potential = unpadded(self.grid, self.tree.potential)
+        if isinstance(self.field, Globe):
+            return lowered_on_globe(potential, self.terrain, self.crew)
+        field = make_field(self.grid, self.ruler, max(self.terrain.shape), rounded=False)
         excess, _ = best_partners(self.tree, self.grid, field, 1, 0.0, self.crew)
-        return np.asarray(unpadded(self.grid, self.tree.potential - excess[:, 0]))
+        return np.asarray(potential - unpadded(self.grid, excess[:, 0]))
+
+    def _search(self, least: float) -> tuple[Floats, Records]:
+        if isinstance(self.field, Field):
+            return best_partners(self.tree, self.grid, self.field, PER_BIN, least, self.crew)
+        potential = unpadded(self.grid, self.tree.potential)
+        return best_partners_on_globe(potential, self.terrain, PER_BIN, least, True, self.crew)
 
     def _drain(self) -> None:
         self.pool.drain(GONE_SLACK * self.unit)

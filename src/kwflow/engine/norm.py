@@ -1,12 +1,21 @@
-"""The length of any move, eight moves at a time, for the bins that have no grid around them."""
+"""The length of any move, eight moves at a time, for the bins that have no grid around them.
 
-from typing import Any, NamedTuple
+A bin is a spot with three coordinates: its row, its column and 0, or on the sphere its place in space.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
+from kwflow.core import lanes
 from kwflow.core.ground import Floats, Integers, Metric, Shape, coprime_steps
-from kwflow.core.jit import step
-from kwflow.engine import lanes
+from kwflow.core.jit import by_first_argument, step
+from kwflow.core.lanes import Lanes
+from kwflow.core.sphere import Sphere
+from kwflow.engine.great_circles import angles
+from kwflow.engine.grid import BLOCK, blocks
+
+Spots = tuple[Lanes, Lanes, Lanes]
 
 
 class Norm(NamedTuple):
@@ -15,6 +24,35 @@ class Norm(NamedTuple):
     down: float
     across: float
     facets: Floats
+    period_down: float  # infinite if the axis does not wrap
+    period_across: float
+
+
+class Ball(NamedTuple):
+    """For great circles. Spots lie on a sphere of diameter 1, where a chord is a half-sine."""
+
+    radius: float  # in ticks
+
+
+class Chart(NamedTuple):
+    """The spot of bin (y, x) is (level[y], scale[y] * first[x], scale[y] * second[x]).
+
+    The last row and column are repeated to whole blocks.
+    """
+
+    level: Floats
+    scale: Floats
+    first: Floats
+    second: Floats
+
+
+def make_chart(metric: Metric, shape: Shape) -> Chart:
+    y, x = (np.arange(blocks(bins) * BLOCK).clip(max=bins - 1) for bins in shape)
+    if not isinstance(metric, Sphere):
+        return Chart(y.astype(float), np.ones(len(y)), x.astype(float), np.zeros(len(x)))
+    turns = np.radians(x * metric.longitude_step)
+    levels = np.sin(np.radians(metric.latitudes[y]))
+    return Chart(levels / 2, metric.cosines()[y] / 2, np.cos(turns), np.sin(turns))
 
 
 def quadrant_of(shape: Shape, L: int) -> Integers:
@@ -24,31 +62,40 @@ def quadrant_of(shape: Shape, L: int) -> Integers:
     return np.asarray(steps[np.argsort(np.arctan2(*steps.T))])
 
 
-def make_norm(metric: Metric, shape: Shape, L: int | None, ticks: float) -> Norm:
+def make_norm(metric: Metric, shape: Shape, L: int | None, ticks: float) -> Norm | Ball:
+    if isinstance(metric, Sphere):
+        return Ball(metric.radius * ticks)
     down, across = (size * ticks for size in metric.spacing)
     facets = {"l1": [[down, across]], "linf": [[down, 0], [0, across]], "l2": np.empty((0, 2))}[
         metric.ground
     ]
     if metric.ground == "l2" and L is not None:
         # On G_L, a move is made of the two steps between which it lies.
-        steps = quadrant_of(shape, L)
-        lengths = metric.length(*steps.T) * ticks
+        steps = quadrant_of(metric.extent(shape), L)
+        lengths = np.hypot(*(steps * (down, across)).T)
         cones = np.stack((steps[:-1], steps[1:]), axis=1).astype(float)
         facets = np.linalg.solve(cones, np.stack((lengths[:-1], lengths[1:]), axis=1)[..., None])[
             ..., 0
         ]
-    return Norm(down, across, np.ascontiguousarray(facets, dtype=float))
+    periods = (float(period or np.inf) for period in metric.periods)
+    return Norm(down, across, np.ascontiguousarray(facets, dtype=float), *periods)
 
 
 @step
-def lengths(norm: Norm, dy: Any, dx: Any) -> Any:
+def _apart(a: Lanes, b: Lanes, period: float) -> Lanes:
+    direct = lanes.absolute(lanes.minus(a, b))
+    return lanes.smaller(direct, lanes.minus(lanes.repeat(period), direct))
+
+
+@step
+def _flat_lengths(norm: Norm, starts: Spots, ends: Spots) -> Lanes:
+    dy = _apart(starts[0], ends[0], norm.period_down)
+    dx = _apart(starts[1], ends[1], norm.period_across)
     if not len(norm.facets):
-        dy, dx = (
-            lanes.times(dy, lanes.repeat(norm.down)),
-            lanes.times(dx, lanes.repeat(norm.across)),
-        )
+        dy = lanes.times(dy, lanes.repeat(norm.down))
+        dx = lanes.times(dx, lanes.repeat(norm.across))
         return lanes.root(lanes.plus(lanes.times(dy, dy), lanes.times(dx, dx)))
-    dy, dx, longest = lanes.absolute(dy), lanes.absolute(dx), lanes.repeat(0.0)
+    longest = lanes.repeat(0.0)
     for k in range(len(norm.facets)):
         down, across = lanes.repeat(norm.facets[k, 0]), lanes.repeat(norm.facets[k, 1])
         longest = lanes.larger(longest, lanes.plus(lanes.times(dy, down), lanes.times(dx, across)))
@@ -56,5 +103,14 @@ def lengths(norm: Norm, dy: Any, dx: Any) -> Any:
 
 
 @step
-def length(norm: Norm, dy: float, dx: float) -> float:
-    return lanes.largest(lengths(norm, lanes.repeat(dy), lanes.repeat(dx)))
+def _round_lengths(norm: Ball, starts: Spots, ends: Spots) -> Lanes:
+    near = far = lanes.repeat(0.0)
+    for axis in range(3):
+        chord = lanes.minus(starts[axis], ends[axis])
+        to_antipode = lanes.plus(starts[axis], ends[axis])
+        near = lanes.plus(near, lanes.times(chord, chord))
+        far = lanes.plus(far, lanes.times(to_antipode, to_antipode))
+    return lanes.times(angles(near, far), lanes.repeat(norm.radius))
+
+
+lengths = by_first_argument({Norm: _flat_lengths, Ball: _round_lengths})

@@ -12,9 +12,9 @@ import numpy as np
 from numpy import int64, uint32
 from numpy.typing import NDArray
 
-from kwflow.core.ground import Floats
+from kwflow.core import lanes
+from kwflow.core.ground import Floats, Shape
 from kwflow.core.jit import kernel, step
-from kwflow.engine import lanes
 from kwflow.engine.crew import Crew
 from kwflow.engine.grid import BLOCK, Grid, Records, Ruler, blocks, slots, unpadded
 from kwflow.engine.tree import Tree
@@ -36,6 +36,7 @@ class Field(NamedTuple):
     reach: int
     down: float  # ticks from one row to the next
     across: float
+    periods: Shape
 
 
 def make_field(grid: Grid, ruler: Ruler, reach: int, rounded: bool = True) -> Field:
@@ -44,13 +45,22 @@ def make_field(grid: Grid, ruler: Ruler, reach: int, rounded: bool = True) -> Fi
     quadrant = (
         ruler.length(dy, dx).astype(float) if rounded else ruler.metric.length(dy, dx) * ruler.ticks
     )
-    quadrant[0, 0] = quadrant[reach + 1 :] = quadrant[:, reach + 1 :] = np.inf
+    spans = np.maximum(*map(np.abs, ruler.metric.fold(dy, dx)))
+    quadrant[(spans == 0) | (spans > reach)] = np.inf
     lengths = np.hstack((quadrant[:, :0:-1], quadrant))
     planes = np.zeros(blocks(grid.height) * blocks(grid.width), PLANE)
     down, across = (size * ruler.ticks for size in ruler.metric.spacing)
     row = lengths.shape[1]
     return Field(
-        np.full(slots(grid), np.inf), planes, lengths.ravel(), row, row // 2, reach, down, across
+        np.full(slots(grid), np.inf),
+        planes,
+        lengths.ravel(),
+        row,
+        row // 2,
+        reach,
+        down,
+        across,
+        ruler.metric.periods,
     )
 
 
@@ -88,8 +98,8 @@ def best_partners(
 
 
 @step
-def length_of(field: Field, dy: int, dx: int) -> float:
-    return field.lengths[uint32(abs(dy) * field.row + field.middle + dx)]
+def length_in_field(field: Field, y: int, other_y: int, dx: int) -> float:
+    return field.lengths[uint32(abs(other_y - y) * field.row + field.middle + dx)]
 
 
 @kernel
@@ -124,12 +134,30 @@ def _fit_planes(grid: Grid, field: Field) -> None:
 
 
 @step
+def _along_axis(move: float, period: int) -> tuple[float, float]:
+    """A move between blocks by the shorter way round, and 1 if that way holds for all their bins.
+
+    If it may not, the least that a move between those bins can be, and 0.
+    """
+    if 2 * (abs(move) + BLOCK) <= period or not period:
+        return move, 1.0
+    move = move - math.copysign(period, move) if 2 * abs(move) > period else move
+    if 2 * (abs(move) + BLOCK) <= period:
+        return move, 1.0
+    return max(abs(move) - BLOCK, 0.0), 0.0
+
+
+@step
 def _tangent(field: Field, dy: float, dx: float) -> tuple[float, float, float]:
     """The length of a move, a little short to allow for rounding, and its slopes down and across."""
+    dy, leans_down = _along_axis(dy, field.periods[0])
+    dx, leans_across = _along_axis(dx, field.periods[1])
     down, across = dy * field.down, dx * field.across
     length = math.sqrt(down * down + across * across)
     scale = (1 - 1e-8) / max(length, 1.0)
-    return length * (1 - 1e-8), down * field.down * scale, across * field.across * scale
+    lean_y = leans_down * down * field.down * scale
+    lean_x = leans_across * across * field.across * scale
+    return length * (1 - 1e-8), lean_y, lean_x
 
 
 @step
@@ -139,7 +167,8 @@ def _shortlist(field: Field, own: Records, least: float, listed: Records) -> int
     for i in range(len(field.planes)):
         other = field.planes[i]
         dy, dx = other.y - own.y, other.x - own.x
-        if max(abs(dy), abs(dx)) < field.reach + BLOCK:
+        down, across = _along_axis(dy, field.periods[0])[0], _along_axis(dx, field.periods[1])[0]
+        if max(abs(down), abs(across)) < field.reach + BLOCK:
             length, lean_y, lean_x = _tangent(field, dy, dx)
             tilts = abs(own.slope_y + lean_y) + abs(own.slope_x + lean_x)
             tilts += abs(other.slope_y + lean_y) + abs(other.slope_x + lean_x)
@@ -149,7 +178,7 @@ def _shortlist(field: Field, own: Records, least: float, listed: Records) -> int
 
 
 @step
-def _insert(excess: Floats, partner: NDArray[np.uint32], value: float, v: int) -> None:
+def insert_partner(excess: Floats, partner: NDArray[np.uint32], value: float, v: int) -> None:
     """Put a partner into a list that is sorted by falling excess, in place of the last."""
     i = len(excess) - 1
     while i and excess[i - 1] < value:
@@ -174,9 +203,9 @@ def _try_block(
         hits &= hits - 1
         other_y, other_x = top + (slot >> 3), left + (slot & 7)
         v = uint32(other_y * grid.stride + other_x)
-        value = own - field.potential[v] - length_of(field, other_y - y, other_x - x)
+        value = own - field.potential[v] - length_in_field(field, y, other_y, other_x - x)
         if value > excess[-1]:
-            _insert(excess, partner, value, v)
+            insert_partner(excess, partner, value, v)
 
 
 @kernel

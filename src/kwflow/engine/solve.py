@@ -6,6 +6,7 @@ from threading import Event
 import numpy as np
 
 from kwflow.core.errors import InputError
+from kwflow.core.sphere import Sphere
 from kwflow.engine import estimates, pieces
 from kwflow.engine.crew import Crew, Halted
 from kwflow.engine.exact import solve_exactly
@@ -20,6 +21,7 @@ __all__ = ["OutOfTime", "Task", "expected_seconds", "solve"]
 MAX_SUPPLY = 2**53  # the summed size of the supplies
 EARLY_TOLERANCES = (0.01, 0.003, 0.0012)  # for bounds to show while an exact solve is far from done
 EARLY_TOLERANCES_WITH_FEW_STEPS = (0.03, 0.01)  # for l1 and linf, whose gap closes slowly
+FINEST_ANGLE = 2e-7  # between bins that are held as places in space, and keep enough digits
 ROUNDING = 2e-8  # relative; kept back from a tolerance
 
 
@@ -27,9 +29,10 @@ def solve(
     task: Task, threads: int = 1, time_limit: float | None = None, abandoned: Event | None = None
 ) -> Result:
     # Vectors run along the rows, so those should be long.
-    is_upright = task.shape[0] > task.shape[1]
+    is_upright = task.shape[0] > task.shape[1] and not task.is_sphere
     lying = _transposed(task) if is_upright else task
-    bounds, crew = Bounds(lying), Crew(threads)
+    bounds = Bounds(lying, are_wanted=time_limit is not None or task.progress is not None)
+    crew = Crew(threads)
     if 2 * bounds.moving > MAX_SUPPLY or (task.outside_cost is None and task.supply.sum()):
         raise InputError(
             f"the engine needs supplies that balance, and whose sizes sum to at most {MAX_SUPPLY}"
@@ -44,7 +47,7 @@ def solve(
 
 
 def _is_a_line(task: Task) -> bool:
-    return min(task.shape) == 1 and task.outside_cost is None
+    return min(task.shape) == 1 and task.outside_cost is None and not task.is_sphere
 
 
 def _on_its_graph(task: Task) -> Task:
@@ -62,7 +65,10 @@ def _seconds_on_the_grid(task: Task) -> tuple[float, bool]:
 
 
 def _seconds_on_few_bins(task: Task) -> float:
-    return estimates.on_few_bins(task) if task.mask is None else np.inf
+    is_too_fine = isinstance(task.metric, Sphere) and (
+        task.metric.shortest(task.shape) < FINEST_ANGLE * task.metric.radius
+    )
+    return np.inf if task.mask is not None or is_too_fine else estimates.on_few_bins(task)
 
 
 def expected_seconds(task: Task) -> float:
@@ -99,7 +105,8 @@ def _bound_early(
     # The share of those seconds that bounds are worth.
     share = 1 if will_run_out else 0.5 if times_allowed < 3 else 0.3 if times_allowed < 10 else 0
     share = max(share, 0.1 if task.progress else 0)
-    rungs = EARLY_TOLERANCES if task.metric.ground == "l2" else EARLY_TOLERANCES_WITH_FEW_STEPS
+    has_few_steps = task.metric.ground in ("l1", "linf")
+    rungs = EARLY_TOLERANCES_WITH_FEW_STEPS if has_few_steps else EARLY_TOLERANCES
     for tolerance in rungs if will_run_out else rungs[:1]:
         if estimates.in_windows(task, tolerance) >= share * seconds:
             return
@@ -138,7 +145,7 @@ def _from_bracket(task: Task, bracket: Bracket, ruler: Ruler, crew: Crew) -> Res
     def list_band(k: int) -> None:
         own = slice(starts[k], starts[k + 1])
         band = bands.pop(k)  # so that the flow is never held twice
-        pieces.list_moves(band.pieces, task.shape[1], tails[own], heads[own], flows[own], discarded)
+        pieces.list_moves(band.pieces, task.shape, tails[own], heads[own], flows[own], discarded)
 
     crew.each(list_band, range(len(bands)))
     potential = np.divide(bracket.potential, ruler.ticks, out=bracket.potential)

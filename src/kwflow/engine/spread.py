@@ -8,11 +8,14 @@ import numpy as np
 from kwflow.core.ground import Integers
 from kwflow.core.jit import compiled
 from kwflow.engine.grid import Records
-from kwflow.engine.pieces import PIECE, Band, write_piece
+from kwflow.engine.pieces import PIECE, Band, fine_ends, write_piece
 
 
 def spread(band: Band, unsent: Integers) -> Band:
-    """Four parallel pieces of twice the length for each. What they send is taken out of `unsent`."""
+    """Four parallel pieces of twice the length for each. What they send is taken out of `unsent`.
+
+    No period may be odd.
+    """
     return Band(2 * band.top, 2 * band.bottom, _spread(band.pieces, unsent))
 
 
@@ -26,15 +29,14 @@ def _spread(coarse: Records, unsent: Integers) -> Records:
     height, width = unsent.shape
     fine = np.empty(4 * len(coarse), PIECE)
     for i in range(len(coarse)):
-        top, left, dy, dx = 2 * coarse[i].y, 2 * coarse[i].x, 2 * coarse[i].dy, 2 * coarse[i].dx
+        piece = coarse[i]
         for part in range(4):
-            # An odd side ends in half a coarse bin.
-            y = top + min(part >> 1, height - 1 - top - dy)
-            x = left + min(part & 1, width - 1 - left - max(dx, 0))
-            flow = (coarse[i].flow + part) // 4
-            write_piece(fine[4 * i + part], y, x, dy, dx, flow)
+            y, end_y = fine_ends(np.int64(piece.y), np.int64(piece.dy), part >> 1, height)
+            x, end_x = fine_ends(np.int64(piece.x), np.int64(piece.dx), part & 1, width)
+            flow = (piece.flow + part) // 4
+            write_piece(fine[4 * i + part], y, x, 2 * piece.dy, 2 * piece.dx, flow)
             unsent[y, x] -= flow
-            unsent[y + dy, x + dx] += flow if dy or dx else 0
+            unsent[end_y, end_x] += flow if piece.dy or piece.dx else 0
     return fine
 
 

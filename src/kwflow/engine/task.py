@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kwflow.core.ground import Floats, Integers, Metric, Shape
+from kwflow.core.ground import SPHERE, Floats, Integers, Metric, Shape
 from kwflow.core.mask import Flags
 
+ARCSINE_ERROR = 1e-11  # relative; of the polynomial that gives great circles their lengths
 Progress = Callable[[str, float, float], None]  # hears what is being done, and the two bounds
 
 
@@ -31,12 +32,17 @@ class Task:
         return self.supply.shape[0], self.supply.shape[1]
 
     @property
+    def is_sphere(self) -> bool:
+        return self.metric.ground == SPHERE
+
+    @property
     def longest_route(self) -> float:
         return max(self.metric.diameter(self.shape), self.longest_detour)
 
     def precision(self, ticks: float) -> float:
         """Relative: how far a length that is rounded to ticks can be from the true one, twice over."""
-        return 1 / (ticks * min(self.metric.shortest(self.shape), self.outside_cost or np.inf))
+        error = 1 / (ticks * min(self.metric.shortest(self.shape), self.outside_cost or np.inf))
+        return error + ARCSINE_ERROR if self.is_sphere else error
 
 
 class Result(NamedTuple):
@@ -60,10 +66,11 @@ class OutOfTime(Exception):
 class Bounds:
     """On the optimum, as far as they are proved."""
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task, are_wanted: bool = False) -> None:
         self.task = task
+        self.are_wanted = are_wanted  # someone may look at them before the end
         self.moving = float(np.abs(task.supply).sum(dtype=float)) / 2
-        shortest = task.metric.shortest(task.shape)
+        shortest = 0 if task.metric.has_free_moves() else task.metric.shortest(task.shape)
         if task.outside_cost is None:
             self.lower, self.upper = self.moving * shortest, self.moving * task.longest_route
         else:
@@ -71,12 +78,8 @@ class Bounds:
             self.upper = self.moving * 2 * task.outside_cost
 
     def note(self, lower: float = 0.0, upper: float = np.inf, side: int = 1) -> None:
-        """Take in bounds for a level whose bins are `side` bins wide, in that level's lengths.
-
-        Moving all mass to the centres of such bins shifts each unit, at both ends, by at most half
-        a diagonal.
-        """
-        blur = self.moving * self.task.metric.diameter((side, side)) * (1 + 1e-5)
+        """Take in bounds for a level whose bins are `side` bins wide, in that level's lengths."""
+        blur = self.moving * self.task.metric.blur(side) * (1 + 1e-5)
         self.lower = max(self.lower, side * lower - blur)
         # With a mask, these bounds are for the open grid, where routes are shorter.
         if self.task.mask is None:

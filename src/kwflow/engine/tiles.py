@@ -18,9 +18,11 @@ from kwflow.engine.grid import (
     is_allowed,
     may_step,
     outside_node,
+    step_length,
 )
 from kwflow.engine.pivot import release, reroute
 from kwflow.engine.pricing import Scratch, Watch, optimise, prepare
+from kwflow.engine.seams import closes_across, closes_down
 from kwflow.engine.tree import Tree, append_child, carry, chain, hang, root_of, stand_alone
 
 NO_ARC = -1  # the length of a fixed flow that has no arc of its own, since the mask is in the way
@@ -68,7 +70,7 @@ def plant(tree: Tree, grid: Grid, supply: Integers, tile: Tile, owed: Integers) 
                 sideways = may_cross & (better_across | (not may_descend))
                 parent = uint32(u + (1 if sideways else grid.stride))
                 owed[uint32(x if sideways else columns + y)] -= node.flow
-                node.length = grid.steps[across if sideways else down].length
+                node.length = step_length(grid, tile.top + y, across if sideways else down)
             tree.node[parent].flow += node.flow
             append_child(tree, parent, u)
     tree.node[root].flow = 0
@@ -101,7 +103,8 @@ def _join_halves(tree: Tree, grid: Grid, task: Records, fixed: Records) -> np.ui
         down = int64(task.seam_y > task.top)
         v = uint32(task.seam_y * grid.stride + task.seam_x)
         u = uint32(v - (grid.stride if down else 1))
-        flow, length = 0, grid.steps[find_step(grid, down, 1 - down)].length
+        flow = 0
+        length = int64(step_length(grid, task.seam_y - down, find_step(grid, down, 1 - down)))
     top, root = root_of(tree, u), root_of(tree, v)
     moved = int64(tree.node[top].size)
     hang(tree, top, u, v, flow, length)
@@ -129,9 +132,11 @@ def _merge(tree: Tree, grid: Grid, task: Records, fixed: Records) -> np.uint32:
 
 
 @step
-def _seam_surroundings(grid: Grid, task: Records) -> Tile:
-    """The bins whose arcs can cross the seam."""
+def _seam_surroundings(grid: Grid, task: Records, tile: Tile) -> Tile:
+    """The bins whose arcs can cross the seam. A merge that closes a ring has two seams."""
     reach = grid.reach * BLOCK
+    if closes_down(grid, tile) if task.seam_y > task.top else closes_across(grid, tile):
+        return tile
     if task.seam_y > task.top:
         return Tile(max(task.top, task.seam_y - reach), task.seam_y, task.left, task.right)
     return Tile(
@@ -163,7 +168,7 @@ def solve_tiles(
         task = tasks[i]
         tile = Tile(task.top, task.bottom, task.left, task.right)
         if task.round:
-            root, changed = _merge(tree, grid, task, fixed), _seam_surroundings(grid, task)
+            root, changed = _merge(tree, grid, task, fixed), _seam_surroundings(grid, task, tile)
         else:
             root, changed = plant(tree, grid, supply, tile, scratch.owed), tile
         prepare(tree, watch, tile, changed, root)

@@ -5,24 +5,28 @@ and improves both in windows until their gap is small enough. No tree is ever la
 """
 
 import math
-from dataclasses import replace
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from kwflow.core.ground import Floats, Integers
+from kwflow.core.ground import Floats, Integers, Metric, Shape
 from kwflow.core.jit import kernel
 from kwflow.engine import pieces
 from kwflow.engine.crew import Crew
 from kwflow.engine.envelope import feasible_from_coarser
-from kwflow.engine.fan import WIDEST_REACH, Fan, make_fan
-from kwflow.engine.grid import BLOCK, LEAF, Grid, Ruler, make_ruler, unpadded
+from kwflow.engine.fan import USUAL_REACH, WIDEST_REACH, Fan, make_fan
+from kwflow.engine.grid import BLOCK, Ruler, make_ruler, unpadded
 from kwflow.engine.levels import pyramid, solve_levels
-from kwflow.engine.pieces import PIECE, Band
+from kwflow.engine.passes import LEAST_PERIOD, run_pass, solve_leaves
+from kwflow.engine.pieces import MOST_ROWS, Band
+from kwflow.engine.sphere_fan import WINDOW_COLUMNS, fan_for_windows
+from kwflow.engine.sphere_search import lowered_on_globe
 from kwflow.engine.spread import mending, spread
 from kwflow.engine.task import Bounds, Task
-from kwflow.engine.terrain import Terrain
-from kwflow.engine.windows import Level, improve_row, make_workshop, sort_by_window
+from kwflow.engine.terrain import Stencil, Terrain
+from kwflow.engine.windows import Level
 
 EXACT_BINS = 100 * 100  # a level of up to this size is solved to its optimum
 FAN_SHARE = 0.5  # of the tolerance, which the fan may lose in its worst direction
@@ -33,6 +37,11 @@ SPARSE = 0.5  # a level with fewer of its bins occupied starts with windows twic
 FIRST_WINDOW, LAST_WINDOW = 32, 256
 SLOW_PASS = 0.6  # one that leaves more than this share of the gap is followed by wider windows
 STRIP = 128  # rows that one thread takes at a time
+LOWERING_SHARE = (
+    0.1  # of the tolerance, which is kept for making a potential on the sphere feasible
+)
+LOWERINGS = 3  # attempts at that
+REACH_ON_SPHERE = USUAL_REACH, WINDOW_COLUMNS
 OFFSETS = (1, 3, 0, 2)  # of the passes in turn, in quarters of a window
 
 
@@ -52,12 +61,23 @@ class Bracket(NamedTuple):
 
 def fan_for(task: Task, tolerance: float) -> Fan | None:
     """None if windows are of no use for this task."""
-    fan = make_fan(task.metric, task.shape, FAN_SHARE * tolerance, task.L)
+    if task.supply.size <= 2 * EXACT_BINS or min(task.shape) == 1 or task.shape[0] > MOST_ROWS:
+        return None
+    # On the sphere each row has its own fan, and this one stands for that of square bins.
+    metric = Metric() if task.is_sphere else task.metric
+    fan = make_fan(metric, task.shape, FAN_SHARE * tolerance, task.L)
     is_fine_enough = fan.loss <= 0.8 * tolerance or task.L is not None
-    is_large = task.supply.size > 2 * EXACT_BINS and min(task.shape) > 1
-    return (
-        fan if is_large and is_fine_enough and np.abs(fan.offsets).max() <= WIDEST_REACH else None
-    )
+    return fan if is_fine_enough and np.abs(fan.offsets).max() <= WIDEST_REACH else None
+
+
+def _stencil_maker(
+    task: Task, fan: Fan, tolerance: float, ruler: Ruler
+) -> Callable[[Ruler, Shape], Stencil]:
+    if task.is_sphere:
+        return partial(fan_for_windows, loss=FAN_SHARE * tolerance)
+    shortened = np.floor(task.metric.length(*fan.offsets.T) * fan.shortening * ruler.ticks)
+    stencil = Stencil(fan.offsets, shortened.astype(np.int64))
+    return lambda ruler, shape: stencil
 
 
 def narrow(
@@ -69,60 +89,96 @@ def narrow(
     """
     widest = min(LAST_WINDOW, max(task.shape) // 8) if is_patient else 0
     ruler = make_ruler(task.metric, task.shape)
-    shortened = np.floor(task.metric.length(*fan.offsets.T) * fan.shortening * ruler.ticks)
     outside = round((task.outside_cost or 0) * ruler.ticks)
-    levels = pyramid(
-        task.supply,
-        Terrain(task.shape, fan.offsets, shortened.astype(np.int64), None, outside, outside > 0),
-        bins=EXACT_BINS,
-    )
+    make_stencil = _stencil_maker(task, fan, tolerance, ruler)
+    finest = Terrain(task.shape, ruler, make_stencil, None, outside, outside > 0)
+    levels = pyramid(task.supply, finest, EXACT_BINS, LEAST_PERIOD)
     bracket = None
     while levels:
         supply, terrain = levels.pop(0)
-        stage = _Stage(supply, terrain, ruler, 2 ** len(levels), bounds, crew)
+        stage = _Stage(supply, terrain, 2 ** len(levels), bounds, crew)
         if bracket is None:
             bracket = stage.solve_exactly()
-        elif not levels and (quick := stage.spread_from(bracket, tolerance)):
-            bracket = quick
+            if not levels:
+                return stage.proved(bracket), ruler
+        elif not levels:
+            quick = stage.spread_from(bracket, tolerance)
+            return quick or stage.finish(stage.start_from(bracket), tolerance, widest), ruler
         else:
-            bracket = stage.start_from(bracket)
-            bracket = stage.improve(bracket, tolerance, widest)
-    assert bracket is not None
-    return bracket, ruler
+            bracket = stage.improve(stage.start_from(bracket), tolerance, widest)
+        if bounds.are_wanted:
+            stage.proved(bracket)
+    raise AssertionError("the last level returns")
+
+
+def _length_tables(terrain: Terrain) -> tuple[Floats, Floats]:
+    """The true lengths and the shortened ones, for `pieces.look_up`."""
+    grid, (metric, ticks) = terrain.grid, terrain.ruler
+    dy, dx = grid.steps["dy"], np.abs(grid.steps["dx"])
+    reach = REACH_ON_SPHERE if terrain.is_sphere else (dy.max(initial=0), dx.max(initial=0))
+    rows = grid.height if terrain.is_sphere else 1
+    row, down, across = np.ogrid[:rows, : reach[0] + 1, : reach[1] + 1]
+    true = metric.length(np.minimum(down, grid.height - 1 - row), across, row) * ticks
+    true[:, 0, 0] = grid.outside
+    shortened = np.floor(true)
+    of_steps = grid.row_lengths.T if terrain.is_sphere else grid.steps["length"]
+    shortened[:, dy, dx] = np.minimum(of_steps, shortened[:, dy, dx])
+    return true, shortened
 
 
 class _Stage:
     """The work on one level, whose bins are `side` bins of the task wide."""
 
     def __init__(
-        self,
-        supply: Integers,
-        terrain: Terrain,
-        ruler: Ruler,
-        side: int,
-        bounds: Bounds,
-        crew: Crew,
+        self, supply: Integers, terrain: Terrain, side: int, bounds: Bounds, crew: Crew
     ) -> None:
-        self.supply, self.terrain, self.ruler, self.side = supply, terrain, ruler, side
+        self.supply, self.terrain, self.side = supply, terrain, side
         self.bounds, self.crew = bounds, crew
-        steps = terrain.grid.steps
-        self.shortened = pieces.length_table(terrain.grid, steps["length"])
-        true_lengths = ruler.metric.length(steps["dy"], steps["dx"]) * ruler.ticks
-        self.lengths = pieces.length_table(terrain.grid, true_lengths)
+        self.ticks = terrain.ruler.ticks
+        self.lengths, self.shortened = _length_tables(terrain)
         self.mass = float(np.abs(supply).sum())
-        self.halo = terrain.grid.reach * BLOCK
         bounds.say(f"solving {supply.shape[0]}x{supply.shape[1]}")
 
     def solve_exactly(self) -> Bracket:
-        *_, (tree, grid, _) = solve_levels(self.supply, self.terrain, self.crew)
-        level = tree.potential[grid.spare] if grid.outside else 0
-        return self._bracket([pieces.from_tree(tree, grid)], unpadded(grid, tree.potential) - level)
+        *_, (tree, terrain, _) = solve_levels(self.supply, self.terrain, self.crew)
+        level = tree.potential[terrain.grid.spare] if terrain.outside else 0
+        band = pieces.from_tree(tree, terrain, REACH_ON_SPHERE)
+        return self._bracket([band], unpadded(terrain.grid, tree.potential) - level)
+
+    def proved(self, bracket: Bracket) -> Bracket:
+        """With a potential that is feasible for every move. On a flat grid it is so already."""
+        if not self.terrain.is_sphere:
+            return bracket
+        self.bounds.say("checking all pairs of bins")
+        potential = lowered_on_globe(bracket.potential, self.terrain, self.crew)
+        lower = self._objective(potential)
+        self.bounds.note(lower / self.ticks, side=self.side)
+        return bracket._replace(potential=potential, lower=lower)
+
+    def finish(self, bracket: Bracket, tolerance: float, widest: int) -> Bracket:
+        """Improve the last level. If proving it loses more than was kept for that, aim lower."""
+        aim = self._aim(tolerance)
+        for _ in range(LOWERINGS):
+            bracket = self.improve(bracket, aim, widest)
+            proved = self.proved(bracket)
+            if proved.proves(tolerance) or not bracket.proves(aim):
+                break
+            aim = self._aim(tolerance) - (bracket.lower - proved.lower) / bracket.upper
+            if aim <= 0:
+                break
+        return proved
+
+    def _aim(self, tolerance: float) -> float:
+        return tolerance * (1 - LOWERING_SHARE * self.terrain.is_sphere)
 
     def spread_from(self, coarser: Bracket, tolerance: float) -> Bracket | None:
         """A bracket without any pivot, if that proves the tolerance. No finer level can start from it."""
+        if any(period % 2 for period in self.terrain.periods):
+            return None
         room = 2 * (coarser.lower / (1 - tolerance) - coarser.upper)
         # Mending moves at least the mass that the coarser level cancelled.
-        if (self.mass - coarser.mass) / 2 * self.terrain.lengths.min() >= room:
+        shortest = min(self.lengths[:, 0, 1].mean(), self.lengths[:, 1, 0].mean())
+        if (self.mass - coarser.mass) / 2 * shortest >= room:
             return None
         unsent = self.supply.copy()
         bands = [spread(band, unsent) for band in coarser.bands]
@@ -130,20 +186,34 @@ class _Stage:
         mending_cost = self._cost(mended, self.lengths)
         if mending_cost >= room:
             return None
-        cost = 2 * coarser.upper + mending_cost
+        cost = mending_cost + self._cost_of_spread(bands, coarser)
         potential = self._potential_from(coarser, cost)
-        bracket = Bracket(
-            bands + mended, potential, self._objective(potential), cost, cost, self.mass
-        )
+        lower = self._objective(potential)
+        bracket = Bracket(bands + mended, potential, lower, cost, cost, self.mass)
+        if bracket.proves(tolerance):
+            bracket = self.proved(bracket)
         return bracket if bracket.proves(tolerance) else None
+
+    def _cost_of_spread(self, bands: list[Band], coarser: Bracket) -> float:
+        """On a flat grid, each piece is exactly twice as long as it was."""
+        if not self.terrain.is_sphere:
+            return 2 * coarser.upper
+
+        def cost(band: Band) -> float:
+            y, dy, dx = (band.pieces[name].astype(np.int64) for name in ("y", "dy", "dx"))
+            lengths = self.terrain.ruler.metric.length(dy, dx, y) * self.ticks
+            lengths[(dy == 0) & (dx == 0)] = self.terrain.outside
+            return float((np.abs(band.pieces["flow"]) * lengths).sum())
+
+        return math.fsum(self.crew.each(cost, bands))
 
     def start_from(self, coarser: Bracket) -> Bracket:
         """Solve each leaf for the flow that the coarser level sends over its borders."""
-        bands = self.crew.each(lambda band: pieces.refined(band, *self.supply.shape), coarser.bands)
+        bands = self.crew.each(lambda band: pieces.refined(band, self.terrain), coarser.bands)
         coarser.bands.clear()
-        bands = self._pass(bands, np.empty((0, 0)), LEAF, 0, enough=-1.0)
+        bands = solve_leaves(self.terrain, self._level(np.empty((0, 0))), bands, self.crew)
         cost = self._cost(bands, self.lengths)
-        self.bounds.note(upper=cost / self.ruler.ticks, side=self.side)
+        self.bounds.note(upper=cost / self.ticks, side=self.side)
         return self._bracket(bands, self._potential_from(coarser, cost))
 
     def _potential_from(self, coarser: Bracket, cost: float) -> Floats:
@@ -161,7 +231,8 @@ class _Stage:
         """Until the gap is small enough, or the windows would have to be wider than `widest`."""
         # Where most bins are empty, mass travels further and wide windows cost little.
         is_sparse = np.count_nonzero(self.supply) < SPARSE * self.supply.size
-        window, passes = max(FIRST_WINDOW * (1 + is_sparse), 4 * self.halo), 0
+        halo = 0 if self.terrain.is_sphere else self.terrain.grid.reach * BLOCK
+        window, passes = max(FIRST_WINDOW * (1 + is_sparse), 4 * halo), 0
         widest = max(window, widest)
         # Windows cannot mend what is wrong over longer distances, so coarser levels must do better.
         share = max(COARSE_SHARE ** math.log2(self.side), LEAST_SHARE)
@@ -173,55 +244,20 @@ class _Stage:
             )
             if gap <= allowed:
                 break
-            offset = OFFSETS[passes % len(OFFSETS)] * window // 4
+            quarters = OFFSETS[passes % len(OFFSETS)]
             enough = SKIPPED_SHARE * allowed / self.supply.size
-            bands = self._pass(bracket.bands, bracket.potential, window, offset, enough)
+            level = self._level(bracket.potential)
+            bands = run_pass(
+                self.terrain, level, bracket.bands, window, quarters, enough, self.crew
+            )
             bracket = self._bracket(bands, bracket.potential)
             passes += 1
             if bracket.shortened - bracket.lower > SLOW_PASS * gap:
                 window *= 2
         return bracket
 
-    def _pass(
-        self, bands: list[Band], potential: Floats, window: int, offset: int, enough: float
-    ) -> list[Band]:
-        """Improve every window of one tiling. The old bands are used up."""
-        rows, columns = (
-            np.union1d([0, side], np.arange(offset, side, window)) for side in self.supply.shape
-        )
-        window_of = np.repeat(np.arange(len(columns) - 1), np.diff(columns))
-        small = self._small_grid(window)
-        level = Level(self.supply, potential, self.shortened)
-
-        def improve(row: int) -> Band:
-            top, bottom = int(rows[row]), int(rows[row + 1])
-            near = [band.pieces for band in bands if band.top < bottom and band.bottom > top]
-            joined = np.concatenate([part.view(np.uint8) for part in near]).view(PIECE)
-            listed, starts = sort_by_window(joined, top, bottom, window_of)
-            next_link = np.empty(2 * np.diff(starts).max(), np.int32)
-            written = np.empty(len(listed) + (bottom - top) * len(window_of) + 1, PIECE)
-            shop = make_workshop(small, self.halo, self.crew.halt)
-            count = improve_row(
-                shop, level, top, bottom, columns, listed, starts, enough, next_link, written
-            )
-            return Band(top, bottom + self.halo, written[:count].view(np.uint8).copy().view(PIECE))
-
-        # A window reads the potential in its halo, so neighbouring rows take turns.
-        improved = [
-            band
-            for turn in (0, 1)
-            for band in self.crew.each(improve, range(turn, len(rows) - 1, 2))
-        ]
-        bands.clear()
-        return sorted(improved, key=lambda band: band.top)
-
-    def _small_grid(self, window: int) -> Grid:
-        """For one window and its halo."""
-        steps, side = self.terrain.grid.steps, window + 2 * self.halo
-        offsets = np.column_stack((steps["dy"], steps["dx"]))
-        return replace(
-            self.terrain, shape=(side, side), offsets=offsets, lengths=steps["length"]
-        ).grid
+    def _level(self, potential: Floats) -> Level:
+        return Level(self.supply, potential, self.shortened, self.terrain.periods)
 
     def _cost(self, bands: list[Band], lengths: Floats) -> float:
         return math.fsum(self.crew.each(lambda band: pieces.cost_of(band.pieces, lengths), bands))
@@ -244,7 +280,8 @@ class _Stage:
             self._cost(bands, self.shortened),
             self.mass,
         )
-        self.bounds.note(lower / self.ruler.ticks, bracket.upper / self.ruler.ticks, self.side)
+        proved = 0.0 if self.terrain.is_sphere else lower
+        self.bounds.note(proved / self.ticks, bracket.upper / self.ticks, self.side)
         self.bounds.say(f"improving {self.supply.shape[0]}x{self.supply.shape[1]}")
         return bracket
 

@@ -7,9 +7,9 @@ reduced cost, and updates only the subtree that moved.
 import numpy as np
 from numpy import int64, uint32
 
+from kwflow.core import lanes
 from kwflow.core.ground import Integers
 from kwflow.core.jit import kernel, step
-from kwflow.engine import lanes
 from kwflow.engine.grid import Grid, Tile, slots, unpadded
 from kwflow.engine.pivot import UNBOUNDED, exchange, trace
 from kwflow.engine.tiles import plant

@@ -3,6 +3,9 @@
 The window is copied to a small grid with a halo of bins around it. First the flow inside it is
 optimised, while what crosses its border stays fixed. Then the same tree is joined to the halo, whose
 potentials are pinned, and optimised again: that gives the best potential inside.
+
+Along an axis that wraps, windows and their halos run past the ends of the grid. The pieces of a window
+are given in those coordinates.
 """
 
 from typing import NamedTuple
@@ -11,9 +14,18 @@ import numpy as np
 from numpy import int64, uint32
 from numpy.typing import NDArray
 
-from kwflow.core.ground import Floats, Integers
+from kwflow.core.ground import Floats, Integers, Shape
 from kwflow.core.jit import compiled, kernel, step
-from kwflow.engine.grid import Grid, Records, Tile, outside_node, slots
+from kwflow.engine.grid import (
+    Grid,
+    Records,
+    Tile,
+    find_step,
+    outside_node,
+    slots,
+    step_length,
+    wrapped,
+)
 from kwflow.engine.pieces import PIECE, look_up, write_piece
 from kwflow.engine.pivot import UNBOUNDED, release
 from kwflow.engine.pricing import Scratch, Watch, make_scratch, make_watch, optimise, prepare
@@ -29,14 +41,16 @@ class Level(NamedTuple):
 
     supply: Integers
     potential: Floats  # in whole ticks
-    lengths: Floats  # as `pieces.length_table` gives them
+    lengths: Floats  # for `pieces.look_up`
+    periods: Shape
 
 
 class Workshop(NamedTuple):
-    """The small grid of one thread. A window's corner lies at (halo, halo) on it."""
+    """The small grid of one thread. A window's corner lies at `halo` on it."""
 
     grid: Grid
-    halo: int
+    reach: Shape  # no arc spans more rows and columns
+    halo: Shape  # the same in whole blocks
     tree: Tree
     watch: Watch
     scratch: Scratch
@@ -45,11 +59,11 @@ class Workshop(NamedTuple):
     queue: NDArray[np.uint32]
 
 
-def make_workshop(grid: Grid, halo: int, halt: NDArray[np.uint8]) -> Workshop:
+def make_workshop(grid: Grid, reach: Shape, halo: Shape, halt: NDArray[np.uint8]) -> Workshop:
     size = slots(grid)
     scratch = make_scratch(size)._replace(owed=np.zeros(grid.height + grid.width, np.int64))
     arrays = np.zeros(size, np.int64), np.zeros(size, np.int32), np.zeros(size, np.uint32)
-    return Workshop(grid, halo, make_tree(size, halt), make_watch(grid), scratch, *arrays)
+    return Workshop(grid, reach, halo, make_tree(size, halt), make_watch(grid), scratch, *arrays)
 
 
 @step
@@ -70,23 +84,36 @@ def _copy(target: Records, piece: Records) -> None:
     )
 
 
+@step
+def _turns_to(place: int, first: int, bins: int) -> int:
+    """What to add to a row or column to bring it into the turn that starts at `first`."""
+    return wrapped(wrapped(place - first, bins), bins) + first - place
+
+
 @compiled
 def sort_by_window(
-    pieces: Records, top: int, bottom: int, window_of: Integers
+    pieces: Records, shape: Shape, top: int, bottom: int, left: int, window_of: Integers
 ) -> tuple[Records, Integers]:
-    """List, for each window of a row of them, the pieces with an end in it; and where each list starts."""
+    """List, for each window of a row of them, the pieces with an end in it; and where each list starts.
+
+    `window_of` goes by column, counted from `left`.
+    """
     starts = np.zeros(window_of[-1] + 3, np.int64)
     listed = np.empty(0, PIECE)
     for is_counted in (False, True):
         for piece in pieces:
-            first = window_of[piece.x] if top <= piece.y < bottom else -1
-            second = window_of[piece.x + piece.dx] if top <= piece.y + piece.dy < bottom else -1
-            for window in (first, second if second != first else -1):
-                if window >= 0 and is_counted:
-                    _copy(listed[starts[window + 1]], piece)
-                    starts[window + 1] += 1
-                elif window >= 0:
-                    starts[window + 2] += 1
+            window = -1
+            for end in range(2):
+                y, x = piece.y + end * piece.dy, piece.x + end * piece.dx
+                down, across = _turns_to(y, top, shape[0]), _turns_to(x, left, shape[1])
+                if y + down >= bottom or window_of[x + across - left] == window:
+                    continue
+                window = window_of[x + across - left]
+                if is_counted:
+                    dy, dx = int64(piece.dy), int64(piece.dx)
+                    target = listed[starts[window + 1]]
+                    write_piece(target, piece.y + down, piece.x + across, dy, dx, piece.flow)
+                starts[window + 2 - is_counted] += 1
         if not is_counted:
             for window in range(1, len(starts)):
                 starts[window] += starts[window - 1]
@@ -95,15 +122,42 @@ def sort_by_window(
 
 
 @step
+def _on_grid(level: Level, y: int, x: int) -> tuple[np.uint32, np.uint32]:
+    height, width = level.supply.shape
+    return uint32(wrapped(y, height)), uint32(wrapped(x, width))
+
+
+@step
+def _potential_at(level: Level, y: int, x: int) -> float:
+    return level.potential[_on_grid(level, y, x)]
+
+
+@step
+def _fall(level: Level, piece: Records) -> float:
+    start = _potential_at(level, int64(piece.y), int64(piece.x))
+    if not (piece.dy or piece.dx):
+        return start
+    return start - _potential_at(level, piece.y + piece.dy, piece.x + piece.dx)
+
+
+@step
+def _length(level: Level, piece: Records) -> float:
+    """On the sphere a piece need not be a step, and the potential in hand must fit it all the same."""
+    length = look_up(level.lengths, piece)
+    return max(length, abs(_fall(level, piece))) if len(level.lengths) > 1 else length
+
+
+@step
 def _local(shop: Workshop, window: Tile, y: int, x: int) -> np.uint32:
-    return uint32((y - window.top + shop.halo) * shop.grid.stride + x - window.left + shop.halo)
+    row, column = y - window.top + shop.halo[0], x - window.left + shop.halo[1]
+    return uint32(row * shop.grid.stride + column)
 
 
 @step
 def _ends(shop: Workshop, window: Tile, piece: Records) -> tuple[np.uint32, np.uint32]:
     u = _local(shop, window, int64(piece.y), int64(piece.x))
     v = uint32(u + piece.dy * shop.grid.stride + piece.dx)
-    return u, outside_node(shop.grid, shop.halo, shop.halo) if u == v else v
+    return u, outside_node(shop.grid, *shop.halo) if u == v else v
 
 
 @step
@@ -111,7 +165,7 @@ def _free(shop: Workshop, level: Level, window: Tile, piece: Records) -> None:
     u, v = _ends(shop, window, piece)
     if piece.flow < 0:
         u, v = v, u
-    release(shop.tree, u, v, int64(look_up(level.lengths, piece)), abs(piece.flow))
+    release(shop.tree, u, v, int64(_length(level, piece)), abs(piece.flow))
 
 
 @step
@@ -119,11 +173,7 @@ def _slack(level: Level, pieces: Records) -> float:
     """What these pieces add to the gap between the two bounds."""
     total = 0.0
     for piece in pieces:
-        end = (
-            level.potential[piece.y + piece.dy, piece.x + piece.dx] if piece.dy or piece.dx else 0.0
-        )
-        fall = level.potential[piece.y, piece.x] - end
-        total += abs(piece.flow) * look_up(level.lengths, piece) - piece.flow * fall
+        total += abs(piece.flow) * look_up(level.lengths, piece) - piece.flow * _fall(level, piece)
     return total
 
 
@@ -134,7 +184,7 @@ def _plant_cold(
     """There is no flow inside yet, and all the pieces cross the border."""
     for y in range(window.top, window.bottom):
         for x in range(window.left, window.right):
-            shop.supply[_local(shop, window, y, x)] = level.supply[y, x]
+            shop.supply[_local(shop, window, y, x)] = level.supply[_on_grid(level, y, x)]
     for piece in pieces:
         u, v = _ends(shop, window, piece)
         shop.supply[u] -= piece.flow
@@ -154,10 +204,11 @@ def _join_a_neighbour(
         other_y, other_x = y + sign * move.dy, x + sign * move.dx
         if _holds(window, other_y, other_x):
             v = _local(shop, window, other_y, other_x)
-            height = level.potential[other_y, other_x] + move.length
+            length = step_length(shop.grid, min(y, other_y) - window.top + shop.halo[0], k >> 1)
+            height = _potential_at(level, other_y, other_x) + length
             is_in_tree = shop.tree.node[v].parent != v or v == root
             if is_in_tree and height < least:
-                node.parent, node.length, least = v, move.length, height
+                node.parent, node.length, least = v, length, height
 
 
 @step
@@ -166,7 +217,7 @@ def _grow(
 ) -> np.uint32:
     """Start from a tree that follows the flow in hand. Piece i has the links 2i and 2i + 1."""
     tree, queue = shop.tree, shop.queue
-    root = outside_node(shop.grid, shop.halo, shop.halo)
+    root = outside_node(shop.grid, *shop.halo)
     root = root if shop.grid.outside else _local(shop, window, window.top, window.left)
     stand_alone(tree, root)
     shop.first_link[root] = -1
@@ -191,7 +242,7 @@ def _grow(
                     v = _ends(shop, window, piece)[1 - (link & 1)]
                     node = tree.node[v]
                     if node.parent == v and v != root:
-                        node.parent, node.length = u, look_up(level.lengths, piece)
+                        node.parent, node.length = u, _length(level, piece)
                         node.flow, piece.flow = piece.flow if link & 1 else -piece.flow, 0
                         queue[listed] = v
                         listed += 1
@@ -218,7 +269,7 @@ def _write_flow(shop: Workshop, window: Tile, written: Records, count: int) -> i
             u = _local(shop, window, y, x)
             node = shop.tree.node[u]
             move = int64(node.parent) - int64(u) if node.parent < shop.grid.spare else 0
-            dy = int64(uint32(abs(move) + shop.halo) // uint32(stride))
+            dy = int64(uint32(abs(move) + shop.halo[1]) // uint32(stride))
             dx, back = abs(move) - dy * stride, int64(move < 0)
             write_piece(
                 written[count], y - back * dy, x - back * dx, dy, dx, (1 - 2 * back) * node.flow
@@ -232,7 +283,7 @@ def _pin_halo(
     shop: Workshop, level: Level, window: Tile, wide: Tile, pieces: Records, top: np.uint32
 ) -> np.uint32:
     """Hang the halo on a root by arcs that never leave, and the window's tree on the halo."""
-    tree, root, gate = shop.tree, outside_node(shop.grid, shop.halo, shop.halo), uint32(0)
+    tree, root, gate = shop.tree, outside_node(shop.grid, *shop.halo), uint32(0)
     if top != root:
         stand_alone(tree, root)
     for y in range(wide.top, wide.bottom):
@@ -240,7 +291,7 @@ def _pin_halo(
             if not _holds(window, y, x):
                 u = _local(shop, window, y, x)
                 stand_alone(tree, u)
-                tree.node[u].flow, tree.node[u].length = PINNED, level.potential[y, x]
+                tree.node[u].flow, tree.node[u].length = PINNED, _potential_at(level, y, x)
                 append_child(tree, root, u)
     chain(tree, tree.last[root], root)
     if top != root:  # by an empty arc from a corner, which the crossing pieces will soon replace
@@ -250,7 +301,9 @@ def _pin_halo(
         corner = _local(shop, window, y, x)
         gate = uint32(corner + (shop.grid.stride if is_down else 1) * (1 if is_after else -1))
         size = int64(tree.node[top].size)
-        hang(tree, top, corner, gate, int64(0), int64(level.lengths[int64(is_down), 1 - is_down]))
+        k = find_step(shop.grid, int64(is_down), 1 - is_down)
+        length = step_length(shop.grid, int64(min(corner, gate)) // shop.grid.stride, k)
+        hang(tree, top, corner, gate, int64(0), int64(length))
         carry(tree, gate, root, int64(0), size)
         tree.node[root].size += size
     for piece in pieces:
@@ -261,8 +314,19 @@ def _pin_halo(
 
 @step
 def _on_shop(shop: Workshop, window: Tile, part: Tile) -> Tile:
-    down, across = shop.halo - window.top, shop.halo - window.left
+    down, across = shop.halo[0] - window.top, shop.halo[1] - window.left
     return Tile(part.top + down, part.bottom + down, part.left + across, part.right + across)
+
+
+@step
+def _with_halo(shop: Workshop, level: Level, window: Tile) -> Tile:
+    top, bottom = window.top - shop.halo[0], window.bottom + shop.reach[0]
+    left, right = window.left - shop.halo[1], window.right + shop.reach[1]
+    if not level.periods[0]:
+        top, bottom = max(top, 0), min(bottom, level.supply.shape[0])
+    if not level.periods[1]:
+        left, right = max(left, 0), min(right, level.supply.shape[1])
+    return Tile(top, bottom, left, right)
 
 
 @kernel
@@ -284,7 +348,6 @@ def improve_row(
     there is no flow inside the windows yet, and no potential.
     """
     tree, count, is_cold = shop.tree, int64(0), enough < 0
-    height, width = level.supply.shape
     for i in range(len(edges) - 1):
         if tree.halt[0]:
             break
@@ -309,16 +372,9 @@ def improve_row(
         )
         for is_pinned in range(1 if is_cold else 2):
             if is_pinned:
-                wide = Tile(
-                    max(top - shop.halo, 0),
-                    min(bottom + level.lengths.shape[0] - 1, height),
-                    max(window.left - shop.halo, 0),
-                    min(window.right + level.lengths.shape[1] - 1, width),
-                )
-                root, tile = (
-                    _pin_halo(shop, level, window, wide, pieces, root),
-                    _on_shop(shop, window, wide),
-                )
+                wide = _with_halo(shop, level, window)
+                root = _pin_halo(shop, level, window, wide, pieces, root)
+                tile = _on_shop(shop, window, wide)
             tree.potential[root] = 0.0
             prepare(tree, shop.watch, tile, tile, root)
             optimise(
@@ -329,7 +385,9 @@ def improve_row(
         if not is_cold:
             for y in range(top, bottom):
                 for x in range(window.left, window.right):
-                    level.potential[y, x] = (
+                    level.potential[_on_grid(level, y, x)] = (
                         tree.potential[_local(shop, window, y, x)] - tree.potential[root]
                     )
+    for piece in written[:count]:
+        piece.y, piece.x = _on_grid(level, int64(piece.y), int64(piece.x))
     return count

@@ -91,7 +91,7 @@ def _is_transposed(first: Located, other: Located) -> bool:
     return renamed or not all(map(share_labels, first.axes, other.axes))
 
 
-def _word(grid: Located, k: int) -> str:
+def axis_word(grid: Located, k: int) -> str:
     return "bins" if grid.masses.ndim == 1 else ("rows", "columns")[k]
 
 
@@ -109,7 +109,7 @@ def _place(
 ) -> tuple[Axis, Moves]:
     """The shared axis number k, and the moves of those inputs whose labels decide it."""
     axes = {grid: grid.axes[k] for grid in grids if grid.axes and grid.axes[k].labels is not None}
-    word = _word(grids[0], k)
+    word = axis_word(grids[0], k)
     if len(axes) > 1 and not _can_be_matched(list(axes.values())):
         _explain_by_position(axes, word, notify)
         axes = {grid: axis for grid, axis in axes.items() if axis.is_coordinate}
@@ -125,6 +125,9 @@ def _place(
     for grid, axis in axes.items():
         _check_labels(grid, axis, word, terms)
     axes = systems.with_common_units(axes, notify)
+    if first.may_be_uneven and placing.have_same_labels(list(axes.values())):
+        placement = placing.by_label(list(axes.values()))
+        return _shared_axis(list(axes.values()), placement), _moves(axes, placement)
     beside = [grid.axes[1 - k] for grid in axes if grid.axes and len(grid.axes) == 2]
     placement = placing.by_coordinate(placing.with_square_cells(list(axes.values()), beside))
     _check_size((placement.bins,), max_bins)
@@ -170,7 +173,7 @@ def _alone(grid: Located, axis: Axis, word: str, notify: Notify) -> Axis:
     even = placing.even_spacing(axis)
     if even and ((gaps > 0).all() or (gaps < 0).all()):
         return replace(axis, labels=labels, step=-even.step if placing.falls(axis) else even.step)
-    if axis.is_coordinate:
+    if axis.is_coordinate and not axis.may_be_uneven:
         notify(
             f"the {word} of {grid.name} are unevenly spaced or out of order, but are compared by "
             "position, since there are no coordinates to match them with"
@@ -219,7 +222,7 @@ def _moved(
         gaps = np.diff(index)
         if (gaps < 0).any():
             done.append(
-                f"its {_word(grid, k)} are {'flipped' if (gaps < 0).all() else 'reordered'}"
+                f"its {axis_word(grid, k)} are {'flipped' if (gaps < 0).all() else 'reordered'}"
             )
     if tuple(shape) != grid.masses.shape:
         sizes = f"from {shape_text(grid.masses.shape)} to {shape_text(tuple(shape))}"
@@ -246,7 +249,7 @@ def _describe(grid: Located) -> str:
             even = placing.even_spacing(axis)
             steps = f" in steps of {even.step:.10g}" if even and even.step < math.inf else ""
             extent = f"from {labels[0]:.10g} to {labels[-1]:.10g}{steps} {axis.unit}"
-            parts.append(f"{axis.name or _word(grid, k)} {extent.strip()}")
+            parts.append(f"{axis.name or axis_word(grid, k)} {extent.strip()}")
     if grid.system:
         parts.append(grid.system.label)
     return ", ".join(parts)

@@ -8,33 +8,23 @@ from typing import Any
 
 import numpy as np
 
+from kwflow.core import axis_names
 from kwflow.core.errors import InputError
 from kwflow.core.ground import Floats
 from kwflow.core.histogram import MAX_BINS, Array, as_array, as_histogram, shape_text
 from kwflow.core.located import Axis, Histogram, Labels, Located, Scatter
-from kwflow.core.problem import check_ground, positive
+from kwflow.core.sphere import Sphere
 from kwflow.core.supply import total
 from kwflow.core.wording import counted
-from kwflow.inputs import systems
+from kwflow.inputs import globe, systems
 from kwflow.inputs.align import GridsDifferError, align, rearranged
 from kwflow.inputs.gather import gather
 from kwflow.inputs.resize import RESIZABLE_BINS, resize, side_by_side
 from kwflow.inputs.terms import PYTHON, Notify, Terms
+from kwflow.inputs.wishes import Wishes, check_wishes
+from kwflow.inputs.wrapping import wrapping
 
 FILL_VALUES = (1e20, 9.96921e36, 3.4e38)  # of climate models, NetCDF and GDAL
-
-
-@dataclass(frozen=True)
-class Wishes:
-    """What the user asked for, as far as it bears on the common grid."""
-
-    ground: str = "l2"
-    spacing: Any = None
-    cell_size: float | None = None
-    keep_totals: bool = False  # for unbalanced transport
-    resize: str | None = None
-    ignore_coordinates: bool = False
-    terms: Terms = PYTHON
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,13 +38,15 @@ class Common:
     axes: tuple[Axis, ...] | None
     spacing: Any  # as `make_problem` takes it
     unit: str  # of a distance
+    periodic: tuple[bool, ...]  # for each axis
+    sphere: Sphere | None
 
     @property
     def coordinates(self) -> tuple[Floats, ...] | None:
         """The centres of the bins on each axis. An axis that has none counts its bins."""
         if not self.axes or all(a.labels is None or a.kind is Labels.RANGE for a in self.axes):
             return None
-        shape = self.histograms[0][1].shape
+        shape = (1, *self.histograms[0][1].shape)[-len(self.axes) :]
         return tuple(
             np.array(np.arange(bins) if axis.labels is None else axis.labels, np.float64)
             for axis, bins in zip(self.axes, shape, strict=True)
@@ -68,62 +60,46 @@ def bring_together(
 
     `notify` hears of everything that was assumed or changed.
     """
-    _check_wishes(histograms, wishes)
+    check_wishes(histograms, wishes)
     has_points = any(isinstance(histogram, Scatter) for histogram in histograms)
     with _mentioning_doubts(histograms):
         checked = [_checked(histogram, wishes) for histogram in histograms]
         masks = [] if mask is None else [_checked_mask(mask, wishes, notify)]
         empty_cells = [_count_no_data(histogram) for histogram in checked]
-        grids, moved = _gathered(checked, masks, wishes, notify)
-        grids = _on_one_grid(grids + masks, wishes, notify)
-        totals = [total(grid.masses) for grid in grids[: len(checked)]]
-        _report_no_data(grids[: len(checked)], empty_cells, notify)
-        axes = next((grid.axes for grid in grids[: len(checked)] if grid.axes), None)
+        count = len(checked)
+        inputs: list[Histogram] = [*checked, *masks]
+        if wishes.is_sphere:
+            inputs = globe.with_longitudes_alike(inputs, wishes, notify)
+        gathered, moved = _gathered(inputs, count, wishes, notify)
+        grids = _on_one_grid(gathered, wishes, notify)
+        periodic = wrapping(gathered, grids[0], wishes, notify)
+        sphere = None
+        if wishes.is_sphere:
+            _check_shapes(grids, wishes.terms)
+            grids, sphere = globe.on_sphere(grids, count, wishes, notify)
+        totals = [total(grid.masses) for grid in grids[:count]]
+        _report_no_data(grids[:count], empty_cells, notify)
+        axes = next((grid.axes for grid in grids[:count] if grid.axes), None)
         spacing, unit = _spacing(axes, has_points, grids[0], wishes, notify)
+        _report_flat_degrees(axes, spacing, wishes, notify)
         if wishes.resize:
             before = np.atleast_2d(grids[0].masses).shape
-            grids = resize(grids, len(checked), wishes.resize, wishes.keep_totals, notify)
+            grids = resize(grids, count, wishes.resize, wishes.keep_totals, notify)
             after = grids[0].masses.shape
             axes = None
+            periodic = (False, *periodic)[-2:]
             spacing = spacing and tuple(np.multiply(spacing, before) / after)
             unit = unit if spacing else f"bins of the {shape_text(after)} grid"
-        _check_shapes(grids[: len(checked)], wishes.terms)
+        _check_shapes(grids[:count], wishes.terms)
     for histogram in checked:
         _report_fill_value(histogram, notify)
     for doubt in dict.fromkeys(histogram.doubt for histogram in histograms if histogram.doubt):
         notify(doubt)
     # A mean move times the mass is the cost of the moves.
     errors = [m * t if m and wishes.keep_totals else m for m, t in zip(moved, totals, strict=True)]
-    named = [(grid.name, grid.masses) for grid in grids[: len(checked)]]
-    return Common(named, totals, errors, grids[-1].masses if masks else None, axes, spacing, unit)
-
-
-def _wants_coordinate_units(wishes: Wishes) -> bool:
-    return isinstance(wishes.spacing, str) and wishes.spacing == "auto"
-
-
-def _check_wishes(histograms: Sequence[Histogram], wishes: Wishes) -> None:
-    terms = wishes.terms
-    check_ground(wishes.ground)
-    points = next((h.name for h in histograms if isinstance(h, Scatter)), None)
-    if wishes.cell_size is not None:
-        positive(wishes.cell_size, terms.cell_size)
-        if points is None:
-            raise InputError(
-                f"{terms.cell_size} is for points, but {histograms[0].name} is read as a matrix; "
-                f"{terms.points_or_not}"
-            )
-    given = {
-        terms.spacing: wishes.spacing is not None and not _wants_coordinate_units(wishes),
-        "--resize": wishes.resize,
-        "--ignore-coordinates": wishes.ignore_coordinates,
-    }
-    for keyword, is_given in given.items():
-        if points is not None and is_given:
-            raise InputError(
-                f"{points} holds points, which have their own spacing; "
-                f"use {terms.cell_size}, not {keyword}"
-            )
+    named = [(grid.name, grid.masses) for grid in grids[:count]]
+    allowed = grids[-1].masses if masks else None
+    return Common(named, totals, errors, allowed, axes, spacing, unit, periodic, sphere)
 
 
 @contextmanager
@@ -182,27 +158,27 @@ def _knows_its_place(grid: Located) -> bool:
 
 
 def _gathered(
-    histograms: list[Histogram], masks: list[Located], wishes: Wishes, notify: Notify
+    inputs: list[Histogram], histograms: int, wishes: Wishes, notify: Notify
 ) -> tuple[list[Located], list[float]]:
-    """Every input as a grid, and how far its mass moved on the way."""
-    scatters = [histogram for histogram in histograms if isinstance(histogram, Scatter)]
-    grids = [histogram for histogram in histograms if isinstance(histogram, Located)]
+    """Every input as a grid, and how far the mass of each histogram moved on the way.
+
+    What follows the first `histograms` inputs is a mask.
+    """
+    scatters = [histogram for histogram in inputs if isinstance(histogram, Scatter)]
+    grids = [histogram for histogram in inputs if isinstance(histogram, Located)]
     if not scatters:
-        return grids, [0.0] * len(grids)
+        return grids, [0.0] * histograms
     axes = len(scatters[0].coordinates)
-    fitting = [g for g in grids + masks if _knows_its_place(g) and g.masses.ndim == axes]
-    for grid in grids:
-        if grid not in fitting:
+    fitting = [grid for grid in grids if _knows_its_place(grid) and grid.masses.ndim == axes]
+    for grid in inputs[:histograms]:
+        if isinstance(grid, Located) and grid not in fitting:
             raise InputError(
                 f"{scatters[0].name} is a point list, but {grid.name} is not, and has no "
                 f"coordinates to match; {wishes.terms.points_or_not}"
             )
-    template = fitting[0] if fitting else None
-    gathered = iter(
-        gather(scatters, wishes.cell_size, template, wishes.ground, wishes.terms, notify)
-    )
-    results = [next(gathered) if isinstance(h, Scatter) else (h, 0.0) for h in histograms]
-    return [grid for grid, _ in results], [moved for _, moved in results]
+    gathered = iter(gather(scatters, fitting[0] if fitting else None, wishes, notify))
+    results = [next(gathered) if isinstance(h, Scatter) else (h, 0.0) for h in inputs]
+    return [grid for grid, _ in results], [moved for _, moved in results[:histograms]]
 
 
 def _on_one_grid(grids: list[Located], wishes: Wishes, notify: Notify) -> list[Located]:
@@ -298,7 +274,9 @@ def _spacing(
 ) -> tuple[Any, str]:
     """The size of a bin, and the unit that distances then have."""
     keyword = wishes.terms.spacing
-    if not has_points and not _wants_coordinate_units(wishes):
+    if wishes.is_sphere:
+        return None, f"units of {wishes.terms.prefix}radius" if wishes.radius else "km"
+    if not has_points and not wishes.wants_coordinate_units:
         return wishes.spacing, "bins" if wishes.spacing is None else f"units of {keyword}"
     sizes = cell_sizes(axes)
     if axes is None or sizes is None:
@@ -311,9 +289,20 @@ def _spacing(
     units = {systems.plain_unit(axis.unit) for axis in axes} - {""}
     if len(units) > 1:
         notify(f"the axes are in different units ({', '.join(sorted(units))}), taken as one")
-    if len(axes) == 2 and all(map(systems.in_degrees, axes)):
-        notify("degrees are treated as a flat grid; project the data first to get true distances")
     return sizes, "coordinate units"
+
+
+def _report_flat_degrees(
+    axes: tuple[Axis, ...] | None, spacing: Any, wishes: Wishes, notify: Notify
+) -> None:
+    """In Python, a distance in bins is what the caller asked for."""
+    if wishes.is_sphere or len(axes or ()) != 2 or not all(map(systems.in_degrees, axes or ())):
+        return
+    is_torus = wishes.wraps and not any(axis_names.role(axis.name) for axis in axes or ())
+    if not is_torus and (spacing is not None or wishes.terms is not PYTHON):
+        notify(
+            f"degrees are treated as a flat grid; {wishes.terms.sphere} gives great-circle distances"
+        )
 
 
 def _check_shapes(grids: list[Located], terms: Terms) -> None:

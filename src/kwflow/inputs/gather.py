@@ -17,13 +17,18 @@ from kwflow.core.ground import Floats, Metric
 from kwflow.core.histogram import MAX_BINS, check_size, shape_text
 from kwflow.core.lattice import Lattice
 from kwflow.core.located import Axis, Located, Scatter, raster_axis
+from kwflow.core.sphere import EARTH_RADIUS, TURN, great_circle
 from kwflow.inputs import placing, systems
+from kwflow.inputs.globe import AT_POLE, check_latitudes
+from kwflow.inputs.longitudes import counted_from, western_edge
 from kwflow.inputs.terms import Notify, Terms
+from kwflow.inputs.wishes import Wishes
 
 SMALL_GRID = 128 * 128
 CHOSEN_BINS = 256 * 256  # at most, when kwflow chooses the cells; an exact solve takes seconds
 ROUND_SIZES = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
 CHUNK = 2**17  # points at a time, which keeps the working arrays small
+NEARLY_ROUND = 0.85  # of a turn
 SAFETY = 1 + 1e-9  # for the rounding in the sum of the moves
 
 
@@ -34,6 +39,11 @@ class Cells(NamedTuple):
     step: float
     bins: int
     slack: float = 0.0  # of a cell; a point this far short of an edge was rounded from it
+
+    @property
+    def western_edge(self) -> float:
+        """As longitudes: where the turn starts that has these cells in its middle."""
+        return self.origin + (self.bins - 1) / 2 * self.step - TURN / 2 - self.slack * self.step
 
     def containing(self, coordinates: Floats) -> Floats:
         index = np.floor((coordinates - self.origin) / self.step + (0.5 + self.slack))
@@ -46,15 +56,13 @@ class Gathered(NamedTuple):
 
 
 def gather(
-    scatters: list[Scatter],
-    cell_size: float | None,
-    template: Located | None,
-    ground: str,
-    terms: Terms,
-    notify: Notify,
+    scatters: list[Scatter], template: Located | None, wishes: Wishes, notify: Notify
 ) -> list[Gathered]:
-    """On the cells of `template`, else those of `cell_size`, else those that the points lie on."""
+    """On the cells of `template`, else those of the cell size, else those that the points lie on."""
+    cell_size, terms = wishes.cell_size, wishes.terms
     scatters = _alike(scatters, template, notify)
+    if wishes.is_sphere:
+        scatters = _in_one_turn(scatters, template)
     name = " and ".join(dict.fromkeys(scatter.name for scatter in scatters[:2]))
     distinct = [_distinct(scatters, k) for k in range(len(scatters[0].coordinates))]
     if not all(math.isfinite(float(_highest(own)) - float(_lowest(own))) for own in distinct):
@@ -67,9 +75,12 @@ def gather(
     elif not (cells := _own_cells(distinct)):
         chosen = True
         cells = _cells_of_size(distinct, _choose_size(distinct))
+    if wishes.is_sphere:
+        cells = [_at_most_a_turn(cells[0]), _between_the_poles(cells[1])]
+        scatters = [_turned(scatter, cells[0].western_edge) for scatter in scatters]
     shape = tuple(axis.bins for axis in reversed(cells))
     check_size(shape, name, "use coarser cells" if template else f"use a larger {terms.cell_size}")
-    gathered = [_bin(scatter, cells, ground) for scatter in scatters]
+    gathered = [_bin(scatter, cells, wishes) for scatter in scatters]
     if chosen or (template and any(moved for _, moved in gathered)):
         where = f"the cells of {template.name}" if template else f"cells of {cells[0].step:.10g}"
         way_out = "" if template else f"; {terms.cell_size} sets another size"
@@ -105,6 +116,42 @@ def _alike(scatters: list[Scatter], template: Located | None, notify: Notify) ->
                 scatter = replace(scatter, coordinates=(turned, *scatter.coordinates[1:]))
         alike.append(scatter)
     return alike
+
+
+def _turned(scatter: Scatter, edge: float) -> Scatter:
+    longitudes, latitudes = scatter.coordinates
+    return replace(scatter, coordinates=(counted_from(edge, longitudes), latitudes))
+
+
+def _in_one_turn(scatters: list[Scatter], template: Located | None) -> list[Scatter]:
+    """For the sphere, so that points on both sides of the date line lie side by side."""
+    for scatter in scatters:
+        check_latitudes(scatter.coordinates[1], scatter.name)
+    if template is None:
+        edge = western_edge([np.unique(scatter.coordinates[0]) for scatter in scatters])
+        return [_turned(scatter, edge) for scatter in scatters]
+    even = placing.even_spacing(_template_axes(template)[0])
+    if even is None or even.step == math.inf:
+        return scatters  # it is refused later
+    # The turn starts at the edge of a cell, with the template in its middle.
+    cells_before = (TURN / even.step - even.nodes + placing.SAME_NODE) // 2
+    edge = even.origin - (cells_before + 0.5 + lattice.ON_NODE) * even.step
+    return [_turned(scatter, edge) for scatter in scatters]
+
+
+def _at_most_a_turn(cells: Cells) -> Cells:
+    """Cells that nearly go round are completed, so that the grid wraps."""
+    most = max(math.floor(TURN / cells.step + placing.SAME_NODE), 1)
+    return cells._replace(bins=most) if cells.bins > NEARLY_ROUND * most else cells
+
+
+def _between_the_poles(cells: Cells) -> Cells:
+    """Without the rows whose centres lie beyond a pole. Their points go to the row beside."""
+    centres = cells.origin + cells.step * np.arange(min(cells.bins, MAX_BINS + 1))
+    kept = centres[np.abs(centres) <= 90 + AT_POLE]
+    if not kept.size:
+        return cells._replace(origin=float(np.clip(cells.origin, -90, 90)), bins=1)
+    return cells._replace(origin=float(kept[0]), bins=len(kept))
 
 
 def _distinct(scatters: list[Scatter], k: int) -> list[Floats]:
@@ -241,7 +288,7 @@ def _cells_of_template(
     return cells
 
 
-def _bin(scatter: Scatter, cells: list[Cells], ground: str) -> Gathered:
+def _bin(scatter: Scatter, cells: list[Cells], wishes: Wishes) -> Gathered:
     count = len(scatter.coordinates[0])
     weights = scatter.weights
     heaviest = 1.0 if weights is None else float(weights.max()) or 1.0
@@ -259,10 +306,17 @@ def _bin(scatter: Scatter, cells: list[Cells], ground: str) -> Gathered:
         shares = np.ones(len(index)) if weights is None else weights[part] / heaviest
         mass += float(shares.sum())
         if any(np.abs(move).max() > limit for move, limit in zip(moves, noise, strict=False)):
-            cost += float((shares * (_lengths(moves, ground, cells[0].step) + sum(noise))).sum())
+            if wishes.is_sphere:
+                latitudes = scatter.coordinates[1][part].clip(-90, 90)
+                angles = great_circle(latitudes, (latitudes - moves[1]).clip(-90, 90), moves[0])
+                lengths = (angles + math.radians(sum(noise))) * (wishes.radius or EARTH_RADIUS)
+            else:
+                lengths = _lengths(moves, wishes.ground, cells[0].step) + sum(noise)
+            cost += float((shares * lengths).sum())
     shape = tuple(axis.bins for axis in reversed(cells))
     masses = np.bincount(bins, weights, math.prod(shape)).reshape(shape)
-    return Gathered(_located(scatter, masses, cells), SAFETY * cost / mass if cost else 0.0)
+    grid = _located(scatter, masses, cells, wishes.is_sphere)
+    return Gathered(grid, SAFETY * cost / mass if cost else 0.0)
 
 
 def _lengths(moves: list[Floats], ground: str, step: float) -> Floats:
@@ -272,13 +326,14 @@ def _lengths(moves: list[Floats], ground: str, step: float) -> Floats:
     return np.asarray(step * np.sqrt((moves[0] / step) ** 2 + (moves[1] / step) ** 2))
 
 
-def _located(scatter: Scatter, masses: np.ndarray, cells: list[Cells]) -> Located:
+def _located(scatter: Scatter, masses: np.ndarray, cells: list[Cells], is_sphere: bool) -> Located:
     """As on a map: x runs along the rows, and y rises toward the first one."""
-    units = [*map(axis_names.unit, scatter.axis_names), "", ""]
-    axes = [raster_axis(cells[0].origin, cells[0].step, cells[0].bins, "x", units[0])]
+    names = ("longitude", "latitude") if is_sphere else ("x", "y")
+    units = [*map(axis_names.unit, names if is_sphere else scatter.axis_names), "", ""]
+    axes = [raster_axis(cells[0].origin, cells[0].step, cells[0].bins, names[0], units[0])]
     if len(cells) == 2:
         origin, step, bins, _ = cells[1]
         if not scatter.downward:
             masses, origin, step = masses[::-1], origin + (bins - 1) * step, -step
-        axes.insert(0, raster_axis(origin, step, bins, "y", units[1]))
+        axes.insert(0, raster_axis(origin, step, bins, names[1], units[1]))
     return Located(scatter.name, masses, tuple(axes), system=scatter.system)

@@ -9,9 +9,10 @@ from kwflow.core.errors import InputError
 from kwflow.core.located import Histogram, Located
 from kwflow.core.wording import listing
 from kwflow.files.options import Options
-from kwflow.inputs.common import Common, Wishes, bring_together
+from kwflow.inputs.common import Common, bring_together
 from kwflow.inputs.objects import is_a, locate
 from kwflow.inputs.terms import Notify
+from kwflow.inputs.wishes import Wishes
 
 Named = list[tuple[str, Any]]
 FLAG = re.compile(r"(?<= )--[a-z]")

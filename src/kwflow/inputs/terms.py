@@ -13,6 +13,9 @@ class Terms(NamedTuple):
     resample: str
     missing: str  # what to do about NaN
     points_or_not: str
+    sphere: str
+    prefix: str  # before the name of any other keyword
+    no_coordinates: str  # how to say where the bins of a sphere lie
 
 
 PYTHON = Terms(
@@ -22,6 +25,9 @@ PYTHON = Terms(
     resample="resample or pad one of them",
     missing="replace it, by 0 say",
     points_or_not="give both as kwflow.Points, or both as arrays",
+    sphere='ground="sphere"',
+    prefix="",
+    no_coordinates="give latitude= and longitude=, with one value for each row and each column",
 )
 COMMAND = Terms(
     cell_size="--cell-size",
@@ -30,4 +36,7 @@ COMMAND = Terms(
     resample="--resize {side} brings them to one grid",
     missing="pass --nan-as-zero to count it as 0",
     points_or_not="see --points and --no-points",
+    sphere="--ground sphere",
+    prefix="--",
+    no_coordinates="use NetCDF, a GeoTIFF, a point list, or a table whose corner is lat/lon",
 )

@@ -8,7 +8,7 @@ from threading import Event
 from typing import ClassVar
 
 from kwflow.core import graph
-from kwflow.core.ground import count_arcs
+from kwflow.core.ground import SPHERE, count_arcs
 from kwflow.core.problem import Problem
 from kwflow.core.solution import Answer
 
@@ -33,7 +33,7 @@ class Solver(ABC):
     label: ClassVar[str]  # in tables and figures
     package: ClassVar[str]  # what it imports
     formulations: ClassVar[tuple[str, ...]] = graph.FORMULATIONS
-    # Which of mask, unbalanced_cost and time_limit it honours.
+    # Which of mask, unbalanced_cost, time_limit, periodic and sphere it honours.
     keywords: ClassVar[frozenset[str]] = frozenset()
     precision: ClassVar[float] = 1e-8  # relative, of an optimal distance
     exact: ClassVar[bool] = True  # False: even a finished run may be above the optimum
@@ -92,14 +92,13 @@ class Solver(ABC):
 def _rough_size(problem: Problem, formulation: str) -> tuple[int, int]:
     """As `size_of`, without listing the steps of a complete graph."""
     bins = problem.a.size
-    is_complete = (
-        problem.metric.ground == "l2" and graph_for(problem) is None and min(problem.shape) > 1
-    )
-    return (
-        (bins, int(0.61 * bins**2))
-        if is_complete and formulation == "reduced"
-        else size_of(problem, formulation)
-    )
+    is_round = problem.metric.ground in ("l2", SPHERE)
+    is_complete = is_round and graph_for(problem) is None and min(problem.shape) > 1
+    if is_complete and formulation == "reduced":
+        return bins, int(0.61 * bins**2)
+    if problem.metric.ground == SPHERE:
+        return bins, bins * (2 * (problem.L or 1) + 1) ** 2
+    return size_of(problem, formulation)
 
 
 def graph_for(problem: Problem) -> int | None:
@@ -108,7 +107,8 @@ def graph_for(problem: Problem) -> int | None:
         return problem.L
     room = problem.tolerance - 1e-8  # rounding takes its share
     L = problem.metric.reach_for(room) if room > 0 else None
-    return None if L is None or max(problem.shape) - 1 <= L or min(problem.shape) == 1 else L
+    longest_move = max(problem.metric.extent(problem.shape)) - 1
+    return None if L is None or longest_move <= L or min(problem.shape) == 1 else L
 
 
 def size_of(problem: Problem, formulation: str) -> tuple[int, int]:

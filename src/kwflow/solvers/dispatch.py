@@ -8,7 +8,7 @@ import numpy as np
 
 from kwflow.core import graph, proof
 from kwflow.core.errors import InputError, ProofError, SolverError, TimeLimitError
-from kwflow.core.ground import Metric
+from kwflow.core.ground import SPHERE
 from kwflow.core.machine import usable_cores, usable_memory
 from kwflow.core.problem import Problem, counting, positive
 from kwflow.core.solution import Answer, Solution, conclude
@@ -24,7 +24,9 @@ def choose(problem: Problem, name: str, time_limit: float | None) -> tuple[type[
     """The solver and its formulation, or the reason why the one that was named cannot do this."""
     solver = registry.get("engine" if name == "auto" else name)
     formulation = solver.formulations[0]
+    is_sphere = problem.metric.ground == SPHERE
     given = {
+        "periodic": True if any(problem.metric.periods) and not is_sphere else None,
         "mask": problem.mask,
         "unbalanced_cost": problem.unbalanced_cost,
         "time_limit": time_limit,
@@ -36,7 +38,7 @@ def choose(problem: Problem, name: str, time_limit: float | None) -> tuple[type[
     ]
     if formulation == "bipartite" and problem.L is not None:
         refused.append("L")
-    if not solver.handles(problem.metric.ground):
+    if not solver.handles(problem.metric.ground) or (is_sphere and SPHERE not in solver.keywords):
         refused.append(f"ground={problem.metric.ground!r}")
     if refused:
         raise InputError(
@@ -117,11 +119,10 @@ def _run_in_other_units(
     solver: type[Solver], problem: Problem, settings: Settings, unit: float
 ) -> Answer:
     """Solvers scale lengths to integers, and that factor must itself fit a float."""
-    down, across = (size / unit for size in problem.metric.spacing)
     cost = clipped_cost(problem)
     scaled = dataclasses.replace(
         problem,
-        metric=Metric(problem.metric.ground, (down, across)),
+        metric=problem.metric.in_units_of(unit),
         unbalanced_cost=cost and cost / unit,
     )
     try:

@@ -24,7 +24,7 @@ class Engine(Solver):
     label = "kwflow engine"
     package = "numba"
     formulations = ("reduced",)
-    keywords = frozenset({"mask", "unbalanced_cost", "time_limit"})
+    keywords = frozenset({"mask", "unbalanced_cost", "time_limit", "periodic", "sphere"})
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         from kwflow.engine import solve

@@ -1,6 +1,6 @@
 """Eight floats at a time. LLVM maps these operations to whatever vector unit the machine has.
 
-numba vectorises only long plain loops, and the engine's hottest loops are eight bins wide.
+numba vectorises only long plain loops, and the hottest loops here are eight bins wide.
 """
 
 from collections.abc import Callable
@@ -12,6 +12,7 @@ from numba.core import cgutils
 from numba.extending import models, register_model
 
 WIDTH = 8
+Lanes = Any  # eight floats, which exist only inside compiled code
 intrinsic: Any = extending.intrinsic  # callers leave out the first argument, which numba supplies
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDEX = ir.IntType(32)
@@ -104,6 +105,16 @@ def repeat(typing: Any, value: Any) -> Any:
         )
 
     return _LANES(types.float64), emit
+
+
+@intrinsic
+def first(typing: Any, a: Any) -> Any:
+    """The first lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.extract_element(args[0], _INDEX(0))
+
+    return types.float64(_LANES), emit
 
 
 @intrinsic

@@ -1,0 +1,61 @@
+"""From a solved problem to the plain arrays that its picture shows."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from kwflow.core import axis_names, currents
+from kwflow.core.ground import Floats
+from kwflow.core.located import Axis
+from kwflow.core.problem import Problem
+from kwflow.core.sphere import Sphere
+from kwflow.drawing.scene import Currents, Scale
+
+ARROWS = 24  # along the longer side
+
+
+def movement(problem: Problem, flow: Any) -> Currents | Floats:
+    if min(problem.shape) == 1 and not isinstance(problem.metric, Sphere):
+        return currents.along_line(flow, problem.metric)
+    side = -(-max(problem.shape) // ARROWS)
+    down, across = currents.through_blocks(flow, problem.metric, problem.shape, side)
+    return Currents(down, across, side)
+
+
+def scales(problem: Problem, axes: tuple[Axis, ...] | None) -> tuple[Scale, Scale]:
+    """In the inputs' coordinates, where those run one way. Otherwise in bins times their size."""
+    known = (Axis(), Axis(), *(axes or ()))[-2:]
+    down, across = (
+        _scale(axis, bins, size)
+        for axis, bins, size in zip(known, problem.shape, _bin_sizes(problem), strict=True)
+    )
+    return down, across
+
+
+def is_map(axes: tuple[Axis, ...] | None) -> bool:
+    """Whether the rows are latitudes or northings, which rise toward the top of a page."""
+    if not axes or len(axes) != 2 or axis_names.role(axes[0].name) != "y":
+        return False
+    return axis_names.is_angle(axes[0].name) or axes[0].unit.startswith(("deg", "m", "km"))
+
+
+def _bin_sizes(problem: Problem) -> tuple[float, float]:
+    """A map of the sphere has true proportions at its middle latitude."""
+    sphere = problem.metric
+    if not isinstance(sphere, Sphere):
+        return sphere.spacing
+    rows = len(sphere.latitudes)
+    height = np.ptp(sphere.latitudes) / (rows - 1) if rows > 1 else sphere.longitude_step
+    middle = (sphere.latitudes[0] + sphere.latitudes[-1]) / 2
+    return float(height), sphere.longitude_step * max(math.cos(math.radians(middle)), 0.25)
+
+
+def _scale(axis: Axis, bins: int, size: float) -> Scale:
+    if axis.is_numeric and axis.bins == bins:
+        centres = np.asarray(axis.labels, float)
+        steps = np.diff(centres)
+        if (steps > 0).all() or (steps < 0).all():
+            unit = f"({axis.unit})" if axis.unit and axis.unit not in axis.name else ""
+            return Scale(centres, f"{axis.name} {unit}".strip(), size)
+    return Scale(np.arange(bins) * size, "", size)

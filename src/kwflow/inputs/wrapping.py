@@ -1,0 +1,64 @@
+"""Which axes of the common grid wrap round. An axis is taken to span exactly one period."""
+
+import math
+
+from kwflow.core import axis_names
+from kwflow.core.errors import InputError
+from kwflow.core.located import Labels, Located
+from kwflow.core.problem import wrapped_axes
+from kwflow.core.sphere import TURN
+from kwflow.inputs import systems
+from kwflow.inputs.align import axis_word, orient
+from kwflow.inputs.terms import PYTHON, Notify
+from kwflow.inputs.wishes import Wishes
+
+
+def wrapping(
+    inputs: list[Located], common: Located, wishes: Wishes, notify: Notify
+) -> tuple[bool, ...]:
+    """One flag for each axis of `common`, onto whose grid the inputs were brought."""
+    if wishes.terms is PYTHON or not wishes.wraps:
+        flags = wrapped_axes(wishes.periodic, common.masses.ndim)
+    else:
+        flags = _named_axes(wishes.periodic, common)
+    for k, wraps in enumerate(flags):
+        if wraps and common.axes and common.axes[k].is_coordinate:
+            _check_period(orient(inputs, lambda notice: None), common, k, wishes, notify)
+    return flags
+
+
+def _named_axes(letters: str, common: Located) -> tuple[bool, ...]:
+    """x runs along the rows, unless the axes are named the other way round."""
+    if letters.lower() not in ("x", "y", "xy", "yx"):
+        raise InputError(f"--periodic must be x, y or xy, not {letters!r}")
+    if common.masses.size == max(common.masses.shape):
+        return (True,) * common.masses.ndim  # there is only one axis to mean
+    names = tuple(axis.name for axis in common.axes or ())
+    order = "xy" if axis_names.are_crossed(("y", "x"), names) else "yx"
+    return tuple(letter in letters.lower() for letter in order)
+
+
+def _check_period(
+    inputs: list[Located], common: Located, k: int, wishes: Wishes, notify: Notify
+) -> None:
+    """Padding, or rows that a table leaves out, may have made the axis longer or shorter than meant."""
+    assert common.axes
+    axis, bins, word = common.axes[k], common.masses.shape[k], axis_word(common, k)
+    own = [
+        grid.axes[k] for grid in inputs if len(grid.axes or ()) == len(common.axes) and grid.axes
+    ]
+    are_dense = all(other.kind is Labels.GRID for other in own)
+    if own and are_dense and all(other.bins and other.bins < bins for other in own):
+        raise InputError(
+            f"{wishes.terms.prefix}periodic: the inputs cover different stretches of the {word}, so "
+            "their period is not known; give both the same coordinates, over one whole period"
+        )
+    if not axis.step or bins == 1:
+        return
+    period = bins * abs(axis.step)
+    misses_a_turn = systems.in_degrees(axis) and not math.isclose(period, TURN, rel_tol=1e-4)
+    if misses_a_turn or not are_dense:
+        notify(
+            f"the {word} are taken to repeat every {period:.10g}, "
+            f"which is {bins:,} bins of {abs(axis.step):.10g}"
+        )
