@@ -116,7 +116,7 @@ def test_few_occupied_bins_are_checked_in_pairs(monkeypatch):
     assert solution.verify()
     assert len(steps) < 200
     # With steps that never settle anything, the pairs alone must find the fault.
-    monkeypatch.setattr(proof_loops, "steepest_step", lambda _, __, dy, dx: np.hypot(dy, dx))
+    monkeypatch.setattr(proof_loops, "steepest_step", lambda *given: 1.0)
     assert solution.verify()
     rejects(solution, "between two occupied bins", potential=solution.potential + 1e-4 * a)
 
@@ -133,3 +133,60 @@ def test_a_plan_leaves_out_mass_that_goes_in_circles():
     circling = replace(solution, flow=with_round_trip(solution, 0, 30, 0.01))
     assert circling.plan().sum(axis=0) == pytest.approx((B / B.sum()).ravel())
     assert circling.plan().sum(axis=1) == pytest.approx((A / A.sum()).ravel())
+
+
+@pytest.mark.parametrize(
+    "keywords", [{}, {"ground": "l1"}, {"L": 2}, {"mask": np.ones((9, 12))}, {"tolerance": 0.01}]
+)
+@pytest.mark.parametrize("axis", [0, 1])
+def test_a_potential_that_is_too_steep_only_across_the_seam(keywords, axis):
+    """The flat optimum has a balanced flow and a potential that fits every move but those."""
+    a, b = at((9, 12), 0, 0), at((9, 12), *[(7, 0), (0, 9)][axis])
+    flat = kwflow.solve(a, b, **keywords | {"tolerance": None})
+    line = np.indices((9, 12))[axis]
+    steps = np.flatnonzero((line < flat.distance) & (np.indices((9, 12))[1 - axis] == 0))
+    flow = sparse.csr_array((np.ones(len(steps)), (steps, steps + [12, 1][axis])), shape=(108, 108))
+    flat = replace(flat, flow=flow, potential=-line.astype(float))
+    assert flat.verify()
+    wrapped = kwflow.solve(a, b, periodic=(axis == 0, axis == 1), **keywords)
+    rejects(flat, "too steep", _problem=wrapped._problem)
+    assert replace(
+        flat, _problem=kwflow.solve(a, b, periodic=(axis == 1, axis == 0), **keywords)._problem
+    ).verify()
+
+
+def on_globe(a, b, **keywords):
+    rows, columns = a.shape
+    latitude, longitude = (
+        90 - (np.arange(rows) + 0.5) * 180 / rows,
+        np.arange(columns) * 360 / columns,
+    )
+    return kwflow.solve(a, b, ground="sphere", latitude=latitude, longitude=longitude, **keywords)
+
+
+@pytest.mark.parametrize("shape", [(9, 18), (36, 72), (200, 400)])
+@pytest.mark.parametrize("where", ["over the pole", "across the seam"])
+def test_a_potential_on_the_sphere_that_is_too_steep_in_one_place(shape, where):
+    pair = [(0, 0), (0, shape[1] // 2)] if where == "over the pole" else [(4, 0), (4, shape[1] - 1)]
+    a, b = (at(shape, *place) for place in pair)
+    solution = on_globe(a, b)
+    from_a, from_b = (
+        np.abs(p - p.flat[np.argmax(m)])
+        for p, m in ((on_globe(b, a).potential, a), (solution.potential, b))
+    )
+    for excess, is_proof in ((0, True), (1e-6, False)):
+        # Cones round both ends, which meet only along the short way between them.
+        height = solution.distance * (1 + excess) / 2
+        potential = (height - from_a).clip(0) - (height - from_b).clip(0)
+        if is_proof:
+            assert replace(solution, potential=potential).verify()
+        else:
+            rejects(solution, "too steep", potential=potential)
+
+
+def test_around_a_mask_on_the_sphere_a_multiple_of_a_step_is_no_step():
+    a, b, mask = at((6, 12), 0, 0), at((6, 12), 0, 2), np.ones((6, 12))
+    short, long = (on_globe(a, b, mask=mask, L=L) for L in (1, 2))
+    rejects(short, "leaves the graph", flow=long.flow, distance=long.distance)
+    rejects(long, "too steep", flow=short.flow, distance=short.distance, potential=short.potential)
+    rejects(long, "lower bound is too high", lower_bound=0.9 * long.distance)

@@ -154,6 +154,21 @@ def test_windows_prove_a_tolerance_by_themselves_on_any_number_of_threads(in_win
     assert (one.distance, one.lower_bound) == (other.distance, other.lower_bound)
 
 
+@pytest.mark.parametrize("cost", [None, 9000])
+@pytest.mark.parametrize(
+    "longitude", [np.arange(0, 160, 2), np.arange(0, 340, 4), np.arange(0, 360, 4)]
+)
+@pytest.mark.parametrize("latitude", [np.arange(70, 30, -2), np.arange(-50, -70, -1)])
+def test_windows_follow_great_circles_that_leave_a_region(in_windows, latitude, longitude, cost):
+    a, b = np.random.default_rng(0).random((2, len(latitude), len(longitude)))
+    a[:, 10:] = b[:, :-40] = b[:, -5:] = 0
+    where = {"latitude": latitude, "longitude": longitude, "unbalanced_cost": cost}
+    solution = solve(a, b, tolerance=0.02, **where)
+    assert None not in in_windows
+    expected = by_dense_costs(a, b, great_circles(latitude, longitude), cost)
+    assert solution.lower_bound <= expected <= solution.distance
+
+
 @pytest.mark.parametrize("seed", range(24))
 def test_both_searches_of_all_pairs_miss_nothing(seed):
     """The potential is the distance from a few places, a little too steep here and there."""

@@ -18,6 +18,7 @@ from kwflow.core.sphere import Sphere
 MASK_L = 3  # the L of a masked problem that names none
 # The longest move over the shortest; beyond it, lengths no longer fit the solvers' integers.
 MAX_SPAN = 2**24
+MAX_SPAN_ON_SPHERE = MAX_SPAN // 2  # lengths are rounded twice as far there
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,7 +193,7 @@ def _graph_reach(L: Any, metric: Metric, shape: Shape, masked: bool) -> int | No
 
 def _check_span(metric: Metric, shape: Shape) -> None:
     is_sphere = metric.ground == SPHERE
-    limit = MAX_SPAN // 2 if is_sphere else MAX_SPAN  # the sphere rounds lengths twice as far
+    limit = MAX_SPAN_ON_SPHERE if is_sphere else MAX_SPAN
     if metric.diameter(shape) <= limit * metric.shortest(shape) < math.inf:
         return
     fault = f"the grid is more than {limit:,} times as long as its shortest move"

@@ -13,6 +13,7 @@ from kwflow.engine.exact import solve_exactly
 from kwflow.engine.few_bins import solve_few
 from kwflow.engine.grid import Ruler
 from kwflow.engine.line import solve_line
+from kwflow.engine.surroundings import back_in_region, surround
 from kwflow.engine.task import Bounds, OutOfTime, Result, Task
 from kwflow.engine.tolerance import Bracket, fan_for, narrow
 
@@ -130,7 +131,15 @@ def _in_windows(task: Task, tolerance: float, bounds: Bounds, crew: Crew) -> Res
     if fan is None:
         return None
     bracket, ruler = narrow(task, fan, tolerance, bounds, crew)
-    return _from_bracket(task, bracket, ruler, crew) if bracket.proves(tolerance) else None
+    if bracket.proves(tolerance):
+        return _from_bracket(task, bracket, ruler, crew)
+    surrounded = surround(task)
+    if surrounded is None or fan_for(surrounded.task, tolerance) is None:
+        return None
+    bracket, ruler = narrow(surrounded.task, fan, tolerance, bounds, crew)
+    if not bracket.proves(tolerance):
+        return None
+    return back_in_region(_from_bracket(surrounded.task, bracket, ruler, crew), surrounded)
 
 
 def _from_bracket(task: Task, bracket: Bracket, ruler: Ruler, crew: Crew) -> Result:
