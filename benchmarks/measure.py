@@ -1,6 +1,6 @@
 """Time the engine and its peers, one solve at a time, into results/bench/times.csv.
 
-The peers are LEMON and the released engine, which is taken from git. With no arguments everything is
+The peers are LEMON, POT and the released engine, which is taken from git. With no arguments everything is
 measured anew. Name groups to measure only those again.
 """
 
@@ -30,9 +30,17 @@ GRAPHS: dict[str, dict[str, Any]] = {
     "exact": {},
 }
 
+WRAPPED: dict[str, dict[str, Any]] = {
+    "`l1`": {"ground": "l1"},
+    "`tolerance=0.01`": {"tolerance": 0.01},
+    "both": {"ground": "l1", "tolerance": 0.01},
+}
+WIDE = {"wide": True}  # twice as many columns as rows
+GLOBE = WIDE | {"ground": "sphere"}
+
 
 class Case(NamedTuple):
-    code: str  # "now", "released" or "lemon"
+    code: str  # "now", "released", "lemon" or "pot"
     kind: str  # a workload, or a DOTmark class
     size: int
     seed: int
@@ -55,6 +63,16 @@ def cases(
         for kind in kinds
         for code in codes.split()
     ]
+
+
+def against_flat(size: int, flat: dict[str, Any], other: dict[str, Any]) -> list[Case]:
+    """The six workloads, each solved flat and then with the other keywords too."""
+    pairs = zip(
+        cases("now", SIX, size, SEEDS, **flat),
+        cases("now", SIX, size, SEEDS, **flat | other),
+        strict=True,
+    )
+    return [case for both in pairs for case in both]
 
 
 def groups() -> Iterator[tuple[str, list[Case]]]:
@@ -104,6 +122,11 @@ def groups() -> Iterator[tuple[str, list[Case]]]:
         cases("released", SIX, 256, tolerance=0.01) + cases("released", SIX, 512, tolerance=0.01),
     )
     yield "classic", cases(both, ["ClassicImages"], 512)
+    for keywords in WRAPPED.values():
+        yield "torus", against_flat(512, keywords | {"periodic": False}, {"periodic": True})
+    yield "globe", against_flat(180, WIDE, GLOBE)
+    yield "globe", against_flat(720, {"tolerance": 0.01} | WIDE, GLOBE)
+    yield "globe", cases("now pot", SIX[:4], 60, **GLOBE)
     yield "tighter", cases(both, SIX, 1024, (2,), tolerance=0.005)
 
 

@@ -1,18 +1,21 @@
 """Time the cases that come as JSON on standard input, with whichever kwflow is on the path.
 
-It uses only what the released commit has too.
+It imports only what the released commit has too.
 """
 
+import inspect
 import json
 import os
 import sys
 import warnings
 from pathlib import Path
 from time import perf_counter
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import workloads
+from scipy.spatial.distance import cdist
 
 import kwflow
 from kwflow.core.machine import peak_megabytes
@@ -23,19 +26,20 @@ from kwflow.solvers.base import Settings
 from kwflow.study.datasets.dotmark import Dotmark
 
 PAIRS = Path("results/bench/pairs")
+EARTH_RADIUS = 6371.0088
 REPEAT_UNDER = 0.5  # seconds; quicker solves are taken as the median of three
 Case = dict[str, Any]
 Pair = tuple[Any, Any, dict[str, Any]]
 
 
-def pair(kind: str, size: int, seed: int) -> Pair:
+def pair(kind: str, size: int, seed: int, is_wide: bool = False) -> Pair:
     """A workload, or the first two images of a DOTmark class."""
     if kind not in workloads.KINDS:
         data = Dotmark(Path(os.environ["KWFLOW_DOTMARK"]))
         return data.image(kind, "1001", size).masses, data.image(kind, "1002", size).masses, {}
-    path = PAIRS / f"{kind}-{size}-{seed}.npz"
+    path = PAIRS / f"{kind}-{size}{'-wide' * is_wide}-{seed}.npz"
     if not path.exists():
-        a, b, keywords = workloads.pair(kind, (size, size), seed)
+        a, b, keywords = workloads.pair(kind, (size, size * (1 + is_wide)), seed)
         PAIRS.mkdir(parents=True, exist_ok=True)
         np.savez(path, a=a, b=b, **keywords)
     arrays = {name: value if value.ndim else float(value) for name, value in np.load(path).items()}
@@ -70,27 +74,57 @@ def lemon_alone(a: Any, b: Any, keywords: dict[str, Any]) -> tuple[float, Any]:
     return seconds, conclude(problem, solver.answer(), "lemon")
 
 
+def pot_alone(a: Any, b: Any, keywords: dict[str, Any]) -> tuple[float, Any]:
+    """POT's solve on the sphere, without building its matrix of costs."""
+    import ot
+
+    north, east = np.radians(
+        np.meshgrid(keywords["latitude"], keywords["longitude"], indexing="ij")
+    )
+    axes = np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)
+    places = np.column_stack([axis.ravel() for axis in axes])
+    costs = 2 * EARTH_RADIUS * np.arctan2(cdist(places, places), cdist(places, -places))
+    mu, nu = (masses.ravel() / masses.sum() for masses in (a, b))
+    started = perf_counter()
+    distance, log = ot.emd2(mu, nu, costs, numItermax=10**9, log=True)
+    seconds = perf_counter() - started
+    if log["result_code"] != 1:
+        sys.exit("POT did not reach the optimum")
+    return seconds, SimpleNamespace(distance=float(distance), lower_bound=float(distance))
+
+
+def whole_globe(rows: int) -> dict[str, Any]:
+    centres = (np.arange(2 * rows) + 0.5) * 180 / rows
+    return {"latitude": 90 - centres[:rows], "longitude": centres}
+
+
 def measure(case: Case) -> dict[str, Any]:
-    run = lemon_alone if case["code"] == "lemon" else whole_call
+    run = {"lemon": lemon_alone, "pot": pot_alone}.get(case["code"], whole_call)
     keywords = json.loads(case["keywords"]) | {"threads": case["threads"]}
-    a, b, own = pair(case["kind"], case["size"], case["seed"])
+    a, b, own = pair(case["kind"], case["size"], case["seed"], keywords.pop("wide", False))
+    if keywords.get("ground") == "sphere":
+        own |= whole_globe(case["size"])
     peak_megabytes(reset=True)
     seconds, outcome = run(a, b, own | keywords)
     peak = peak_megabytes()
     if seconds < REPEAT_UNDER:
         seconds = float(np.median([seconds, *(run(a, b, own | keywords)[0] for _ in range(2))]))
+    check_seconds = None
     if isinstance(outcome, kwflow.TimeLimitError):
         lower, upper, finished = outcome.lower_bound, outcome.upper_bound, False
     else:
         lower, upper, finished = outcome.lower_bound, outcome.distance, True
         if case["code"] == "now":
+            started = perf_counter()
             outcome.verify()
+            check_seconds = perf_counter() - started
     return case | {
         "seconds": seconds,
         "lower": lower,
         "upper": upper,
         "finished": finished,
         "peak_mb": peak,
+        "check_seconds": check_seconds,
     }
 
 
@@ -106,6 +140,14 @@ def warm_up() -> None:
     ):
         a, b, own = pair(kind, size, 0)
         kwflow.solve(a, b, **own, **keywords).verify()
+    if "density" in inspect.signature(kwflow.solve).parameters:
+        for kind, size, gap in (
+            ("noisy", 128, 0.02),
+            ("unrelated", 24, None),
+            ("points", 200, None),
+        ):
+            a, b, _ = pair(kind, size, 0, is_wide=True)
+            kwflow.solve(a, b, ground="sphere", tolerance=gap, **whole_globe(size)).verify()
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 import pandas as pd
-from measure import CLASSES, GRAPHS, RELEASED, SIX, TIMES, Case
+from measure import CLASSES, GLOBE, GRAPHS, RELEASED, SIX, TIMES, WIDE, WRAPPED, Case
 
 from kwflow.study.report import style
 from kwflow.study.runs import provenance
@@ -148,6 +148,44 @@ def dotmark(times: Times) -> Iterator[Line]:
         yield at_least(f"{graph}, 256, the worst class", gains.min(), 25, f"({gains.idxmin()})")
 
 
+def slowdown(
+    times: Times, case: str, size: int, flat: dict[str, Any], other: dict[str, Any], target: float
+) -> Line:
+    """On the workload that is slowed most."""
+    ratios = by_kind(times.of("now", size, **flat | other) / times.of("now", size, **flat))
+    remark = f"(`{ratios.idxmax()}`; six: {geometric(ratios):.1f})"
+    return at_most(case, ratios.max(), target, remark)
+
+
+def round_grounds(times: Times) -> Iterator[Line]:
+    for name, keywords in WRAPPED.items():
+        flat = keywords | {"periodic": False}
+        yield slowdown(times, f"torus, 512, {name}", 512, flat, {"periodic": True}, 2)
+    yield slowdown(times, "the globe at 1° (180x360), exact", 180, WIDE, GLOBE, 5)
+    fine = {"tolerance": 0.01} | WIDE
+    yield slowdown(times, "the globe at 0.25° (720x1440), `tolerance=0.01`", 720, fine, GLOBE, 5)
+    peak = times.of("now", 720, "peak_mb", **fine | GLOBE).max() / 1000
+    yield "its memory", f"{peak:.1f} GB", "2 GB", peak <= 2
+    gains = times.gain("pot", 60, **GLOBE)
+    remark = f"(`{gains.idxmin()}`; the most is {times_over(gains.max())})"
+    yield at_least("the globe at 3° (60x120), exact, against POT", gains.min(), 20, remark)
+
+
+def globe_table(times: Times) -> str:
+    rows = [
+        "| the globe | " + " | ".join(f"`{kind}`" for kind in SIX) + " |",
+        "|---" * (len(SIX) + 1) + "|",
+    ]
+    for name, size, keywords in (
+        ("1°, exact", 180, {}),
+        ("0.25°, to 1 %", 720, {"tolerance": 0.01}),
+    ):
+        for label, column in ((name, "seconds"), ("its check", "check_seconds")):
+            seconds = by_kind(times.of("now", size, column, **keywords | GLOBE))[SIX]
+            rows.append(f"| {label} | " + " | ".join(f"{value:.2g}" for value in seconds) + " |")
+    return "\n".join(rows)
+
+
 def as_table(lines: list[Line]) -> str:
     rows = [f"| {' | '.join(cells)} | {'yes' if met else '**no**'} |" for *cells, met in lines]
     return "\n".join(["| case | measured | target | met |", "|---|---|---|---|", *rows])
@@ -201,6 +239,8 @@ def main() -> None:
     parts = {
         "seconds": seconds_table(times),
         "workloads": as_table([*tolerances(times), *exact_solves(times)]),
+        "round": as_table(list(round_grounds(times))),
+        "globe": globe_table(times),
         "dotmark": as_table(list(dotmark(times))),
         "machine": f"Machine: {provenance.machine()}. {versions}.",
     }

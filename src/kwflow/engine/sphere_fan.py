@@ -19,8 +19,8 @@ MOST_OBLONG = 2.0**10
 TILE_ANGLE = 0.03  # the widest between two steps, before long arcs take over
 TILE_COLUMNS = 32  # the most that such a step spans
 WINDOW_COLUMNS = 63  # the same for a tolerance, where twice as many must fit a byte
-WINDOW_SHARE_OF_TURN = 8
-MOST_LOSS = 0.01  # beside a wider angle, a step is shortened no further
+WINDOW_SHARE_OF_TURN = 8  # and no more than this part of a ring, or halos would meet round the back
+MOST_LOSS = 2  # times the usual; beside a wider angle, a step is shortened no further
 
 
 def fan_for_tiles(ruler: Ruler, shape: Shape, reach: int) -> Stencil:
@@ -30,8 +30,11 @@ def fan_for_tiles(ruler: Ruler, shape: Shape, reach: int) -> Stencil:
 
 def fan_for_windows(ruler: Ruler, shape: Shape, loss: float) -> Stencil:
     """Shortened as on a flat grid, so that a potential which fits it is nearly feasible."""
-    columns = min(WINDOW_COLUMNS, max(shape[1] // WINDOW_SHARE_OF_TURN, 1))
-    return _fans(ruler, shape, widest_angle(loss), (USUAL_REACH, columns), MOST_LOSS)
+    period = ruler.metric.periods[1]
+    columns = (
+        min(WINDOW_COLUMNS, max(period // WINDOW_SHARE_OF_TURN, 1)) if period else WINDOW_COLUMNS
+    )
+    return _fans(ruler, shape, widest_angle(loss), (USUAL_REACH, columns), MOST_LOSS * loss)
 
 
 def bin_shapes(sphere: Sphere) -> Floats:
