@@ -6,7 +6,7 @@ from snakemake.utils import min_version
 
 from kwflow.study import folder
 from kwflow.study.report import outputs
-from kwflow.study.workflow import check_config_files, prepare
+from kwflow.study.workflow import check_config_files, prepare, show_summary
 
 min_version("9.0")
 
@@ -36,4 +36,4 @@ include: "workflow/rules/report.smk"
 
 
 onsuccess:
-    print(outputs.SUMMARY.read_text(encoding="utf-8") if outputs.SUMMARY.exists() else "")
+    show_summary()

@@ -18,12 +18,16 @@ import workloads
 from scipy.spatial.distance import cdist
 
 import kwflow
-from kwflow.core.machine import peak_megabytes
 from kwflow.core.problem import make_problem
 from kwflow.core.solution import conclude
 from kwflow.solvers import registry
 from kwflow.solvers.base import Settings
 from kwflow.study.datasets.dotmark import Dotmark
+
+try:
+    from kwflow.runtime.machine import peak_megabytes
+except ImportError:  # the released commit has it here
+    from kwflow.core.machine import peak_megabytes
 
 PAIRS = Path("results/bench/pairs")
 EARTH_RADIUS = 6371.0088

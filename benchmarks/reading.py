@@ -13,11 +13,11 @@ from time import perf_counter
 import numpy as np
 import pandas as pd
 
-from kwflow.core.machine import peak_megabytes
 from kwflow.files.options import Options, ignore
 from kwflow.files.reading import read_file
 from kwflow.inputs.common import bring_together
 from kwflow.inputs.wishes import Wishes
+from kwflow.runtime.machine import peak_megabytes
 
 POINTS, SIDE, REPEATS = 2_000_000, 2048, 3
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from measure import CLASSES, GLOBE, GRAPHS, RELEASED, SIX, TIMES, WIDE, WRAPPED, Case
 
-from kwflow.study.report import style
+from kwflow.study.report.figures import style
 from kwflow.study.runs import provenance
 
 PAGE, FIGURE = Path("docs/performance.md"), Path("docs/images/benchmark.png")

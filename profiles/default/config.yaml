@@ -2,11 +2,10 @@
 nolock: true
 rerun-incomplete: true
 scheduler: greedy
-quiet: [rules, host]
+logger: [kwflow]  # one progress bar; Snakemake's own lines go to .snakemake/log
 
-# Lets `--config L=[2,4]` through, and refuses a --configfile that is not UTF-8 in one line.
+# Refuses a --configfile that is not UTF-8 in one line.
 __use_yte__: true
 __definitions__:
   - from kwflow.study import invocation, workflow
-  - invocation.allow_short_keys()
   - workflow.check_config_files(invocation.given_config_files())

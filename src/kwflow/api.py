@@ -1,29 +1,22 @@
-"""`distance`, `solve` and `pairwise`."""
+"""The public functions: `solve`, `distance` and `pairwise`."""
 
+import inspect
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
-from itertools import combinations, product
-from threading import Event
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from kwflow.core.errors import TimeLimitError
 from kwflow.core.ground import Floats
 from kwflow.core.histogram import shape_text
-from kwflow.core.machine import usable_cores, usable_memory
-from kwflow.core.problem import Problem, counting, make_problem
+from kwflow.core.problem import Problem
 from kwflow.core.solution import Solution
-from kwflow.core.threads import in_background, side_by_side
-from kwflow.core.wording import duration
-from kwflow.inputs.common import Common
 from kwflow.inputs.python import Named, common_grid, named_members
 from kwflow.inputs.wishes import Wishes
-from kwflow.solvers.base import Progress
-from kwflow.solvers.dispatch import choose, expected_seconds, solve_problem
-
-SLOW_SECONDS = 120  # a solve expected to take longer is announced first
+from kwflow.pairs import SLOW_SECONDS, Keywords, Pairs
+from kwflow.solvers.dispatch import expected_seconds
+from kwflow.wording import duration
 
 
 def solve(
@@ -75,10 +68,22 @@ def solve(
         radius: Of the sphere. By default it is the Earth's, and distances are in km.
         density: On the sphere, the values are for each unit of area, and not masses.
 
+    Returns:
+        A `Solution`, with the distance, a lower bound, the flow and the potential.
+
     Raises:
         InputError: A `ValueError` that names the argument and the cause.
+        TimeLimitError: The time limit ran out. It carries the bounds that were proved.
+
+    Example:
+        >>> solution = solve([[1, 0, 0], [0, 0, 0]], [[0, 0, 1], [0, 0, 1]], ground="l1")
+        >>> solution.distance
+        2.5
+        >>> solution.verify()
+        True
     """
-    pairs = _pairs([("a", a)], [("b", b)], locals())
+    arguments = locals()
+    pairs = _checked_pairs([("a", a)], [("b", b)], arguments)
     return pairs.solve_one(0, 0, solver, threads, time_limit)
 
 
@@ -102,13 +107,22 @@ def distance(
     radius: float | None = None,
     density: bool = False,
 ) -> float:
-    """The Wasserstein-1 distance between two histograms. The arguments are those of `solve`.
+    """The Wasserstein-1 (earth mover's) distance between two histograms, as one number.
 
-    >>> distance([[1, 0], [0, 0]], [[0, 0], [0, 1]], ground="l1")
-    2.0
+    Args:
+        a, b: The histograms. They and all keywords are as in `solve`.
+
+    Returns:
+        `solve(a, b, ...).distance`. It is in bins, unless `spacing`, points or the sphere give it
+        a unit.
+
+    Example:
+        >>> distance([[1, 0], [0, 0]], [[0, 0], [0, 1]], ground="l1")
+        2.0
+        >>> distance([1, 0, 0, 0], [0, 0, 0, 1], periodic=True)
+        1.0
     """
-    pairs = _pairs([("a", a)], [("b", b)], locals())
-    return pairs.solve_one(0, 0, solver, threads, time_limit).distance
+    return solve(**locals()).distance
 
 
 def pairwise(
@@ -131,149 +145,65 @@ def pairwise(
     radius: float | None = None,
     density: bool = False,
 ) -> Floats:
-    """The matrix of distances from each of `histograms` to each of `others`, or among `histograms`.
+    """The distances between many histograms, which are all brought onto one grid.
 
-    Each is a sequence, or a mapping whose values are taken in order. All share one grid.
-    Pairs are spread over `threads`, and `time_limit` is for each pair. The other arguments are those of `solve`.
+    Args:
+        histograms: A sequence of histograms, or a mapping whose values are taken in order.
+        others: A second such group. Without it, `histograms` are compared with each other.
+        threads: The pairs are spread over this many cores; by default over all.
+        time_limit: Seconds for each pair. The other keywords are as in `solve`.
+
+    Returns:
+        A matrix with a row for each of `histograms`, and a column for each of `others`.
+
+    Example:
+        >>> pairwise([[1, 0, 0], [0, 1, 0], [0, 0, 1]])
+        array([[0., 1., 2.],
+               [1., 0., 1.],
+               [2., 1., 0.]])
     """
+    arguments = locals()
     rows = named_members(histograms, "histograms")
     columns = None if others is None else named_members(others, "others")
     if not rows and not columns:
         return np.zeros((0, 0))
-    pairs = _pairs(rows, columns, locals())
-    return pairs.solve(solver, threads, time_limit)
+    return _checked_pairs(rows, columns, arguments).solve_all(solver, threads, time_limit)
 
 
-class Keywords(NamedTuple):
-    """What defines a problem, besides its grid."""
-
-    ground: str = "l2"
-    L: int | None = None
-    tolerance: float | None = None
-    unbalanced_cost: float | None = None
-
-
-def _pairs(rows: Named, columns: Named | None, arguments: dict[str, Any]) -> "Pairs":
+def _checked_pairs(rows: Named, columns: Named | None, arguments: dict[str, Any]) -> Pairs:
     """Check the arguments of a public function, which are given by name, and warn its caller."""
     keywords = Keywords(**{name: arguments[name] for name in Keywords._fields})
-    about_the_grid = {f.name: arguments[f.name] for f in fields(Wishes) if f.name in arguments}
-    wishes = Wishes(**about_the_grid, keep_totals=keywords.unbalanced_cost is not None)
+    about_the_grid = arguments.keys() & {field.name for field in fields(Wishes)}
+    wishes = Wishes(
+        keep_totals=keywords.unbalanced_cost is not None,
+        **{name: arguments[name] for name in about_the_grid},
+    )
     notices: list[str] = []
     common = common_grid(rows + (columns or []), arguments["mask"], wishes, notices.append)
     pairs = Pairs(common, None if columns is None else len(rows), keywords)
     for notice in notices:
-        warnings.warn(notice, UserWarning, stacklevel=3)
+        _warn(notice, UserWarning)
     if pairs.indices:
         _warn_if_slow(pairs.first, arguments["solver"])
     return pairs
 
 
-class Pairs:
-    """Histograms to compare, all checked before any is solved.
-
-    The first `split` are compared with the rest. Without it, all are compared with each other.
-    """
-
-    def __init__(self, common: Common, split: int | None, keywords: Keywords) -> None:
-        self.common, self.keywords = common, keywords
-        everything = range(len(common.histograms))
-        self.rows = everything[:split]
-        self.columns = self.rows if split is None else everything[split:]
-        rows, columns = range(len(self.rows)), range(len(self.columns))
-        self.indices = list(combinations(rows, 2) if split is None else product(rows, columns))
-        if self.indices:
-            self.first = self._problem(self.rows[0], self.columns[self.indices[0][1]])
-        if len(self.indices) != 1:
-            for other in everything:
-                self._problem(0, other)
-
-    def _problem(self, first: int, second: int) -> Problem:
-        (first_name, a), (second_name, b) = (self.common.histograms[k] for k in (first, second))
-        return make_problem(
-            a,
-            b,
-            spacing=self.common.spacing,
-            mask=self.common.mask,
-            periodic=self.common.periodic,
-            sphere=self.common.sphere,
-            names=(first_name, second_name),
-            **self.keywords._asdict(),
-        )
-
-    def binning_error(self, i: int, j: int) -> float:
-        return (
-            self.common.binning_errors[self.rows[i]] + self.common.binning_errors[self.columns[j]]
-        )
-
-    def solve_one(
-        self,
-        i: int,
-        j: int,
-        solver: str,
-        threads: int | None,
-        time_limit: float | None,
-        progress: Progress | None = None,
-        abandoned: Event | None = None,
-    ) -> Solution:
-        is_first = (i, j) == self.indices[0]
-        problem = self.first if is_first else self._problem(self.rows[i], self.columns[j])
-        error = self.binning_error(i, j)
-        try:
-            solution = solve_problem(problem, solver, threads, time_limit, progress, abandoned)
-        except TimeLimitError as stop:
-            raise TimeLimitError(
-                max(stop.lower_bound - error, 0), stop.upper_bound + error
-            ) from None
-        solution.binning_error, solution.coordinates = error, self.common.coordinates
-        solution._axes = self.common.axes if solution.coordinates else None
-        return solution
-
-    def solve(
-        self,
-        solver: str,
-        threads: int | None,
-        time_limit: float | None,
-        done: Callable[[Solution], object] | None = None,
-    ) -> Floats:
-        """The matrix of distances. `done` is shown each solution."""
-        matrix = np.zeros((len(self.rows), len(self.columns)))
-        cores = usable_cores() if threads is None else counting(threads, "threads")
-        if not self.indices:
-            return matrix
-        chosen, formulation = choose(self.first, solver, time_limit)
-        fitting = int(usable_memory() // chosen.expected_bytes(self.first, formulation))
-        workers = max(1, min(cores, len(self.indices), fitting))
-        abandoned = Event()
-        errors: list[Exception] = []
-
-        def work(pair: tuple[int, int]) -> None:
-            if abandoned.is_set():
-                return
-            try:
-                solution = self.solve_one(
-                    *pair, solver, cores // workers, time_limit, abandoned=abandoned
-                )
-                matrix[pair] = solution.distance
-                if done:
-                    done(solution)
-            except Exception as error:
-                errors.append(error)  # before the others stop, since they then raise errors too
-                abandoned.set()
-
-        try:
-            in_background(lambda: side_by_side(work, self.indices, workers), poll=lambda: None)
-        finally:
-            abandoned.set()
-        if errors:
-            raise errors[0]
-        return matrix + matrix.T if self.columns is self.rows else matrix
-
-
 def _warn_if_slow(problem: Problem, solver: str) -> None:
-    if (seconds := expected_seconds(problem, solver)) > SLOW_SECONDS:
-        warnings.warn(
-            f"solving {shape_text(problem.shape)} bins may take {duration(seconds)}; tolerance=0.01 is much faster "
-            "than an exact distance, and so are fewer bins",
+    """Tell the caller of a solve that may take minutes, before it starts."""
+    seconds = expected_seconds(problem, solver)
+    if seconds > SLOW_SECONDS:
+        _warn(
+            f"solving {shape_text(problem.shape)} bins may take {duration(seconds)}; "
+            "tolerance=0.01 is much faster than an exact distance, and so are fewer bins",
             RuntimeWarning,
-            stacklevel=4,
         )
+
+
+def _warn(message: str, category: type[Warning]) -> None:
+    """Warn, with the place of the first caller outside this file."""
+    frame = inspect.currentframe()
+    level = 1
+    while frame and frame.f_globals is globals():
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, category, stacklevel=level)

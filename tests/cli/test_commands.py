@@ -140,7 +140,7 @@ def test_pairwise_keeps_names_as_text(command):
 
 
 def test_pairwise_names_a_bad_file_before_any_work(command, pair, monkeypatch):
-    monkeypatch.setattr("kwflow.api.solve_problem", lambda *_, **__: pytest.fail("work began"))
+    monkeypatch.setattr("kwflow.pairs.solve_problem", lambda *_, **__: pytest.fail("work began"))
     Path("bad.png").write_text("not a picture")
     status, _, errors = command("pairwise", *pair, "bad.png", "-o", "matrix.csv")
     assert (status, "bad.png" in errors, Path("matrix.csv").exists()) == (2, True, False)

@@ -8,7 +8,7 @@ from oracles import at
 from scipy import sparse
 
 import kwflow
-from kwflow.core import proof_loops
+from kwflow.core.proof import loops
 
 A, B = np.random.default_rng(0).random((2, 12, 14)) ** 4
 EVERY_KIND = [
@@ -109,14 +109,12 @@ def test_a_huge_price_hides_no_detour(cost, shape):
 
 def test_few_occupied_bins_are_checked_in_pairs(monkeypatch):
     a, b = at((300, 300), 0, 0) + at((300, 300), 299, 5), at((300, 300), 131, 299)
-    solution, steps, real = kwflow.solve(a, b), [], proof_loops.steepest_step
-    monkeypatch.setattr(
-        proof_loops, "steepest_step", lambda *given: steps.append(1) or real(*given)
-    )
+    solution, steps, real = kwflow.solve(a, b), [], loops.steepest_step
+    monkeypatch.setattr(loops, "steepest_step", lambda *given: steps.append(1) or real(*given))
     assert solution.verify()
     assert len(steps) < 200
     # With steps that never settle anything, the pairs alone must find the fault.
-    monkeypatch.setattr(proof_loops, "steepest_step", lambda *given: 1.0)
+    monkeypatch.setattr(loops, "steepest_step", lambda *given: 1.0)
     assert solution.verify()
     rejects(solution, "between two occupied bins", potential=solution.potential + 1e-4 * a)
 

@@ -3,7 +3,10 @@
 import numpy as np
 import pytest
 
-from kwflow.engine import clusters, estimates, pool, solve, tolerance
+from kwflow.engine import estimates, solve
+from kwflow.engine.long_arcs import pool
+from kwflow.engine.simplex import clusters
+from kwflow.engine.windows import tolerance
 
 
 @pytest.fixture

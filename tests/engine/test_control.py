@@ -15,8 +15,9 @@ from oracles import lengths
 
 import kwflow
 from kwflow.core.ground import Metric
-from kwflow.engine import levels, solve
-from kwflow.engine.grid import FLOW
+from kwflow.engine import solve
+from kwflow.engine.ground.grid import FLOW
+from kwflow.engine.tiles import levels
 from kwflow.study.datasets.synthetic import Synthetic
 
 

@@ -7,9 +7,9 @@ from random_inputs import pair, some_mask
 from scipy import ndimage
 
 import kwflow
-from kwflow import api
 from kwflow.core.problem import make_problem
-from kwflow.engine import tolerance
+from kwflow.engine.windows import tolerance
+from kwflow.solvers.dispatch import solve_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 GROUNDS = ["l2", "l1", "l2", "linf"]
@@ -145,7 +145,7 @@ def test_every_early_bound_brackets_the_truth(request, seed):
         random.integers(4)
     ]
     heard = []
-    api.solve_problem(
+    solve_problem(
         make_problem(a, b, **keywords), "auto", 1, None, lambda _, *bounds: heard.append(bounds)
     )
     truth = kwflow.distance(a, b, **keywords | {"tolerance": None})

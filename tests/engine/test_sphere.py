@@ -6,13 +6,13 @@ from oracles import along_steps, at, by_dense_costs, great_circles
 from random_inputs import pair
 
 import kwflow
-from kwflow import api
-from kwflow.core import proof_loops, proof_sphere
+from kwflow.core.proof import loops, sphere_pairs
 from kwflow.core.sphere import make_sphere
 from kwflow.engine import estimates
-from kwflow.engine.crew import Crew
 from kwflow.engine.exact import Terrain, fan_for_tiles, make_ruler
-from kwflow.engine.sphere_search import lowered_on_globe
+from kwflow.engine.long_arcs.sphere_search import lowered_on_globe
+from kwflow.engine.workers import Workers
+from kwflow.solvers.dispatch import solve_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore:. is read as")
 SIDES = [1, 2, 3, 5, 8, 13, 17, 23, 32, 37]
@@ -182,12 +182,12 @@ def test_both_searches_of_all_pairs_miss_nothing(seed):
 
     with np.errstate(divide="ignore", invalid="ignore"):
         steepest = np.nanmax((potential[:, None] - potential) / costs)
-    found = proof_sphere.steepest_move(potential.reshape(shape), proof_loops.ground_of(problem))
+    found = sphere_pairs.steepest_move(potential.reshape(shape), loops.ground_of(problem))
     assert found == pytest.approx(max(steepest, 1), rel=1e-8)
 
     ruler = make_ruler(problem.metric, shape)
     terrain = Terrain(shape, ruler, lambda ruler, shape: fan_for_tiles(ruler, shape, 1))
-    lowered = lowered_on_globe(potential.reshape(shape) * ruler.ticks, terrain, Crew(1))
+    lowered = lowered_on_globe(potential.reshape(shape) * ruler.ticks, terrain, Workers(1))
     expected = (potential + costs).min(axis=1)
     assert lowered.ravel() / ruler.ticks == pytest.approx(expected, abs=1e-10 * costs.max())
 
@@ -199,7 +199,7 @@ def test_every_early_bound_brackets_the_truth(request, seed):
     shape = int(random.choice([21, 34])), int(random.choice([65, 70]))
     (a, b), where = pair(random, shape), coordinates(random, shape)
     problem, heard = solve(a, b, **where)._problem, []
-    solution = api.solve_problem(problem, "auto", 1, None, lambda _, *bounds: heard.append(bounds))
+    solution = solve_problem(problem, "auto", 1, None, lambda _, *bounds: heard.append(bounds))
     lower, upper = np.transpose(heard)
     assert lower.max() <= solution.distance <= upper.min()
 

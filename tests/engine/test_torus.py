@@ -6,9 +6,9 @@ from oracles import along_steps, at, by_dense_costs, wrapped_lengths
 from random_inputs import pair, some_mask
 
 import kwflow
-from kwflow import api
 from kwflow.core.problem import make_problem
-from kwflow.engine import tolerance
+from kwflow.engine.windows import tolerance
+from kwflow.solvers.dispatch import solve_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore:. is read as")
 SIDES = [1, 2, 3, 4, 5, 7, 8, 13, 16, 17, 23, 31, 32, 33, 37]
@@ -167,7 +167,7 @@ def test_every_early_bound_brackets_the_truth(request, seed):
     a, b = at(shape, 0, 0), at(shape, -1, -1)  # neighbours that a coarser level sets far apart
     a, b = (a, b) if seed % 4 < 2 else pair(random, shape)
     heard = []
-    solution = api.solve_problem(
+    solution = solve_problem(
         make_problem(a, b, **keywords), "auto", 1, None, lambda _, *bounds: heard.append(bounds)
     )
     lower, upper = np.transpose(heard)

@@ -5,8 +5,8 @@ import pytest
 from oracles import at, by_pot
 
 import kwflow
-from kwflow.core import proof
 from kwflow.core.problem import make_problem
+from kwflow.core.proof import checker
 from kwflow.core.solution import conclude
 from kwflow.solvers import registry, stabilised_sinkhorn
 from kwflow.solvers.base import Settings, size_of
@@ -25,7 +25,7 @@ def run(name, a=A, b=B, ground="l2", formulation="bipartite", regularisation=Non
     solver = SOLVERS[name](problem, Settings(formulation, regularisation))
     solver.run()
     solution = conclude(problem, solver.answer(), name)
-    proof.check_flow(problem, solution)
+    checker.check_flow(problem, solution)
     return solver, solution
 
 

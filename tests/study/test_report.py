@@ -9,8 +9,10 @@ import pytest
 
 from kwflow import InputError
 from kwflow.study import folder, optima
-from kwflow.study.report import claims, formats, misprints, paper, tables
-from kwflow.study.report.value_claims import arcs_of
+from kwflow.study.report import paper
+from kwflow.study.report.claims import catalogue, misprints
+from kwflow.study.report.claims.value_claims import arcs_of
+from kwflow.study.report.tables import contents, formats
 from kwflow.study.runs import journal, rows
 
 VERSION_1 = Path(__file__).with_name("version_1")
@@ -97,7 +99,7 @@ EVIDENCE = {
 
 
 def verdict(runs, number):
-    return claims.judge(runs)[number - 1].verdict
+    return catalogue.judge(runs)[number - 1].verdict
 
 
 @pytest.mark.parametrize("number", EVIDENCE)
@@ -152,7 +154,7 @@ def test_an_impossible_result_is_named(other, message):
 def test_unfinished_pairs_never_give_a_plain_mean():
     stopped = {"second": "1004", "status": "time_limit", "distance": None, "solve_seconds": None}
     runs = made_up({}, {"second": "1003", "solve_seconds": 3, "machine": "another"}, stopped)
-    table = tables.build("exact_times", runs)
+    table = contents.build("exact_times", runs)
     for text in (formats.as_csv(table, runs), formats.as_markdown(table), formats.as_latex(table)):
         assert all(
             part in text
@@ -161,15 +163,15 @@ def test_unfinished_pairs_never_give_a_plain_mean():
 
 
 def test_both_errors_are_given():
-    (row,) = tables.build("approximation_error", made_up({}, {"L": 2, "distance": 1.02})).rows
+    (row,) = contents.build("approximation_error", made_up({}, {"L": 2, "distance": 1.02})).rows
     assert (row["max_error_percent"], row["max_excess_percent"]) == pytest.approx((2 / 1.02, 2))
 
 
 @pytest.mark.parametrize(
-    ("name", "status"), list(product(tables.BUILDERS, ["optimal", "out_of_memory"]))
+    ("name", "status"), list(product(contents.BUILDERS, ["optimal", "out_of_memory"]))
 )
 def test_any_subset_gives_a_table_or_says_what_it_lacks(name, status):
-    table = tables.build(name, made_up({"ground": "l1", "status": status}))
+    table = contents.build(name, made_up({"ground": "l1", "status": status}))
     assert table.rows or "which this run lacks" in formats.as_markdown(table)
 
 

@@ -41,6 +41,11 @@ SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU_Memory
 SchedulerParameters=batch_sched_delay=0
 SlurmdParameters=config_overrides
+# Jobs that outgrow their memory are killed, as they are on a real cluster.
+JobAcctGatherType=jobacct_gather/linux
+JobAcctGatherParams=OverMemoryKill
+JobAcctGatherFrequency=task=1
+KillWait=5
 JobCompType=jobcomp/filetxt
 JobCompLoc=$home/jobs.txt
 NodeName=node NodeHostname=localhost NodeAddr=127.0.0.1 CPUs=$(nproc) RealMemory=16000

@@ -16,8 +16,9 @@ rule solve:
     priority: 1
     resources:
         real_cores=1,
-        mem_mb=lambda wildcards: study.megabytes(wildcards.batch),
-        runtime=lambda wildcards: study.minutes(wildcards.batch),
+        mem_mb=lambda wildcards, attempt: study.allowance(wildcards.batch, attempt).megabytes,
+        runtime=lambda wildcards, attempt: study.allowance(wildcards.batch, attempt).minutes,
+        attempt=lambda wildcards, attempt: str(attempt),  # as text, which a group does not add up
     script:
         "../scripts/solve.py"
 

@@ -1,5 +1,5 @@
 from kwflow.study import folder
-from kwflow.study.report import publish
+from kwflow.study.report.pages import publish
 from kwflow.study.runs import rows
 from kwflow.study.workflow import one_line_errors
 

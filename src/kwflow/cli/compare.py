@@ -8,7 +8,6 @@ import time
 from pathlib import Path
 from typing import Any
 
-from kwflow import api
 from kwflow.cli.notices import Notices
 from kwflow.cli.request import DEFAULT_TOLERANCE, Loaded, Request
 from kwflow.core.errors import InputError
@@ -16,10 +15,11 @@ from kwflow.core.histogram import shape_text
 from kwflow.core.located import Histogram, Scatter
 from kwflow.core.problem import Problem
 from kwflow.core.solution import Solution
-from kwflow.core.wording import duration
 from kwflow.files.matrix_output import matrix_as_text, write_matrix
 from kwflow.files.writing import replacing
+from kwflow.pairs import SLOW_SECONDS, Pairs
 from kwflow.solvers.dispatch import expected_seconds
+from kwflow.wording import duration
 
 QUIET_SECONDS = 2.0  # before any progress is shown
 LOG_SECONDS = 15.0  # between its lines in a log, while the bounds stand still
@@ -32,7 +32,7 @@ def distance(request: Request) -> None:
         )
     notices = Notices()
     loaded = request.load(notices, _check_two)
-    pairs = api.Pairs(loaded.common, 1, loaded.keywords)
+    pairs = Pairs(loaded.common, 1, loaded.keywords)
     problem = pairs.first
     _announce(request, loaded, pairs, notices)
     started = time.perf_counter()
@@ -100,7 +100,7 @@ def pairwise(request: Request) -> None:
 
     notices = Notices()
     loaded = request.load(notices, _check_several)
-    pairs = api.Pairs(loaded.common, loaded.split, loaded.keywords)
+    pairs = Pairs(loaded.common, loaded.split, loaded.keywords)
     _announce(request, loaded, pairs, notices)
     with Progress(
         *Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True)
@@ -112,7 +112,7 @@ def pairwise(request: Request) -> None:
                 solution.verify()
             bar.advance(task)
 
-        matrix = pairs.solve(request.solver, request.threads, request.time_limit, done)
+        matrix = pairs.solve_all(request.solver, request.threads, request.time_limit, done)
     names = [name for name, _ in loaded.common.histograms]
     rows, columns = [names[k] for k in pairs.rows], [names[k] for k in pairs.columns]
     if request.output:
@@ -131,7 +131,7 @@ def pairwise(request: Request) -> None:
         _save(draw_matrix(matrix, rows, columns, loaded.unit), request.plot)
 
 
-def _accuracy(pairs: api.Pairs) -> str:
+def _accuracy(pairs: Pairs) -> str:
     gap = pairs.first.tolerance or pairs.first.error_bound(pairs.first.L)
     binning_error = max(pairs.binning_error(*pair) for pair in pairs.indices)
     solved = (
@@ -147,7 +147,7 @@ def _rounded_up(bound: float) -> str:
     return f"{math.ceil(bound / unit) * unit:.3g}"
 
 
-def _announce(request: Request, loaded: Loaded, pairs: api.Pairs, notices: Notices) -> None:
+def _announce(request: Request, loaded: Loaded, pairs: Pairs, notices: Notices) -> None:
     problem, totals, one_pair = pairs.first, loaded.common.totals, len(pairs.indices) == 1
     low, high = min(totals), max(totals)
     if request.unbalanced_cost is None and not math.isclose(low, high, rel_tol=1e-6):
@@ -163,7 +163,7 @@ def _announce(request: Request, loaded: Loaded, pairs: api.Pairs, notices: Notic
             f"{shape_text(problem.shape)} bins: proving a tolerance of {DEFAULT_TOLERANCE:.1%}; "
             f"--exact takes longer{quicker}"
         )
-    if (seconds := expected_seconds(problem, request.solver)) > api.SLOW_SECONDS:
+    if (seconds := expected_seconds(problem, request.solver)) > SLOW_SECONDS:
         could_be_looser = problem.mask is None and (problem.tolerance or 0) < 0.01
         faster = (
             "--tolerance 0.01"

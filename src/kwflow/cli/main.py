@@ -8,6 +8,7 @@ import typer
 from typer import Argument, Option
 
 import kwflow
+from kwflow.cli.flags import with_shared_flags
 from kwflow.core.errors import InputError, ProofError, SolverError, TimeLimitError
 
 app = typer.Typer(
@@ -17,77 +18,6 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-
-Ground = Annotated[str, Option(metavar="l2|l1|linf|sphere", help="The ground distance.")]
-Periodic = Annotated[
-    str | None, Option(metavar="x|y|xy", help="The axes that wrap round; x runs along the rows.")
-]
-Radius = Annotated[
-    float | None, Option(metavar="R", help="Of the sphere; by default the Earth's, in km.")
-]
-Density = Annotated[
-    bool, Option("--density", help="On the sphere, values are for each unit of area.")
-]
-Reach = Annotated[
-    int | None,
-    Option("-L", metavar="N", help="For l2, allow moves of up to N bins down and across."),
-]
-Exact = Annotated[bool, Option("--exact", help="Solve exactly, however long it takes.")]
-Tolerance = Annotated[
-    float | None, Option(metavar="GAP", help="Stop once this relative gap is proved.")
-]
-Solver = Annotated[str, Option(metavar="NAME", help="auto, engine, lemon, ortools, pot...")]
-Threads = Annotated[int | None, Option(metavar="N", help="By default, all cores.")]
-TimeLimit = Annotated[
-    float | None, Option(metavar="SECONDS", help="Give up a solve after this long, with bounds.")
-]
-Spacing = Annotated[
-    str | None,
-    Option(metavar="S|DOWN,ACROSS|auto", help="The size of a bin; auto takes it from the files."),
-]
-Mask = Annotated[
-    Path | None, Option(metavar="FILE", help="An image or matrix, not zero where mass may pass.")
-]
-Unbalanced = Annotated[
-    float | None, Option(metavar="C", help="Keep the totals; create or destroy mass at C a unit.")
-]
-Resize = Annotated[
-    str | None, Option(metavar="N|HxW", help="Resample to N bins on the longer side, or to HxW.")
-]
-Invert = Annotated[bool, Option("--invert", help="In images, dark is mass.")]
-NanAsZero = Annotated[bool, Option("--nan-as-zero", help="Count missing values as no mass.")]
-Header = Annotated[
-    bool | None, Option("--header/--no-header", help="Whether a first row of numbers is labels.")
-]
-Index = Annotated[
-    bool | None, Option("--index/--no-index", help="Whether the first column is labels.")
-]
-Decimal = Annotated[str | None, Option(metavar=".|,", help="The decimal mark of tables.")]
-Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")]
-Points = Annotated[
-    bool | None,
-    Option("--points/--no-points", help="Whether tables are lists of x, y and weights."),
-]
-Weights = Annotated[
-    str | None, Option(metavar="A,B", help="The columns of weights in a point list.")
-]
-CellSize = Annotated[
-    float | None, Option(metavar="S", help="Gather points in square cells of this size.")
-]
-By = Annotated[
-    str | None, Option(metavar="COLUMN", help="Split a point list into a histogram for each value.")
-]
-Variable = Annotated[
-    str | None, Option(metavar="NAME", help="The array in a NetCDF, HDF5, .mat, .npz or FITS file.")
-]
-Band = Annotated[int | None, Option(metavar="N", help="The band, frame or layer, counted from 1.")]
-Colormap = Annotated[
-    str | None, Option(metavar="NAME", help="Read the values of a matplotlib heat map back.")
-]
-IgnoreCoordinates = Annotated[
-    bool, Option("--ignore-coordinates", help="Compare bin by bin, wherever the bins lie.")
-]
-Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw the result, as PNG, PDF or SVG.")]
 
 
 def _version(asked: bool) -> None:
@@ -114,6 +44,7 @@ def overview(
 
 
 @app.command()
+@with_shared_flags
 def distance(
     files: Annotated[
         list[Path],
@@ -122,36 +53,8 @@ def distance(
             help="Two files, or one point list with two weights. - is standard input.",
         ),
     ],
-    ground: Ground = "l2",
-    L: Reach = None,
-    exact: Exact = False,
-    tolerance: Tolerance = None,
     json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
-    plot: Plot = None,
-    spacing: Spacing = None,
-    periodic: Periodic = None,
-    radius: Radius = None,
-    density: Density = False,
-    mask: Mask = None,
-    unbalanced_cost: Unbalanced = None,
-    resize: Resize = None,
-    invert: Invert = False,
-    nan_as_zero: NanAsZero = False,
-    header: Header = None,
-    index: Index = None,
-    decimal: Decimal = None,
-    sheet: Sheet = None,
-    points: Points = None,
-    weights: Weights = None,
-    by: By = None,
-    cell_size: CellSize = None,
-    variable: Variable = None,
-    band: Band = None,
-    colormap: Colormap = None,
-    ignore_coordinates: IgnoreCoordinates = False,
-    solver: Solver = "auto",
-    threads: Threads = None,
-    time_limit: TimeLimit = None,
+    **flags: Any,
 ) -> None:
     """The distance between two images, rasters, matrices or point lists.
 
@@ -167,13 +70,13 @@ def distance(
       kwflow distance model.nc observed.nc --ground sphere --density
       kwflow distance population.csv --by year --exact
     """
-    flags = locals()
     from kwflow.cli import compare, request
 
-    compare.distance(request.Request(**flags))
+    compare.distance(request.Request(files, json=json, **flags))
 
 
 @app.command()
+@with_shared_flags
 def pairwise(
     files: Annotated[
         list[Path], Argument(metavar="FILES...", help="Images, matrices or point lists.")
@@ -184,35 +87,7 @@ def pairwise(
     against: Annotated[
         list[Path] | None, Option(metavar="FILE", help="Compare with this file only; repeatable.")
     ] = None,
-    ground: Ground = "l2",
-    L: Reach = None,
-    exact: Exact = False,
-    tolerance: Tolerance = None,
-    plot: Plot = None,
-    spacing: Spacing = None,
-    periodic: Periodic = None,
-    radius: Radius = None,
-    density: Density = False,
-    mask: Mask = None,
-    unbalanced_cost: Unbalanced = None,
-    resize: Resize = None,
-    invert: Invert = False,
-    nan_as_zero: NanAsZero = False,
-    header: Header = None,
-    index: Index = None,
-    decimal: Decimal = None,
-    sheet: Sheet = None,
-    points: Points = None,
-    weights: Weights = None,
-    by: By = None,
-    cell_size: CellSize = None,
-    variable: Variable = None,
-    band: Band = None,
-    colormap: Colormap = None,
-    ignore_coordinates: IgnoreCoordinates = False,
-    solver: Solver = "auto",
-    threads: Threads = None,
-    time_limit: TimeLimit = None,
+    **flags: Any,
 ) -> None:
     """A labelled matrix of distances, as CSV or in the format that --output names.
 
@@ -221,10 +96,9 @@ def pairwise(
       kwflow pairwise maps/*.png -o matrix.csv --plot matrix.png
       kwflow pairwise models/*.npy --against truth.npy
     """
-    flags = locals()
     from kwflow.cli import compare, request
 
-    compare.pairwise(request.Request(**flags))
+    compare.pairwise(request.Request(files, output=output, against=against, **flags))
 
 
 @app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
@@ -264,19 +138,20 @@ def check(
     raise typer.Exit(reproduction.check(results, tolerance))
 
 
-def main(arguments: list[str] | None = None) -> Any:
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. An error that a user can act on becomes one line and an exit status."""
     try:
         app(arguments, prog_name="kwflow")
-    except (
-        InputError,
-        TimeLimitError,
-        SolverError,
-        ProofError,
-        MemoryError,
-        OverflowError,
-    ) as error:
-        message = "out of memory; try --resize" if isinstance(error, MemoryError) else str(error)
-        print("kwflow: error:", *message.splitlines(), file=sys.stderr)
-        sys.exit(
-            2 if isinstance(error, InputError) else 3 if isinstance(error, TimeLimitError) else 1
-        )
+    except InputError as error:
+        _fail(str(error), status=2)
+    except TimeLimitError as error:
+        _fail(str(error), status=3)
+    except (SolverError, ProofError, OverflowError) as error:
+        _fail(str(error), status=1)
+    except MemoryError:
+        _fail("out of memory; try --resize", status=1)
+
+
+def _fail(message: str, status: int) -> None:
+    print("kwflow: error:", *message.splitlines(), file=sys.stderr)
+    sys.exit(status)

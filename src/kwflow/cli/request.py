@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from kwflow.api import Keywords
+from kwflow.cli.flags import SharedFlags
 from kwflow.cli.notices import Notices, cell_size_notice, read_line
 from kwflow.core.errors import InputError
 from kwflow.core.ground import SPHERE
@@ -20,6 +20,7 @@ from kwflow.inputs.common import Common, bring_together
 from kwflow.inputs.resize import RESIZABLE_BINS
 from kwflow.inputs.terms import COMMAND
 from kwflow.inputs.wishes import Wishes
+from kwflow.pairs import Keywords
 
 EXACT_BINS = 20_000  # about 141x141; with no flags, larger grids get a tolerance
 DEFAULT_TOLERANCE = 0.005
@@ -35,37 +36,10 @@ class Loaded(NamedTuple):
 
 
 @dataclass
-class Request:
+class Request(SharedFlags):
+    """One call of `distance` or `pairwise`: its files, its own flags, and the shared ones."""
+
     files: list[Path]
-    ground: str
-    L: int | None
-    exact: bool
-    tolerance: float | None
-    plot: Path | None
-    spacing: str | None
-    periodic: str | None
-    radius: float | None
-    density: bool
-    mask: Path | None
-    unbalanced_cost: float | None
-    resize: str | None
-    invert: bool
-    nan_as_zero: bool
-    header: bool | None
-    index: bool | None
-    decimal: str | None
-    sheet: str | None
-    points: bool | None
-    weights: str | None
-    by: str | None
-    cell_size: float | None
-    variable: str | None
-    band: int | None
-    colormap: str | None
-    ignore_coordinates: bool
-    solver: str
-    threads: int | None
-    time_limit: float | None
     json: bool = False
     output: Path | None = None
     against: list[Path] | None = None

@@ -3,8 +3,8 @@
 import numpy as np
 
 from kwflow.core.ground import Shape
-from kwflow.core.jit import compiled
 from kwflow.core.mask import Flags
+from kwflow.runtime.jit import compiled
 
 
 @compiled

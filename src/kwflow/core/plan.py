@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from kwflow.core.ground import Floats
-from kwflow.core.jit import compiled
+from kwflow.runtime.jit import compiled
 
 
 def coupling(flow: Any, staying: Floats) -> Any:

@@ -1,6 +1,7 @@
 """One transport problem, checked."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral, Real
@@ -15,6 +16,7 @@ from kwflow.core.histogram import Array, as_array, as_histogram, place, shape_te
 from kwflow.core.mask import Flags, bins_of_regions, check_balance, regions
 from kwflow.core.sphere import Sphere
 
+Progress = Callable[[str, float, float], None]  # hears what a solve is doing, and its two bounds
 MASK_L = 3  # the L of a masked problem that names none
 # The longest move over the shortest; beyond it, lengths no longer fit the solvers' integers.
 MAX_SPAN = 2**24

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from kwflow.core import proof, unbalanced
+from kwflow.core import unbalanced
 from kwflow.core.errors import InputError
 from kwflow.core.ground import Floats, Integers
 from kwflow.core.located import Axis
 from kwflow.core.problem import Problem
+from kwflow.core.proof import checker
 from kwflow.core.supply import CHUNK, EPSILON
-from kwflow.core.threads import side_by_side
+from kwflow.runtime.threads import side_by_side
 
 
 class Answer(NamedTuple):
@@ -63,7 +64,7 @@ class Solution:
 
     def verify(self) -> bool:
         """Check the proof, with code that no solver uses. Returns True, or raises `ProofError`."""
-        proof.verify(self._problem, self)
+        checker.verify(self._problem, self)
         return True
 
     def plan(self) -> Any:

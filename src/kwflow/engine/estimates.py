@@ -7,8 +7,8 @@ slow solves, and no result depends on them being right.
 import numpy as np
 
 from kwflow.engine.exact import stencil_reach
+from kwflow.engine.ground.terrain import coarsen
 from kwflow.engine.task import Task
-from kwflow.engine.terrain import coarsen
 
 MILLION = 2**20
 SPHERE_FACTOR = 2.5

@@ -8,14 +8,14 @@ import numpy as np
 
 from kwflow.core.ground import Floats, Integers, Shape, coprime_steps
 from kwflow.core.mask import regions
-from kwflow.engine.crew import Crew
-from kwflow.engine.grid import MAX_POTENTIAL, Grid, Ruler, make_ruler, unpadded
-from kwflow.engine.levels import solve_levels
-from kwflow.engine.long_arcs import LongArcs
-from kwflow.engine.sphere_fan import fan_for_tiles
+from kwflow.engine.ground.grid import MAX_POTENTIAL, Grid, Ruler, make_ruler, unpadded
+from kwflow.engine.ground.sphere_fan import fan_for_tiles
+from kwflow.engine.ground.terrain import Stencil, Terrain, stencil_on_sphere
+from kwflow.engine.long_arcs.rounds import LongArcs
+from kwflow.engine.simplex.tree import Tree, loaded_arcs
 from kwflow.engine.task import Bounds, Result, Task
-from kwflow.engine.terrain import Stencil, Terrain, stencil_on_sphere
-from kwflow.engine.tree import Tree, loaded_arcs
+from kwflow.engine.tiles.levels import solve_levels
+from kwflow.engine.workers import Workers
 
 WIDEST_STENCIL = 16  # a larger L is reached through the pool
 HEAD_START_BINS = 256**2  # from this size on, coarse levels get some long arcs too
@@ -68,7 +68,7 @@ def _terrain(task: Task, ruler: Ruler, reach: int) -> Terrain:
     )
 
 
-def solve_exactly(task: Task, bounds: Bounds, crew: Crew) -> Result:
+def solve_exactly(task: Task, bounds: Bounds, workers: Workers) -> Result:
     """On the task's graph. With a tolerance and no L, it ends once the gap is proved."""
     ruler = make_ruler(task.metric, task.shape, task.longest_route)
     stencil = stencil_reach(task)
@@ -85,17 +85,17 @@ def solve_exactly(task: Task, bounds: Bounds, crew: Crew) -> Result:
         kept = 0  # no stencil has a bound there
 
     bounds.say("solving")
-    for tree, level, side in solve_levels(task.supply, _terrain(task, ruler, stencil), crew):
+    for tree, level, side in solve_levels(task.supply, _terrain(task, ruler, stencil), workers):
         if task.mask is None:  # a coarser mask allows other routes
             cost = _cost(tree, ruler)
             bounds.note(cost * kept, cost, side)
         bounds.say(f"solved {level.shape[0]}x{level.shape[1]}")
         if side > 1 and wants_head_start:
-            for _ in LongArcs(tree, level, reach, crew).guess_rounds(HEAD_START_GUESSES):
+            for _ in LongArcs(tree, level, reach, workers).guess_rounds(HEAD_START_GUESSES):
                 pass
     potential = None
     if needs_long_arcs:
-        potential = _add_long_arcs(task, LongArcs(tree, level, reach, crew), bounds)
+        potential = _add_long_arcs(task, LongArcs(tree, level, reach, workers), bounds)
     if potential is None:
         potential = unpadded(level.grid, tree.potential)
     return _result(task, tree, level.grid, ruler, potential)

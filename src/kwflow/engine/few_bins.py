@@ -8,17 +8,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy import int64, uint32
 
-from kwflow.core import lanes
 from kwflow.core.ground import Floats, Integers
-from kwflow.core.jit import kernel, step
-from kwflow.engine.cluster_pivot import is_full, pivot_in_clusters, potential_of
-from kwflow.engine.clusters import Clusters, cut_into_clusters, make_clusters, settle
-from kwflow.engine.crew import Crew
-from kwflow.engine.grid import ARC, BLOCK, LEAF, Records, blocks, make_ruler
-from kwflow.engine.norm import Ball, Chart, Norm, Spots, lengths, make_chart, make_norm, quadrant_of
-from kwflow.engine.schedule import leaf_number
-from kwflow.engine.task import Bounds, Result, Task
-from kwflow.engine.tree import (
+from kwflow.engine.ground.grid import ARC, BLOCK, LEAF, Records, blocks, make_ruler
+from kwflow.engine.ground.norm import (
+    Ball,
+    Chart,
+    Norm,
+    Spots,
+    lengths,
+    make_chart,
+    make_norm,
+    quadrant_of,
+)
+from kwflow.engine.simplex.cluster_pivot import is_full, pivot_in_clusters, potential_of
+from kwflow.engine.simplex.clusters import Clusters, cut_into_clusters, make_clusters, settle
+from kwflow.engine.simplex.tree import (
     Tree,
     append_child,
     chain,
@@ -27,6 +31,11 @@ from kwflow.engine.tree import (
     set_potentials,
     stand_alone,
 )
+from kwflow.engine.task import Bounds, Result, Task
+from kwflow.engine.tiles.schedule import leaf_number
+from kwflow.engine.workers import Workers
+from kwflow.runtime import lanes
+from kwflow.runtime.jit import kernel, step
 
 BATCH = 16  # sources that are priced between pivots
 STRIP = 64  # rows of the potential that one thread fills at a time
@@ -43,14 +52,14 @@ class Places(NamedTuple):
     outside_cost: int  # 0 if there is none
 
 
-def solve_few(task: Task, bounds: Bounds, crew: Crew) -> Result:
+def solve_few(task: Task, bounds: Bounds, workers: Workers) -> Result:
     ruler = make_ruler(task.metric, task.shape)
     norm = make_norm(task.metric, task.shape, task.L, ruler.ticks)
     cost = round((task.outside_cost or 0) * ruler.ticks)
     chart = make_chart(task.metric, task.shape)
     places, bins = _places(task.supply, chart, cost)
     supply = np.where(bins >= 0, task.supply.ravel()[bins], 0)
-    tree = make_tree(len(bins) + lanes.WIDTH, crew.halt)
+    tree = make_tree(len(bins) + lanes.WIDTH, workers.halt)
     root = uint32(_plant(tree, places, norm, supply))
     arcs = np.empty(max(len(bins), BATCH) + 1, ARC)
     clusters = make_clusters(np.zeros(len(tree.node), np.uint32), len(bins))
@@ -58,16 +67,16 @@ def solve_few(task: Task, bounds: Bounds, crew: Crew) -> Result:
     while _sweep(
         tree, clusters, places, norm, root, tree.potential[: places.first_source].copy(), arcs
     ):
-        crew.check()
+        workers.check()
         loaded = loaded_arcs(tree)
         bounds.note(
             upper=float(loaded["flow"] @ loaded["length"].astype(float)) / ruler.ticks * (1 + 1e-8)
         )
         bounds.say(f"matching {np.count_nonzero(supply):,} occupied bins")
-    crew.check()
+    workers.check()
 
     heights = tree.potential - tree.potential[root]
-    potential = _extended(places, heights, norm, chart, task, crew)
+    potential = _extended(places, heights, norm, chart, task, workers)
     loaded, discarded = loaded_arcs(tree), None
     tails, heads, flows = bins[loaded["tail"]], bins[loaded["head"]], loaded["flow"]
     if cost:
@@ -224,7 +233,7 @@ def _sweep(
 
 
 def _extended(
-    places: Places, heights: Floats, norm: Norm | Ball, chart: Chart, task: Task, crew: Crew
+    places: Places, heights: Floats, norm: Norm | Ball, chart: Chart, task: Task, workers: Workers
 ) -> Floats:
     height, width = task.shape
     potential = np.empty((blocks(height) * BLOCK, blocks(width) * BLOCK))
@@ -233,7 +242,7 @@ def _extended(
         sums, listed = np.empty(places.first_source), np.empty(places.first_source, np.int64)
         _extend(places, heights, norm, chart, potential[top : top + STRIP], top, sums, listed)
 
-    crew.each(extend, range(0, height, STRIP))
+    workers.each(extend, range(0, height, STRIP))
     return potential[:height, :width]
 
 

@@ -7,15 +7,16 @@ import numpy as np
 
 from kwflow.core.errors import InputError
 from kwflow.core.sphere import Sphere
-from kwflow.engine import estimates, pieces
-from kwflow.engine.crew import Crew, Halted
+from kwflow.engine import estimates
 from kwflow.engine.exact import solve_exactly
 from kwflow.engine.few_bins import solve_few
-from kwflow.engine.grid import Ruler
+from kwflow.engine.ground.grid import Ruler
 from kwflow.engine.line import solve_line
-from kwflow.engine.surroundings import back_in_region, surround
 from kwflow.engine.task import Bounds, OutOfTime, Result, Task
-from kwflow.engine.tolerance import Bracket, fan_for, narrow
+from kwflow.engine.windows import pieces
+from kwflow.engine.windows.surroundings import back_in_region, surround
+from kwflow.engine.windows.tolerance import Bracket, fan_for, narrow
+from kwflow.engine.workers import Halted, Workers
 
 __all__ = ["OutOfTime", "Task", "expected_seconds", "solve"]
 
@@ -33,14 +34,14 @@ def solve(
     is_upright = task.shape[0] > task.shape[1] and not task.is_sphere
     lying = _transposed(task) if is_upright else task
     bounds = Bounds(lying, are_wanted=time_limit is not None or task.progress is not None)
-    crew = Crew(threads)
+    workers = Workers(threads)
     if 2 * bounds.moving > MAX_SUPPLY or (task.outside_cost is None and task.supply.sum()):
         raise InputError(
             f"the engine needs supplies that balance, and whose sizes sum to at most {MAX_SUPPLY}"
         )
     try:
-        result = crew.supervise(
-            lambda: _follow_a_route(lying, time_limit, bounds, crew), time_limit, abandoned
+        result = workers.supervise(
+            lambda: _follow_a_route(lying, time_limit, bounds, workers), time_limit, abandoned
         )
     except Halted:
         raise OutOfTime(bounds.lower, bounds.upper) from None
@@ -78,27 +79,29 @@ def expected_seconds(task: Task) -> float:
     )
 
 
-def _follow_a_route(task: Task, time_limit: float | None, bounds: Bounds, crew: Crew) -> Result:
+def _follow_a_route(
+    task: Task, time_limit: float | None, bounds: Bounds, workers: Workers
+) -> Result:
     if _is_a_line(task):
         return solve_line(task)
     on_the_grid, prefers_windows = _seconds_on_the_grid(task)
     on_few_bins = _seconds_on_few_bins(task)
     if prefers_windows and on_the_grid < on_few_bins:
         assert task.tolerance
-        _bound_early(task, on_the_grid, time_limit, bounds, crew)
-        if result := _in_windows(task, task.tolerance - ROUNDING, bounds, crew):
+        _bound_early(task, on_the_grid, time_limit, bounds, workers)
+        if result := _in_windows(task, task.tolerance - ROUNDING, bounds, workers):
             return result
         on_the_grid = estimates.exactly(_on_its_graph(task))
     else:
-        _bound_early(task, min(on_the_grid, on_few_bins), time_limit, bounds, crew)
+        _bound_early(task, min(on_the_grid, on_few_bins), time_limit, bounds, workers)
     if on_few_bins < on_the_grid:
-        return solve_few(task, bounds, crew)
+        return solve_few(task, bounds, workers)
     tolerance = task.tolerance and max(task.tolerance - ROUNDING, 0)
-    return solve_exactly(replace(_on_its_graph(task), tolerance=tolerance), bounds, crew)
+    return solve_exactly(replace(_on_its_graph(task), tolerance=tolerance), bounds, workers)
 
 
 def _bound_early(
-    task: Task, seconds: float, time_limit: float | None, bounds: Bounds, crew: Crew
+    task: Task, seconds: float, time_limit: float | None, bounds: Bounds, workers: Workers
 ) -> None:
     """Where a solve of that many seconds may not finish, or is watched, first prove a rough gap."""
     times_allowed = np.inf if time_limit is None else time_limit / seconds
@@ -120,29 +123,29 @@ def _bound_early(
             fan,
             max(tolerance, fan.loss + tolerance / 2),
             bounds,
-            crew,
+            workers,
             is_patient=will_run_out,
         )
 
 
-def _in_windows(task: Task, tolerance: float, bounds: Bounds, crew: Crew) -> Result | None:
+def _in_windows(task: Task, tolerance: float, bounds: Bounds, workers: Workers) -> Result | None:
     """None if the gap will not close."""
     fan = fan_for(task, tolerance)
     if fan is None:
         return None
-    bracket, ruler = narrow(task, fan, tolerance, bounds, crew)
+    bracket, ruler = narrow(task, fan, tolerance, bounds, workers)
     if bracket.proves(tolerance):
-        return _from_bracket(task, bracket, ruler, crew)
+        return _from_bracket(task, bracket, ruler, workers)
     surrounded = surround(task)
     if surrounded is None or fan_for(surrounded.task, tolerance) is None:
         return None
-    bracket, ruler = narrow(surrounded.task, fan, tolerance, bounds, crew)
+    bracket, ruler = narrow(surrounded.task, fan, tolerance, bounds, workers)
     if not bracket.proves(tolerance):
         return None
-    return back_in_region(_from_bracket(surrounded.task, bracket, ruler, crew), surrounded)
+    return back_in_region(_from_bracket(surrounded.task, bracket, ruler, workers), surrounded)
 
 
-def _from_bracket(task: Task, bracket: Bracket, ruler: Ruler, crew: Crew) -> Result:
+def _from_bracket(task: Task, bracket: Bracket, ruler: Ruler, workers: Workers) -> Result:
     starts = np.cumsum([0, *(len(band.pieces) for band in bracket.bands)])
     tails, heads = np.empty((2, starts[-1]), np.int32)
     flows = np.empty(starts[-1], np.int64)
@@ -156,7 +159,7 @@ def _from_bracket(task: Task, bracket: Bracket, ruler: Ruler, crew: Crew) -> Res
         band = bands.pop(k)  # so that the flow is never held twice
         pieces.list_moves(band.pieces, task.shape, tails[own], heads[own], flows[own], discarded)
 
-    crew.each(list_band, range(len(bands)))
+    workers.each(list_band, range(len(bands)))
     potential = np.divide(bracket.potential, ruler.ticks, out=bracket.potential)
     lost = discarded.reshape(task.shape) if task.outside_cost else None
     return Result(tails, heads, flows, potential, lost, task.precision(ruler.ticks), task.L)

@@ -1,6 +1,5 @@
 """What the engine is asked, what it answers, and what it knows meanwhile."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,9 +7,9 @@ import numpy as np
 
 from kwflow.core.ground import SPHERE, Floats, Integers, Metric, Shape
 from kwflow.core.mask import Flags
+from kwflow.core.problem import Progress
 
 ARCSINE_ERROR = 1e-11  # relative; of the polynomial that gives great circles their lengths
-Progress = Callable[[str, float, float], None]  # hears what is being done, and the two bounds
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,8 @@ import numpy as np
 
 from kwflow.core.errors import InputError
 from kwflow.core.histogram import shape_text
-from kwflow.core.wording import listing
 from kwflow.files.options import Options
+from kwflow.wording import listing
 
 
 def choose_band(count: int, name: str, options: Options, what: str = "frames or bands") -> int:

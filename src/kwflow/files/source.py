@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from kwflow.core.errors import InputError
-from kwflow.core.wording import listing
+from kwflow.wording import listing
 
 STANDARD_INPUT = "-"
 LARGEST_UNPACKED = 2**33  # bytes

@@ -15,7 +15,6 @@ from kwflow.core.histogram import MAX_BINS, Array, as_array, as_histogram, shape
 from kwflow.core.located import Axis, Histogram, Labels, Located, Scatter
 from kwflow.core.sphere import Sphere
 from kwflow.core.supply import total
-from kwflow.core.wording import counted
 from kwflow.inputs import globe, systems
 from kwflow.inputs.align import GridsDifferError, align, rearranged
 from kwflow.inputs.gather import gather
@@ -23,6 +22,7 @@ from kwflow.inputs.resize import RESIZABLE_BINS, resize, side_by_side
 from kwflow.inputs.terms import PYTHON, Notify, Terms
 from kwflow.inputs.wishes import Wishes, check_wishes
 from kwflow.inputs.wrapping import wrapping
+from kwflow.wording import counted
 
 FILL_VALUES = (1e20, 9.96921e36, 3.4e38)  # of climate models, NetCDF and GDAL
 

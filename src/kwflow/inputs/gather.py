@@ -11,15 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kwflow.core import axis_names, lattice
+from kwflow.core import axis_names
 from kwflow.core.errors import InputError
 from kwflow.core.ground import Floats, Metric
 from kwflow.core.histogram import MAX_BINS, check_size, shape_text
-from kwflow.core.lattice import Lattice
 from kwflow.core.located import Axis, Located, Scatter, raster_axis
 from kwflow.core.sphere import EARTH_RADIUS, TURN, great_circle
-from kwflow.inputs import placing, systems
+from kwflow.inputs import lattice, placing, systems
 from kwflow.inputs.globe import AT_POLE, check_latitudes
+from kwflow.inputs.lattice import Lattice
 from kwflow.inputs.longitudes import counted_from, western_edge
 from kwflow.inputs.terms import Notify, Terms
 from kwflow.inputs.wishes import Wishes

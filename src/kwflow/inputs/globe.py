@@ -152,7 +152,9 @@ def _check_system(histogram: Histogram, units: list[str], wishes: Wishes) -> Non
     system, others = histogram.system, set(map(systems.plain_unit, units)) - {"", "degrees"}
     if others:
         found = f"are in {min(others)}"
-    elif system and (system.geographic is False or system.notation in ("curved", "control points")):
+    elif system and (
+        system.geographic is False or system.notation in ("curved", "control points", "FITS")
+    ):
         found = f"are those of {system.label}"
     else:
         return

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kwflow.core import lattice
 from kwflow.core.ground import Floats, Integers
 from kwflow.core.located import Axis, Labels
+from kwflow.inputs import lattice
 
 SAME_NODE = 1e-3  # of a cell; programs disagree by less than this about where one grid lies
 ABSENT_ROWS = 8  # the closest labels of a table are at most this many cells apart

@@ -7,12 +7,12 @@ from typing import Any
 
 from kwflow.core.errors import InputError
 from kwflow.core.located import Histogram, Located
-from kwflow.core.wording import listing
 from kwflow.files.options import Options
 from kwflow.inputs.common import Common, bring_together
 from kwflow.inputs.objects import is_a, locate
 from kwflow.inputs.terms import Notify
 from kwflow.inputs.wishes import Wishes
+from kwflow.wording import listing
 
 Named = list[tuple[str, Any]]
 FLAG = re.compile(r"(?<= )--[a-z]")

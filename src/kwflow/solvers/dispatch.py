@@ -6,15 +6,16 @@ from threading import Event
 
 import numpy as np
 
-from kwflow.core import graph, proof
+from kwflow.core import graph
 from kwflow.core.errors import InputError, ProofError, SolverError, TimeLimitError
 from kwflow.core.ground import SPHERE
-from kwflow.core.machine import usable_cores, usable_memory
-from kwflow.core.problem import Problem, counting, positive
+from kwflow.core.problem import Problem, Progress, counting, positive
+from kwflow.core.proof import checker
 from kwflow.core.solution import Answer, Solution, conclude
 from kwflow.core.unbalanced import clipped_cost, restore_bounds
+from kwflow.runtime.machine import usable_cores, usable_memory
 from kwflow.solvers import registry
-from kwflow.solvers.base import Progress, Settings, Solver, size_of
+from kwflow.solvers.base import Settings, Solver, size_of
 
 USUAL_LENGTHS = 2.0**100  # a shortest move beyond this, or below its inverse, is scaled first
 THREADED_BINS = 128 * 128  # below this, handing work to threads costs more than it saves
@@ -87,7 +88,7 @@ def solve_problem(
     solution = conclude(problem, answer, chosen.name, threads)
     del answer
     try:
-        proof.check_flow(problem, solution)
+        checker.check_flow(problem, solution)
     except ProofError as error:
         raise SolverError(f"{chosen.name} gave a wrong answer: {error}") from None
     return solution

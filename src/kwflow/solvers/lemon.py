@@ -13,6 +13,7 @@ class Lemon(IntegerSolver):
     label = "LEMON network simplex"
     package = "pylmcf"
     keywords = frozenset({"mask", "unbalanced_cost"})
+    holds_interpreter = True
     bytes_per_arc = 110
     cost_bits = 61
 

@@ -9,9 +9,11 @@ from kwflow.core.problem import Problem
 from kwflow.solvers.base import Settings
 from kwflow.solvers.network import ArcSolver
 
-TOLERANCE = (
-    1e-9  # for primal and dual feasibility; the usual 1e-7 or 1e-6 would show in the distance
-)
+# For primal and dual feasibility. The usual 1e-7 or 1e-6 would show in the distance.
+TOLERANCE = 1e-9
+# That tolerance is absolute. With supplies of this summed size, the mass that it lets go astray
+# stays far below what the checker allows, and the rounding of floats stays far below it.
+TOTAL_SUPPLY = 2.0**17
 
 
 class LinearProgram(ArcSolver):
@@ -22,8 +24,8 @@ class LinearProgram(ArcSolver):
         arcs, supplies = len(self.graph.tails), self.supplies()
         nodes = np.column_stack((self.graph.tails, self.graph.heads)).ravel()
         incidence = (np.tile([1.0, -1.0], arcs), nodes, np.arange(0, 2 * arcs + 1, 2))
-        # Tolerances are absolute, so supplies and lengths are brought near one. The last row follows from the rest.
-        self.scale = float(np.abs(supplies).mean()) or 1.0
+        self.scale = float(np.abs(supplies).sum()) / TOTAL_SUPPLY or 1.0
+        # The last row follows from the rest.
         self.matrix = sparse.csc_array(incidence, shape=(self.graph.nodes, arcs))[:-1]
         self.right_side = supplies[:-1] / self.scale
         self.costs = self.graph.lengths / problem.metric.shortest(problem.shape)

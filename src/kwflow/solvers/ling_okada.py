@@ -14,7 +14,9 @@ class LingOkada(Solver):
     formulations = ("reduced",)
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
-        from kwflow.engine import grid, tree, tree_emd
+        from kwflow.engine.ground import grid
+        from kwflow.engine.simplex import tree
+        from kwflow.solvers import tree_emd
 
         super().__init__(problem, settings)
         self.layout, self.trees, self.solve, self.units = (

@@ -13,6 +13,7 @@ class OrTools(IntegerSolver):
     label = "OR-Tools min cost flow"
     package = "ortools"
     keywords = frozenset({"mask", "unbalanced_cost"})
+    holds_interpreter = True
     bytes_per_arc = 150
 
     def __init__(self, problem: Problem, settings: Settings) -> None:

@@ -12,9 +12,9 @@ from scipy import sparse
 
 from kwflow.core.errors import SolverError
 from kwflow.core.ground import Floats, Integers
-from kwflow.core.jit import compiled
 from kwflow.core.problem import Problem
 from kwflow.core.solution import Answer
+from kwflow.runtime.jit import compiled
 from kwflow.solvers.base import Settings, Solver
 from kwflow.solvers.dense import north_west
 

@@ -4,9 +4,19 @@ import os
 import shlex
 import sys
 from contextlib import chdir
+from pathlib import Path
 from typing import Any, NamedTuple
 
-LOOKING = "dryrun lint dag rulegraph filegraph d3dag list_rules list_target_rules summary detailed_summary"
+import kwflow
+
+# With any of these flags, by Snakemake's names for them, it runs no job.
+NO_JOBS = """
+    dryrun lint print_compilation list_rules list_target_rules dag rulegraph filegraph d3dag
+    summary detailed_summary list_changes list_input_changes list_params_changes list_untracked
+    unlock touch archive containerize export_cwl generate_unit_tests
+    cleanup_metadata cleanup_shadow delete_all_output delete_temp_output
+    list_conda_envs conda_create_envs_only conda_cleanup_envs container_cleanup_images
+"""
 
 
 class Intent(NamedTuple):
@@ -22,11 +32,13 @@ def intent(started_in: str) -> Intent:
         return Intent(True, True)
     with chdir(started_in):
         flags = cli.parse_args(sys.argv[1:])[1]
-    looking = (
-        any(getattr(flags, name, False) for name in LOOKING.split()) or flags.executor == "dryrun"
+    is_looking = any(getattr(flags, name, False) for name in NO_JOBS.split())
+    is_pretending = flags.executor in ("dryrun", "touch")
+    only_reports = flags.report and not flags.report_after_run
+    return Intent(
+        running=not (is_looking or is_pretending or only_reports),
+        local=is_pretending or flags.executor in (None, "local"),
     )
-    only_report = flags.report and not flags.report_after_run
-    return Intent(not (looking or only_report), flags.executor in (None, "local", "dryrun"))
 
 
 def given_config_files() -> list[str]:
@@ -44,7 +56,7 @@ def given_config_files() -> list[str]:
 def allow_short_keys() -> None:
     """Snakemake refuses `--config L=[2,4]`, because its pattern for keys needs two characters.
 
-    That happens before it reads the Snakefile, so the default profile calls this.
+    That happens before it reads the Snakefile, so our logger plugin calls this when it is loaded.
     """
     from snakemake import cli
 
@@ -63,3 +75,8 @@ def allow_spaces_in_python_path() -> None:
     if shlex.quote(sys.executable) != sys.executable:
         folder, sys.executable = os.path.split(sys.executable)
         os.environ["PATH"] = os.pathsep.join([folder, os.environ.get("PATH", "")])
+
+
+def show_package_to_conda() -> None:
+    """With --sdm conda, envs/environment.post-deploy.sh links this package into the environment."""
+    os.environ["KWFLOW_PACKAGE"] = str(Path(kwflow.__file__).parent)

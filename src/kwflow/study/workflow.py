@@ -12,10 +12,8 @@ from typing import Any
 from kwflow.core.errors import InputError
 from kwflow.study import folder, invocation
 from kwflow.study.report import outputs
+from kwflow.study.runs.allowance import JOB_MEGABYTES, Allowance, allowance, forget_kills
 from kwflow.study.runs.batch import Batch, digest, output_of
-
-JOB_SECONDS = 1.5  # starting a job and its worker
-SHORT_SECONDS = 20  # shorter jobs are grouped on a cluster
 
 
 @contextmanager
@@ -52,21 +50,19 @@ class Study:
     description: str
     config: dict[str, Any]
     batches: dict[str, Batch]
+    is_local: bool = True  # its jobs run on this machine, and not on a cluster
 
     def save(self) -> None:
         """For jobs on other machines, which must not plan the run again by what they see there."""
-        data = vars(self) | {
-            "batches": {name: batch.as_data() for name, batch in self.batches.items()}
-        }
-        folder.write(folder.STUDY, json.dumps(data))
+        batches = {name: batch.as_data() for name, batch in self.batches.items()}
+        folder.write(folder.STUDY, json.dumps(vars(self) | {"batches": batches}))
 
     @classmethod
     def load(cls) -> "Study":
+        """The study that the main process saved."""
         data = json.loads(folder.STUDY.read_bytes())
-        return cls(
-            **data
-            | {"batches": {name: Batch.from_data(batch) for name, batch in data["batches"].items()}}
-        )
+        batches = {name: Batch.from_data(batch) for name, batch in data.pop("batches").items()}
+        return cls(**data, batches=batches)
 
     def histograms(self, size: int | str) -> str:
         from kwflow.study.datasets.histograms import path_of
@@ -75,9 +71,9 @@ class Study:
 
     @property
     def gallery(self) -> str:
-        return self.histograms(
-            max([n for n in self.config["sizes"] if n <= 128] or [min(self.config["sizes"])])
-        )
+        sizes = self.config["sizes"]
+        small = [size for size in sizes if size <= 128]
+        return self.histograms(max(small, default=min(sizes)))
 
     @property
     def batch_files(self) -> list[str]:
@@ -87,19 +83,10 @@ class Study:
     def fingerprint(self) -> str:
         return digest(sorted(self.batches))
 
-    def seconds(self, name: str) -> float:
-        batch = self.batches[name]
-        return JOB_SECONDS + (0 if batch.refusal else batch.seconds * len(batch.pairs))
-
-    def is_short(self, name: str) -> bool:
-        return self.seconds(name) < SHORT_SECONDS and self.megabytes(name) < 2000
-
     def pattern(self, short: bool) -> str:
         """A wildcard constraint for the short batches, or for the others."""
-        return (
-            "|".join(re.escape(name) for name in self.batches if self.is_short(name) == short)
-            or "none"
-        )
+        names = [name for name, batch in self.batches.items() if batch.is_short == short]
+        return "|".join(map(re.escape, names)) or "none"
 
     @property
     def outputs(self) -> list[str]:
@@ -112,66 +99,85 @@ class Study:
         ]
         return list(map(str, made))
 
-    def minutes(self, name: str) -> int:
-        """What to ask a cluster for: ample for the estimate, and enough for one solve to reach its limit."""
-        reach_limit = 0 if self.is_short(name) else self.batches[name].time_limit
-        return int(5 * self.seconds(name) + reach_limit) // 60 + 3
-
-    def megabytes(self, name: str) -> int:
-        batch = self.batches[name]
-        return 500 if batch.refusal else int(batch.megabytes) + 1
+    def allowance(self, name: str, attempt: int) -> Allowance:
+        """The memory and time that the job of a batch asks for."""
+        given = allowance(self.batches[name], attempt)
+        if not self.is_local:
+            return given
+        # Here memory only decides which jobs run together, and any one must fit.
+        return given._replace(megabytes=max(given.megabytes - JOB_MEGABYTES - 1, 1))
 
 
 def prepare(workflow: Any, config: Mapping[str, Any]) -> Study:
     """Called as Snakemake reads the Snakefile. It locks the folder and finds or fetches the data."""
     invocation.allow_spaces_in_python_path()
+    invocation.show_package_to_conda()
     with one_line_errors():
         if not workflow.is_main_process:
             return Study.load()
+        from kwflow.study import progress
         from kwflow.study.datasets import source
         from kwflow.study.runs import cases, provenance
         from kwflow.study.runs import config as configuration
 
-        settings = configuration.load(
-            Path(workflow.basedir), config, workflow.config_settings.overwrite_config
-        )
-        workflow.config_settings.config_args = []  # cluster jobs load the saved study, and would refuse L=
+        overrides = workflow.config_settings.overwrite_config
+        settings = configuration.load(Path(workflow.basedir), config, overrides)
+        workflow.config_settings.config_args = []  # cluster jobs load the saved study
         running, local = invocation.intent(workflow.workdir_init)
         if running:
             folder.lock()
         path = source.locate(settings["dataset"], running, Path(workflow.workdir_init))
         dataset = source.open_dataset(path, settings["dataset"]["seed"])
-        spare, asked = provenance.spare_megabytes(), settings["limits"]["memory_gb"]
-        limit = spare if asked == "auto" else asked * 1000
+
+        cores = provenance.real_cores()
+        spare = provenance.spare_megabytes()
+        asked = settings["limits"]["memory_gb"]
+        memory_limit = spare if asked == "auto" else asked * 1000
         if local:
-            limit = min(limit, spare)
-            for name, most in (("real_cores", provenance.real_cores()), ("mem_mb", spare)):
-                given = workflow.global_resources.get(name)
-                workflow.register_resource(name, min(most, given.value or most) if given else most)
-        batches = {batch.name: batch for batch in cases.plan(settings, dataset, limit)}
+            memory_limit = min(memory_limit, spare)
+            _limit_resource(workflow, "real_cores", cores)
+            _limit_resource(workflow, "mem_mb", spare)
+        batches = {batch.name: batch for batch in cases.plan(settings, dataset, memory_limit)}
         if not batches:
             raise InputError(
-                "config: nothing to solve, since no chosen solver takes these sizes and grounds by the rules "
-                "under `auto`; name the solvers and set `pairs` to a number"
+                "config: nothing to solve, since no chosen solver takes these sizes and grounds by "
+                "the rules under `auto`; name the solvers and set `pairs` to a number"
             )
-        study = Study(path, dataset.key, dataset.description, settings, batches)
+        study = Study(path, dataset.key, dataset.description, settings, batches, local)
         if running:
             _audit(study)
             study.save()
-        _announce(study, provenance.real_cores())
+            progress.prepare(batches, cores)
+        _announce(study, cores)
         return study
 
 
+def show_summary() -> None:
+    """Called when a run has succeeded."""
+    from kwflow.study import progress
+
+    progress.stop()
+    if outputs.SUMMARY.exists():
+        print(outputs.SUMMARY.read_text(encoding="utf-8"))
+
+
+def _limit_resource(workflow: Any, name: str, most: int) -> None:
+    """Let the jobs on this machine take no more of it together, or less if the user said so."""
+    given = workflow.global_resources.get(name)
+    if given and given.value:
+        most = min(most, given.value)
+    workflow.register_resource(name, most)
+
+
 def _audit(study: Study) -> None:
+    """Before a run, set aside whatever is damaged, so that it is made again."""
     from kwflow.study.runs import journal
 
     if folder.RUNS.exists():
         _refuse_newer_runs()
-    mended = {
-        series
-        for series in {batch.journals for batch in study.batches.values()}
-        if journal.mend(series)
-    }
+    forget_kills()
+    every_series = {batch.journals for batch in study.batches.values()}
+    mended = {series for series in every_series if journal.mend(series)}
     for name, batch in study.batches.items():
         if batch.journals in mended:
             output_of(name).unlink(missing_ok=True)
@@ -179,6 +185,7 @@ def _audit(study: Study) -> None:
 
 
 def _refuse_newer_runs() -> None:
+    """Stop before a runs.csv from a later kwflow is overwritten."""
     import csv
 
     with folder.RUNS.open(errors="replace", newline="") as file:
@@ -186,19 +193,20 @@ def _refuse_newer_runs() -> None:
             versions = {row.get("format_version") or "" for row in csv.DictReader(file)}
         except csv.Error:
             return
-    if len(versions) == 1 and (version := versions.pop()).isdecimal():  # anything else is damage
-        folder.check_version(version, folder.RUNS)
+    # Anything but one whole number is damage.
+    if len(versions) == 1 and min(versions).isdecimal():
+        folder.check_version(min(versions), folder.RUNS)
 
 
 def _announce(study: Study, cores: int) -> None:
-    from kwflow.core.wording import duration
-    from kwflow.study.runs import journal
+    """Say which data the run has, how much is left to solve, and how long that may take."""
+    from kwflow.study import progress
+    from kwflow.wording import duration
 
-    total, left, seconds = 0, 0, 0.0
-    for name, batch in study.batches.items():
-        total += len(batch.pairs)
-        if not output_of(name).exists():
-            unsolved = 0 if batch.refusal else len(set(batch.pairs) - set(journal.settled(batch)))
-            left, seconds = left + unsolved, seconds + JOB_SECONDS + unsolved * batch.seconds
-    rough = f", roughly {duration(seconds / cores + 15)} on {cores} core(s)" if left else ""
-    folder.say(f"{study.description}: {total:,} solves in all, {left:,} to do{rough}")
+    total = sum(len(batch.pairs) for batch in study.batches.values())
+    left = progress.work_left(study.batches)
+    line = f"{study.description}: {total:,} solves in all, {left.solves:,} to do"
+    if left.solves:
+        seconds = progress.seconds_left(left, left, 0, cores)
+        line += f", roughly {duration(seconds)} on {cores} core(s)"
+    folder.say(line)

@@ -9,10 +9,10 @@ from kwflow.core.errors import InputError
 from kwflow.core.ground import Floats
 from kwflow.core.histogram import Array
 from kwflow.core.located import Histogram, Scatter
-from kwflow.core.wording import counted, listing
 from kwflow.files.tables import cell_codes, columns
 from kwflow.files.tables.columns import Coordinates
 from kwflow.files.tables.table import Table
+from kwflow.wording import counted, listing
 
 MOST_GROUPS = 100  # a column with more values than this is not suggested for --by
 AMBIGUOUS_WEIGHTS = {"weight", "mass"}  # as likely to be measured as to be counted

@@ -6,11 +6,11 @@ import zipfile
 from typing import Any
 
 from kwflow.core.errors import InputError
-from kwflow.core.wording import listing
 from kwflow.files.options import Options
 from kwflow.files.source import Source, decoding
 from kwflow.files.tables.cells import MOST_CELLS, Cells, Line, check_extent
 from kwflow.files.tables.numerals import looks_numeric
+from kwflow.wording import listing
 
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 FORMULA_TAG = re.compile(rb"<(?:\w+:)?f[ >]")

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,13 +26,23 @@ def write(dataset: Dataset, size: int) -> None:
         np.savez(file, allow_pickle=False, index=json.dumps(index), **arrays)
 
 
+class Entry(NamedTuple):
+    """Where an image lies in the file, and where it came from. See `Image`."""
+
+    number: int
+    label: str
+    derived: bool
+
+
 class Histograms:
+    """The file of one size. Its index goes by class and image, and images are read on demand."""
+
     def __init__(self, path: Path) -> None:
         self.file = np.load(path)
-        entries = enumerate(json.loads(self.file["index"].item()))
+        listed = json.loads(self.file["index"].item())
         self.index = {
-            (name, image): (number, label, derived)
-            for number, (name, image, label, derived) in entries
+            (name, image): Entry(number, label, derived)
+            for number, (name, image, label, derived) in enumerate(listed)
         }
 
     def image(self, class_name: str, image_id: str) -> Image:

@@ -10,6 +10,9 @@ from kwflow.study import folder
 
 Pair = tuple[str, str, str]  # class, first image, second image
 Row = dict[str, Any]
+JOB_SECONDS = 1.5  # starting a job and its worker
+SHORT_SECONDS = 20
+SMALL_MEGABYTES = 2000
 
 
 def digest(value: object, length: int = 8) -> str:
@@ -63,6 +66,17 @@ class Batch:
                 f"not tried: it needs {need}, and the limit is {self.memory_limit:,.0f} MB",
             )
         return ("skipped", self.skip) if self.skip else None
+
+    @property
+    def job_seconds(self) -> float:
+        """The predicted time of its whole job."""
+        return JOB_SECONDS + (0 if self.refusal else self.seconds * len(self.pairs))
+
+    @property
+    def is_short(self) -> bool:
+        """Whether it is quick and small enough to share a cluster's job with others."""
+        is_small = bool(self.refusal) or self.megabytes < SMALL_MEGABYTES
+        return is_small and self.job_seconds < SHORT_SECONDS
 
     def as_data(self) -> dict[str, Any]:
         return asdict(self)

@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 
 import kwflow
-from kwflow.core.machine import usable_cores, usable_memory
+from kwflow.runtime.machine import usable_cores, usable_memory
 from kwflow.study.runs.batch import digest
 
 PACKAGE = Path(kwflow.__file__).parent
@@ -19,11 +19,7 @@ DISTRIBUTIONS = {
     "cv2": ("opencv-python-headless", "opencv-python", "opencv-contrib-python"),
 }
 # Imported by solutions, but not used in solving.
-NO_BEARING = {
-    "picture.py",
-    "plan.py",
-    "__init__.py",
-}
+NO_BEARING = {"scene.py", "plan.py", "__init__.py", "wording.py", "drawing"}
 
 
 @cache
@@ -41,7 +37,7 @@ def _parsed(path: Path) -> tuple[str, tuple[Path, ...]]:
         if name.startswith("kwflow.")
     )
     return ast.dump(tree), tuple(
-        file for file in ours if file.is_file() and file.name not in NO_BEARING
+        file for file in ours if file.is_file() and not {file.name, file.parent.name} & NO_BEARING
     )
 
 

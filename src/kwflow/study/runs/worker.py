@@ -12,13 +12,13 @@ import sys
 import threading
 import time
 import traceback
-from typing import Any
+from collections.abc import Callable
 
-from kwflow.core import proof
 from kwflow.core.histogram import Array, resample
-from kwflow.core.machine import peak_megabytes
 from kwflow.core.problem import make_problem
+from kwflow.core.proof import checker
 from kwflow.core.solution import conclude
+from kwflow.runtime.machine import peak_megabytes
 from kwflow.solvers import registry
 from kwflow.solvers.base import Settings
 from kwflow.study.datasets.histograms import Histograms, path_of
@@ -27,8 +27,8 @@ from kwflow.study.runs.batch import Batch, Row
 PR_SET_PDEATHSIG = 1
 
 
-def measure(batch: Batch, a: Array, b: Array, announce: Any = id) -> Row:
-    """Solve one pair, timing the solve alone, and check the answer."""
+def measure(batch: Batch, a: Array, b: Array, announce: Callable[[str], None]) -> Row:
+    """Solve one pair, timing the solve alone, and check the answer. Each stage is announced."""
     peak_megabytes(reset=True)
     began = time.perf_counter()
     problem = make_problem(a, b, batch.ground, batch.L)
@@ -40,7 +40,10 @@ def measure(batch: Batch, a: Array, b: Array, announce: Any = id) -> Row:
     announce("checking")
     solution = conclude(problem, solver.answer(), solver.name)
     provable = solution.potential is not None and solver.status == "optimal"
-    (proof.verify if provable else proof.check_flow)(problem, solution)
+    if provable:
+        checker.verify(problem, solution)
+    else:
+        checker.check_flow(problem, solution)
     return {
         "status": solver.status,
         "note": solver.note,
@@ -56,8 +59,11 @@ def measure(batch: Batch, a: Array, b: Array, announce: Any = id) -> Row:
 
 def _warm_up(batch: Batch, a: Array, b: Array) -> None:
     """Load libraries and compiled code on a small copy of a pair."""
-    side = min(batch.size, 24 if registry.get(batch.solver).formulations == ("reduced",) else 4)
-    measure(batch, resample(a, (side, side)), resample(b, (side, side)))
+    has_many_routes = registry.get(batch.solver).formulations == ("reduced",)
+    side = min(batch.size, 24 if has_many_routes else 4)
+    measure(
+        batch, resample(a, (side, side)), resample(b, (side, side)), announce=lambda stage: None
+    )
 
 
 def _die_with(parent: int) -> None:

@@ -1,0 +1,113 @@
+"""The flags that `kwflow distance` and `kwflow pairwise` share, in the order of their help."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+
+@dataclass(kw_only=True)
+class SharedFlags:
+    """Each field is one flag. Its help says what it means."""
+
+    ground: Annotated[str, Option(metavar="l2|l1|linf|sphere", help="The ground distance.")] = "l2"
+    L: Annotated[
+        int | None,
+        Option("-L", metavar="N", help="For l2, allow moves of up to N bins down and across."),
+    ] = None
+    exact: Annotated[bool, Option("--exact", help="Solve exactly, however long it takes.")] = False
+    tolerance: Annotated[
+        float | None, Option(metavar="GAP", help="Stop once this relative gap is proved.")
+    ] = None
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the result, as PNG, PDF or SVG.")
+    ] = None
+    spacing: Annotated[
+        str | None,
+        Option(
+            metavar="S|DOWN,ACROSS|auto", help="The size of a bin; auto takes it from the files."
+        ),
+    ] = None
+    periodic: Annotated[
+        str | None,
+        Option(metavar="x|y|xy", help="The axes that wrap round; x runs along the rows."),
+    ] = None
+    radius: Annotated[
+        float | None, Option(metavar="R", help="Of the sphere; by default the Earth's, in km.")
+    ] = None
+    density: Annotated[
+        bool, Option("--density", help="On the sphere, values are for each unit of area.")
+    ] = False
+    mask: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="An image or matrix, not zero where mass may pass."),
+    ] = None
+    unbalanced_cost: Annotated[
+        float | None,
+        Option(metavar="C", help="Keep the totals; create or destroy mass at C a unit."),
+    ] = None
+    resize: Annotated[
+        str | None,
+        Option(metavar="N|HxW", help="Resample to N bins on the longer side, or to HxW."),
+    ] = None
+    invert: Annotated[bool, Option("--invert", help="In images, dark is mass.")] = False
+    nan_as_zero: Annotated[
+        bool, Option("--nan-as-zero", help="Count missing values as no mass.")
+    ] = False
+    header: Annotated[
+        bool | None,
+        Option("--header/--no-header", help="Whether a first row of numbers is labels."),
+    ] = None
+    index: Annotated[
+        bool | None, Option("--index/--no-index", help="Whether the first column is labels.")
+    ] = None
+    decimal: Annotated[str | None, Option(metavar=".|,", help="The decimal mark of tables.")] = None
+    sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")] = None
+    points: Annotated[
+        bool | None,
+        Option("--points/--no-points", help="Whether tables are lists of x, y and weights."),
+    ] = None
+    weights: Annotated[
+        str | None, Option(metavar="A,B", help="The columns of weights in a point list.")
+    ] = None
+    by: Annotated[
+        str | None,
+        Option(metavar="COLUMN", help="Split a point list into a histogram for each value."),
+    ] = None
+    cell_size: Annotated[
+        float | None, Option(metavar="S", help="Gather points in square cells of this size.")
+    ] = None
+    variable: Annotated[
+        str | None,
+        Option(metavar="NAME", help="The array in a NetCDF, HDF5, .mat, .npz or FITS file."),
+    ] = None
+    band: Annotated[
+        int | None, Option(metavar="N", help="The band, frame or layer, counted from 1.")
+    ] = None
+    colormap: Annotated[
+        str | None, Option(metavar="NAME", help="Read the values of a matplotlib heat map back.")
+    ] = None
+    ignore_coordinates: Annotated[
+        bool, Option("--ignore-coordinates", help="Compare bin by bin, wherever the bins lie.")
+    ] = False
+    solver: Annotated[str, Option(metavar="NAME", help="auto, engine, lemon, ortools, pot...")] = (
+        "auto"
+    )
+    threads: Annotated[int | None, Option(metavar="N", help="By default, all cores.")] = None
+    time_limit: Annotated[
+        float | None,
+        Option(metavar="SECONDS", help="Give up a solve after this long, with bounds."),
+    ] = None
+
+
+def with_shared_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer the shared flags as parameters of a command, which takes them as `**flags`."""
+    *own, _ = inspect.signature(command).parameters.values()
+    shared = inspect.signature(SharedFlags).parameters.values()
+    described: Any = command
+    described.__signature__ = inspect.Signature([*own, *shared])
+    described.__annotations__ = {flag.name: flag.annotation for flag in [*own, *shared]}
+    return command

@@ -1,0 +1,1 @@
+"""The checker of solutions. It shares no code with any solver."""

@@ -1,0 +1,1 @@
+"""How bins are numbered, which arcs join them, and how long those arcs are."""

@@ -1,0 +1,198 @@
+"""How bins are numbered, and how long an arc is in the engine's integers."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from kwflow.core.errors import InputError
+from kwflow.core.ground import COARSEST_TICKS, FINEST_TICKS, Floats, Integers, Metric, Shape
+from kwflow.runtime.jit import step
+from kwflow.runtime.lanes import WIDTH
+
+BLOCK = WIDTH  # bins are priced in square blocks, one vector to a row
+LEAF = 16  # the side of the smallest tiles
+MAX_POTENTIAL = 2**53  # floats hold whole numbers exactly up to here
+Records = NDArray[Any]
+
+ARC = np.dtype([("tail", "u4"), ("head", "u4"), ("length", "i8")])
+FLOW = np.dtype([("tail", "u4"), ("head", "u4"), ("length", "i8"), ("flow", "i8")])
+STEP = np.dtype([("dy", "i8"), ("dx", "i8"), ("length", "i8")])
+
+
+class Grid(NamedTuple):
+    """Bin (y, x) has the number y * stride + x. `steps` is half the stencil.
+
+    Beyond each end of an axis that wraps lie ghosts: slots that repeat the potentials of the other
+    end, so that a step across the seam is priced like any other.
+    """
+
+    height: int
+    width: int
+    stride: int
+    steps: Records
+    reach: int  # of the longest step, in blocks
+    # On the sphere, by step and by the row in which it starts: its length, or infinity if that row
+    # does not have it. `steps` then have the length 0. On a flat grid, it is empty.
+    row_lengths: Floats
+    ghost_rows: int  # 0 unless the axis wraps
+    ghost_columns: int
+    # With a mask, by block row, block column and step: a bit for each bin that may take the step.
+    # After the last step come the bins that are allowed at all. Without a mask, it is empty.
+    passable: Integers
+    outside: int  # the cost of creating or destroying mass, or 0 if that cannot be done
+    is_unbalanced: bool  # if not, arcs to the outside only hold a tree together, and never enter it
+    spare: int  # the first number after the bins; each leaf has one for its outside node
+
+
+class Tile(NamedTuple):
+    top: int
+    bottom: int
+    left: int
+    right: int
+
+
+class Ruler(NamedTuple):
+    """Measures moves in whole ticks, `ticks` to one unit of length."""
+
+    metric: Metric
+    ticks: float
+
+    def length(self, dy: ArrayLike, dx: ArrayLike) -> Integers:
+        """On a flat grid."""
+        dy, dx = self.metric.fold(dy, dx)
+        # A multiple of a step must cost exactly that multiple, or rounding would make shortcuts.
+        times = np.maximum(np.gcd(dy, dx), 1)
+        return (
+            np.rint(self.metric.length(dy // times, dx // times) * self.ticks).astype(np.int64)
+            * times
+        )
+
+    def coarser(self) -> "Ruler":
+        return Ruler(self.metric.coarser(), self.ticks)
+
+
+def make_ruler(metric: Metric, shape: Shape, longest: float = 0) -> Ruler:
+    """As fine as the grid's diameter allows, or a route that is `longest`."""
+    span = max(max(metric.diameter(shape), longest) / metric.shortest(shape), 1)
+    ticks = min(FINEST_TICKS, 2 ** math.floor(math.log2(MAX_POTENTIAL / 4 / span)))
+    if ticks < COARSEST_TICKS:
+        raise InputError(
+            "the grid is too long for the engine's integers, measured in its shortest move"
+        )
+    return Ruler(metric, ticks / metric.shortest(shape))
+
+
+@step
+def copy_arc(target: Records, source: Records) -> None:
+    # numba would assign a whole record byte by byte.
+    target.tail, target.head, target.length = source.tail, source.head, source.length
+
+
+def make_grid(
+    shape: Shape,
+    offsets: Integers,
+    lengths: Integers | Floats,
+    passable: Integers | None = None,
+    outside: int = 0,
+    is_unbalanced: bool = False,
+    periods: Shape = (0, 0),
+) -> Grid:
+    """`lengths` has one entry for each step, or on the sphere one for each step and row."""
+    steps = np.zeros(len(offsets), STEP)
+    steps["dy"], steps["dx"] = offsets.T
+    row_lengths = np.empty((0, 0))
+    if lengths.ndim == 1:
+        steps["length"] = lengths
+    else:
+        row_lengths = np.ascontiguousarray(lengths, float)
+    longest = np.abs(offsets).max(axis=0, initial=0)
+    ghost_rows, ghost_columns = (longest * np.sign(periods)).tolist()
+    # An odd count of blocks keeps a column's bins out of one cache set.
+    stride = (blocks(shape[1] + 2 * ghost_columns) | 1) * BLOCK
+    # Vectors may read past the last bin.
+    spare = (blocks(shape[0] + ghost_rows) * BLOCK + 1) * stride + BLOCK
+    return Grid(
+        *shape,
+        stride,
+        steps,
+        blocks(int(longest.max())),
+        row_lengths,
+        ghost_rows,
+        ghost_columns,
+        np.zeros((0, 0, 0), np.int64) if passable is None else passable,
+        outside,
+        is_unbalanced,
+        spare,
+    )
+
+
+def blocks(bins: int) -> int:
+    return -(-bins // BLOCK)
+
+
+def slots(grid: Grid) -> int:
+    """The length of an array over the bins and the outside nodes."""
+    return grid.spare + -(-grid.height // LEAF) * -(-grid.width // LEAF)
+
+
+@step
+def outside_node(grid: Grid, top: int, left: int) -> np.uint32:
+    """Of the tile with that corner."""
+    return np.uint32(grid.spare + top // LEAF * ((grid.width + LEAF - 1) // LEAF) + left // LEAF)
+
+
+@step
+def wrapped(place: int, bins: int) -> int:
+    """A row or column less than one turn off the grid, brought back onto it."""
+    return place + bins * (place < 0) - bins * (place >= bins)
+
+
+@step
+def short_way(move: int, period: int) -> int:
+    """As `Metric.fold`, for a move between two bins."""
+    return move - period * (2 * move > period) + period * (2 * move <= -period)
+
+
+@step
+def row_length(grid: Grid, y: int, k: int) -> float:
+    """The part of a step's length that depends on its row."""
+    return grid.row_lengths[np.uint32(k), np.uint32(y)] if grid.row_lengths.size else 0.0
+
+
+@step
+def step_length(grid: Grid, y: int, k: int) -> float:
+    return grid.steps[k].length + row_length(grid, y, k)
+
+
+@step
+def passable_bits(grid: Grid, y: int, x: int, k: int) -> int:
+    """Of the block around a bin, for step k."""
+    if not len(grid.passable):
+        return -1
+    return grid.passable[np.uint32(y // BLOCK), np.uint32(x // BLOCK), np.uint32(k)]
+
+
+@step
+def may_step(grid: Grid, y: int, x: int, k: int) -> bool:
+    return bool(passable_bits(grid, y, x, k) >> (y % BLOCK * BLOCK + x % BLOCK) & 1)
+
+
+@step
+def is_allowed(grid: Grid, y: int, x: int) -> bool:
+    return may_step(grid, y, x, len(grid.steps))
+
+
+@step
+def find_step(grid: Grid, dy: int, dx: int) -> int:
+    """Its place in the stencil, or 0 if the grid is too small to have it."""
+    for k in range(len(grid.steps)):
+        if grid.steps[k].dy == dy and grid.steps[k].dx == dx:
+            return k
+    return 0
+
+
+def unpadded(grid: Grid, values: NDArray[Any]) -> NDArray[Any]:
+    """A view of an array over the bins, shaped like the grid."""
+    return values[: grid.height * grid.stride].reshape(grid.height, grid.stride)[:, : grid.width]

@@ -1,0 +1,1 @@
+"""The arcs beyond the stencil, which are generated only when they are violated."""

@@ -1,0 +1,110 @@
+"""Guess each bin's best far partner from the partners of its neighbours.
+
+A guess is cheap, and it finds different arcs for different bins. The exact search would send them all
+to the same few bins while the potentials are still rough, and such arcs make poor pivots.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy import uint32
+
+from kwflow.core.ground import Integers
+from kwflow.engine.ground.great_circles import Globe, length_on_globe
+from kwflow.engine.ground.grid import Grid, Records, wrapped
+from kwflow.engine.long_arcs.search import Field, length_in_field
+from kwflow.engine.simplex.tree import Tree
+from kwflow.runtime.jit import by_first_argument, kernel, step
+
+ROW = 2**32  # a partner at (y, x) is stored as y * ROW + x
+length_between = by_first_argument({Field: length_in_field, Globe: length_on_globe})
+
+
+class Choice(NamedTuple):
+    excess: float
+    partner: int
+
+
+class Seeker(NamedTuple):
+    """A bin that looks for a partner: downhill for `sign` 1, and uphill for -1."""
+
+    y: int
+    x: int
+    sign: int
+
+
+def own_places(grid: Grid) -> Integers:
+    y, x = np.indices((grid.height, grid.width))
+    return np.asarray(y * ROW + x)
+
+
+@step
+def _better(
+    tree: Tree, grid: Grid, field: Field | Globe, seeker: Seeker, partner: int, best: Choice
+) -> Choice:
+    y, x, sign = seeker
+    other_y, other_x = partner // ROW, partner % ROW
+    own = tree.potential[uint32(y * grid.stride + x)]
+    fall = own - tree.potential[uint32(other_y * grid.stride + other_x)]
+    excess = sign * fall - length_between(field, y, other_y, other_x - x)
+    is_better = (excess > best.excess) & (partner != y * ROW + x)
+    return Choice(excess, partner) if is_better else best
+
+
+@step
+def _beside(place: int, way: int, bins: int, wraps: bool) -> int:
+    return wrapped(place + way, bins) if wraps else min(max(place + way, 0), bins - 1)
+
+
+@step
+def _best_around(
+    tree: Tree, grid: Grid, field: Field | Globe, seeker: Seeker, best: Choice
+) -> Choice:
+    """Among the neighbours of the best partner so far."""
+    centre_y, centre_x = best.partner // ROW, best.partner % ROW
+    for dy in range(-1, 2):
+        y = _beside(centre_y, dy, grid.height, grid.ghost_rows > 0)
+        for dx in range(-1, 2):
+            if dy or dx:
+                x = _beside(centre_x, dx, grid.width, grid.ghost_columns > 0)
+                best = _better(tree, grid, field, seeker, y * ROW + x, best)
+    return best
+
+
+@kernel
+def guess(
+    tree: Tree,
+    grid: Grid,
+    field: Field | Globe,
+    partners: Integers,
+    sign: int,
+    ahead: int,
+    arcs: Records,
+) -> int:
+    """Improve each bin's partner, list the violated arcs, and count them.
+
+    The sweep runs forward for `ahead` 1, and else backward.
+    """
+    count = 0
+    for row in range(grid.height):
+        y = row if ahead > 0 else grid.height - 1 - row
+        for column in range(0 if tree.halt[0] else grid.width):
+            x = column if ahead > 0 else grid.width - 1 - column
+            seeker, best = Seeker(y, x, sign), Choice(-np.inf, y * ROW + x)
+            best = _better(tree, grid, field, seeker, partners[y, x], best)
+            if column:
+                best = _better(tree, grid, field, seeker, partners[y, x - ahead], best)
+            if row:
+                for beside in range(max(x - 1, 0), min(x + 2, grid.width)):
+                    best = _better(tree, grid, field, seeker, partners[y - ahead, beside], best)
+            onward = partners[best.partner // ROW, best.partner % ROW]
+            best = _better(tree, grid, field, seeker, onward, best)
+            best = _best_around(tree, grid, field, seeker, best)
+            partners[y, x] = best.partner
+            if best.excess > 0:
+                other_y, other_x, arc = best.partner // ROW, best.partner % ROW, arcs[count]
+                u, v = y * grid.stride + x, other_y * grid.stride + other_x
+                arc.tail, arc.head = (u, v) if sign > 0 else (v, u)
+                arc.length = length_between(field, y, other_y, other_x - x)
+                count += 1
+    return count

@@ -1,0 +1,1 @@
+"""The network simplex: its spanning tree, its pivot and its pricing."""

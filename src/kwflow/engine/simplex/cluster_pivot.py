@@ -1,0 +1,171 @@
+"""The pivot of `pivot.py`, with the same rules, on a tree that is cut into clusters."""
+
+import numpy as np
+from numpy import int64, uint32, uint64
+
+from kwflow.engine.ground.grid import Records, copy_arc
+from kwflow.engine.simplex.clusters import (
+    ROOT,
+    Clusters,
+    adopt,
+    attach,
+    detach,
+    disown,
+    shift_clusters,
+    split,
+)
+from kwflow.engine.simplex.pivot import MOST_DRIFT, UNBOUNDED, next_random, pick
+from kwflow.engine.simplex.tree import Tree
+from kwflow.runtime.jit import kernel, step
+
+
+@step
+def potential_of(tree: Tree, clusters: Clusters, u: np.uint32) -> float:
+    return tree.potential[u] + clusters.offset[clusters.of[u]]
+
+
+@step
+def _apex(tree: Tree, clusters: Clusters, u: np.uint32, v: np.uint32) -> np.uint32:
+    """Where the paths from two bins to the root meet."""
+    cluster, node = clusters.cluster, tree.node
+    ku, kv = clusters.of[u], clusters.of[v]
+    while ku != kv:
+        if cluster[ku].size < cluster[kv].size:
+            u, ku = cluster[ku].anchor, cluster[ku].above
+        else:
+            v, kv = cluster[kv].anchor, cluster[kv].above
+    # Each walker goes up to the top, and then starts again from the other's bin. So they meet.
+    top, first, second = cluster[ku].top, u, v
+    while first != second:
+        first = v if first == top else node[first].parent
+        second = u if second == top else node[second].parent
+    return first
+
+
+@step
+def _ratio_test(
+    tree: Tree, u: np.uint32, v: np.uint32, apex: np.uint32
+) -> tuple[int, np.uint32, bool]:
+    """As `pivot.trace`: the room, the leaving bin, and whether that is beside v.
+
+    Both sides are walked in one loop, so that their loads overlap. An empty arc beside u ends it.
+    """
+    room_u = room_v = UNBOUNDED
+    leaving_u = leaving_v = u
+    while room_u and (u != apex or v != apex):
+        if u != apex:
+            node = tree.node[u]
+            if uint64(node.flow) < uint64(room_u):
+                room_u, leaving_u = node.flow, u
+            u = node.parent
+        if v != apex:
+            node = tree.node[v]
+            if uint64(~node.flow) < uint64(room_v):
+                room_v, leaving_v = -node.flow, v
+            v = node.parent
+    beside_v = room_v <= room_u
+    return min(room_u, room_v), leaving_v if beside_v else leaving_u, beside_v
+
+
+@step
+def _push(tree: Tree, u: np.uint32, v: np.uint32, apex: np.uint32, amount: int) -> None:
+    """Send mass from v through the tree to u."""
+    while u != apex or v != apex:
+        if u != apex:
+            tree.node[u].flow -= amount
+            u = tree.node[u].parent
+        if v != apex:
+            tree.node[v].flow += amount
+            v = tree.node[v].parent
+
+
+@step
+def _grow(cluster: Records, k: np.uint32, stop: np.uint32, growth: int) -> None:
+    while k != stop:
+        cluster[k].size += growth
+        k = cluster[k].above
+
+
+@step
+def _hang_clusters(
+    clusters: Clusters, moved: np.uint32, bottom: np.uint32, parent: np.uint32
+) -> None:
+    """Re-root the detached clusters under `moved` at the bin `bottom`, and hang them under `parent`."""
+    cluster = clusters.cluster
+    k, above, top, anchor = clusters.of[bottom], clusters.of[parent], bottom, parent
+    total = size = cluster[moved].size
+    while True:
+        own = cluster[k]
+        old_top, old_anchor, old_above, old_size = own.top, own.anchor, own.above, own.size
+        if k != moved:
+            detach(cluster, k)
+        own.top, own.anchor, own.size = top, anchor, size
+        attach(cluster, k, above)
+        if k == moved:
+            return
+        above, k, top, anchor, size = k, old_above, old_anchor, old_top, uint32(total - old_size)
+
+
+@step
+def _hang_bins(
+    tree: Tree, top: np.uint32, u: np.uint32, parent: np.uint32, flow: int, length: int
+) -> None:
+    """Reverse the path from u up to `top`, and hang u under `parent`."""
+    while True:
+        node = tree.node[u]
+        old_parent, old_flow, old_length = node.parent, node.flow, node.length
+        disown(tree, old_parent, u)
+        node.parent, node.flow, node.length = parent, flow, length
+        adopt(tree, parent, u)
+        if u == top:
+            return
+        parent, u, flow, length = u, old_parent, -old_flow, old_length
+
+
+@step
+def _pivot(
+    tree: Tree, clusters: Clusters, u: np.uint32, v: np.uint32, length: int, excess: float
+) -> None:
+    cluster = clusters.cluster
+    apex = _apex(tree, clusters, u, v)
+    room, top, beside_v = _ratio_test(tree, u, v, apex)
+    if room:
+        _push(tree, u, v, apex, room)
+    bottom, parent, flow, gap = (v, u, -room, excess) if beside_v else (u, v, room, -excess)
+    moved = split(tree, clusters, top)
+    size = int64(cluster[moved].size)
+    _grow(cluster, cluster[moved].above, clusters.of[apex], -size)
+    _grow(cluster, clusters.of[parent], clusters.of[apex], size)
+    detach(cluster, moved)
+    drift = abs(potential_of(tree, clusters, parent) - gap)
+    shifts_root = 2 * size > cluster[ROOT].size and drift < MOST_DRIFT
+    shift_clusters(clusters, uint32(ROOT) if shifts_root else moved, -gap if shifts_root else gap)
+    _hang_clusters(clusters, moved, bottom, parent)
+    _hang_bins(tree, top, bottom, parent, flow, length)
+
+
+@step
+def is_full(clusters: Clusters) -> bool:
+    return clusters.used[0] == len(clusters.cluster)
+
+
+@kernel
+def pivot_in_clusters(tree: Tree, clusters: Clusters, arcs: Records, count: int) -> int:
+    """Pivot on the listed arcs that are still violated, in random order, and count the pivots.
+
+    It stops early if there is no room for another cluster.
+    """
+    pivots, seed = 0, uint64(count)
+    while count and not tree.halt[0] and not is_full(clusters):
+        seed = next_random(seed)
+        arc = arcs[pick(seed, count)]
+        u, v, length = arc.tail, arc.head, arc.length
+        count -= 1
+        copy_arc(arc, arcs[uint32(count)])
+        fall = potential_of(tree, clusters, u) - potential_of(tree, clusters, v)
+        if abs(fall) > length:
+            if fall < 0:
+                u, v = v, u
+            _pivot(tree, clusters, u, v, length, abs(fall) - length)
+            pivots += 1
+    return pivots

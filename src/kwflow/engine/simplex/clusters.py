@@ -1,0 +1,228 @@
+"""A large tree, cut into connected pieces, so that a pivot handles pieces and not bins.
+
+A bin's potential is its stored one plus the offset of its cluster, so a pivot shifts offsets. The
+clusters form a small tree of their own, on which two paths find where they meet.
+
+Meanwhile the bins keep lists of children in place of the preorder ring, and their sizes lapse. A
+pivot then touches only the bins whose parent or flow changes.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy import int64, uint32
+from numpy.typing import NDArray
+
+from kwflow.core.ground import Floats, Integers
+from kwflow.engine.ground.grid import Records
+from kwflow.engine.simplex.tree import Tree, chain
+from kwflow.runtime.jit import kernel, step
+
+CLUSTERED_BINS = 2**14  # from this size on, a tree is cut into clusters
+PIVOTS_WITHOUT = 100  # unless this many pivots suffice, which cost about as much as the cutting
+CLUSTER_SIZE = 0.6  # times the root of the number of bins
+GROWTH = 6  # pivots split clusters; at this many times their first number, they are cut anew
+FAMILIES = 64  # the bits of a word
+NONE = 2**32 - 1  # ends a list of bins
+ROOT = 1  # the cluster of the tree's root. Cluster 0 ends lists, and holds what is not in the tree.
+
+# `anchor` is the parent of `top`, and lies in the cluster `above`. `size` counts the bins of the
+# subtree. `first` starts the list of the clusters just below, which `next` and `prev` continue.
+# A `family` is one of 64 runs of clusters in preorder, with all that is later split from them.
+CLUSTER = np.dtype(
+    [(name, "u4") for name in ("top", "anchor", "above", "size", "first", "next", "prev", "family")]
+)
+
+
+class Clusters(NamedTuple):
+    of: NDArray[np.uint32]  # by bin
+    cluster: Records
+    offset: Floats
+    order: NDArray[np.uint32]  # the bins in preorder
+    stack: NDArray[np.uint32]
+    used: Integers  # its one entry counts the clusters
+    size: int  # of a new cluster, at least
+
+
+def make_clusters(of: NDArray[np.uint32], bins: int) -> Clusters:
+    """For a tree of up to that many bins. Trees that share no bin may share `of`."""
+    size = max(int(CLUSTER_SIZE * math.sqrt(bins)), 2)
+    room = GROWTH * (bins // size) + 16
+    order, stack = np.empty((2, bins + 2), np.uint32)
+    return Clusters(
+        of, np.zeros(room, CLUSTER), np.zeros(room), order, stack, np.zeros(1, np.int64), size
+    )
+
+
+# While a tree is in clusters, `last` holds a bin's first child, and `next` and `prev` its siblings.
+
+
+@step
+def adopt(tree: Tree, parent: np.uint32, child: np.uint32) -> None:
+    sibling = tree.last[parent]
+    tree.next[child], tree.prev[child], tree.last[parent] = sibling, NONE, child
+    if sibling != NONE:
+        tree.prev[sibling] = child
+
+
+@step
+def disown(tree: Tree, parent: np.uint32, child: np.uint32) -> None:
+    before, after = tree.prev[child], tree.next[child]
+    if before == NONE:
+        tree.last[parent] = after
+    else:
+        tree.next[before] = after
+    if after != NONE:
+        tree.prev[after] = before
+
+
+@step
+def attach(cluster: Records, k: np.uint32, above: np.uint32) -> None:
+    sibling = cluster[above].first
+    cluster[k].above, cluster[k].next, cluster[k].prev = above, sibling, 0
+    cluster[sibling].prev = cluster[above].first = k
+
+
+@step
+def detach(cluster: Records, k: np.uint32) -> None:
+    before, after = cluster[k].prev, cluster[k].next
+    if before:
+        cluster[before].next = after
+    else:
+        cluster[cluster[k].above].first = after
+    cluster[after].prev = before
+
+
+@step
+def _new_cluster(tree: Tree, clusters: Clusters, top: np.uint32, offset: float) -> np.uint32:
+    k = uint32(clusters.used[0])
+    clusters.used[0] += 1
+    record = clusters.cluster[k]
+    record.top, record.anchor, record.size, record.first = top, tree.node[top].parent, 0, 0
+    clusters.offset[k] = offset
+    return k
+
+
+@step
+def _list_in_preorder(tree: Tree, clusters: Clusters, root: np.uint32) -> int:
+    count, depth, stack = int64(0), int64(1), clusters.stack
+    stack[0] = root
+    while depth:
+        depth -= 1
+        u = stack[depth]
+        clusters.order[count] = u
+        count += 1
+        stack[depth] = tree.next[u]
+        depth += tree.next[u] != NONE
+        stack[depth] = tree.last[u]
+        depth += tree.last[u] != NONE
+    return count
+
+
+@kernel
+def cut_into_clusters(tree: Tree, clusters: Clusters, root: np.uint32, from_ring: bool) -> None:
+    """Start anew, with no offsets. The tree has a ring, or else is in clusters already."""
+    order, node = clusters.order, tree.node
+    if from_ring:
+        count, u = int64(node[root].size), root
+        for i in range(count):
+            order[i], tree.last[u], u = u, NONE, tree.next[u]
+        for i in range(count - 1, 0, -1):
+            adopt(tree, node[order[i]].parent, order[i])
+        tree.next[root] = NONE
+    else:
+        count = _list_in_preorder(tree, clusters, root)
+    # From the leaves up, `size` counts the bins that no cluster has taken yet.
+    for i in range(count):
+        node[order[i]].size = 1
+    for i in range(count - 1, 0, -1):
+        own = node[order[i]]
+        node[own.parent].size += own.size * (own.size < clusters.size)
+    clusters.used[0] = ROOT
+    clusters.of[root] = _new_cluster(tree, clusters, root, 0.0)
+    clusters.cluster[ROOT].size = node[root].size
+    for i in range(1, count):
+        u = order[i]
+        k = clusters.of[node[u].parent]
+        if node[u].size >= clusters.size:
+            above, k = k, _new_cluster(tree, clusters, u, 0.0)
+            clusters.cluster[k].size = node[u].size
+            attach(clusters.cluster, k, above)
+        clusters.of[u] = k
+    for below in range(clusters.used[0] - 1, ROOT, -1):
+        record = clusters.cluster[below]
+        record.family = below * FAMILIES // clusters.used[0]
+        clusters.cluster[record.above].size += record.size
+
+
+@kernel
+def restore_ring(tree: Tree, clusters: Clusters, root: np.uint32) -> None:
+    """Leave the clusters, whose offsets must be in the potentials by now."""
+    order, node = clusters.order, tree.node
+    count = _list_in_preorder(tree, clusters, root)
+    order[count] = root
+    for i in range(count):
+        node[order[i]].size = 1
+        chain(tree, order[i], order[i + 1])
+    for i in range(count - 1, -1, -1):
+        own = node[order[i]]
+        tree.last[order[i]] = order[i + own.size - 1]
+        if i:
+            node[own.parent].size += own.size
+
+
+@step
+def settle(tree: Tree, clusters: Clusters) -> None:
+    """Add the offsets to the potentials."""
+    for u in range(len(clusters.of)):
+        tree.potential[u] += clusters.offset[clusters.of[u]]
+    for k in range(clusters.used[0]):
+        clusters.offset[k] = 0.0
+
+
+@step
+def split(tree: Tree, clusters: Clusters, top: np.uint32) -> np.uint32:
+    """The cluster whose top is this bin. If there is none, it is split off."""
+    cluster, stack, old = clusters.cluster, clusters.stack, clusters.of[top]
+    if cluster[old].top == top:
+        return old
+    new = _new_cluster(tree, clusters, top, clusters.offset[old])
+    clusters.of[top], cluster[new].family = new, cluster[old].family
+    stack[0] = tree.last[top]
+    size, depth = int64(1), int64(stack[0] != NONE)
+    while depth:
+        depth -= 1
+        u = stack[depth]
+        stack[depth] = tree.next[u]
+        depth += tree.next[u] != NONE
+        k = clusters.of[u]
+        if k == old:
+            clusters.of[u] = new
+            size += 1
+            stack[depth] = tree.last[u]
+            depth += tree.last[u] != NONE
+        else:
+            detach(cluster, k)
+            attach(cluster, k, new)
+            size += cluster[k].size
+    cluster[new].size = size
+    attach(cluster, new, old)
+    return new
+
+
+@step
+def shift_clusters(clusters: Clusters, start: np.uint32, amount: float) -> None:
+    """Add to the offsets of a cluster and of all below it."""
+    cluster, queue = clusters.cluster, clusters.stack
+    clusters.offset[start] += amount
+    queue[0] = cluster[start].first
+    taken, listed = uint32(0), uint32(queue[0] != 0)
+    while taken < listed:  # a queue, so that several loads are under way at once
+        k = queue[taken]
+        taken = uint32(taken + 1)
+        clusters.offset[k] += amount
+        queue[listed] = cluster[k].next
+        listed = uint32(listed + (cluster[k].next != 0))
+        queue[listed] = cluster[k].first
+        listed = uint32(listed + (cluster[k].first != 0))

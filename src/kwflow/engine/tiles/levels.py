@@ -1,0 +1,217 @@
+"""Solve a grid of half the size first, and let its flows say what crosses the borders of the leaves."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from kwflow.core.ground import Integers, Shape
+from kwflow.engine.ground.grid import (
+    FLOW,
+    LEAF,
+    Grid,
+    Records,
+    Tile,
+    find_step,
+    is_allowed,
+    may_step,
+    short_way,
+    slots,
+    unpadded,
+    wrapped,
+)
+from kwflow.engine.ground.terrain import Terrain, coarsen
+from kwflow.engine.simplex import clusters
+from kwflow.engine.simplex.large_tiles import optimise_large
+from kwflow.engine.simplex.pivot import UNBOUNDED
+from kwflow.engine.simplex.pricing import make_pricing_cache, make_scratch
+from kwflow.engine.simplex.tree import Tree, loaded_arcs, make_tree
+from kwflow.engine.tiles.merging import NO_ARC, solve_tiles
+from kwflow.engine.tiles.schedule import area, leaf_number, merge_key, schedule, stages
+from kwflow.engine.workers import Workers
+from kwflow.runtime.jit import kernel, step
+
+Level = tuple[Integers, Terrain]
+
+
+def pyramid(
+    supply: Integers, terrain: Terrain, bins: int = 0, least_period: int = 0
+) -> list[Level]:
+    """Every level up to the grid itself, from the first that is one leaf or has no more bins.
+
+    Only that first one has a period below `least_period`.
+    """
+    levels = [(supply, terrain)]
+    while max(supply.shape) > LEAF and supply.size > bins:
+        if any(0 < period < least_period for period in terrain.periods):
+            break
+        supply, terrain = coarsen(supply), terrain.coarser()
+        levels.insert(0, (supply, terrain))
+    return levels
+
+
+def solve_levels(
+    supply: Integers, terrain: Terrain, workers: Workers
+) -> Iterator[tuple[Tree, Terrain, int]]:
+    """The optimal tree of each level, the coarsest first, with how many bins wide its bins are.
+
+    The next level starts from whatever the caller has made of the tree.
+    """
+    levels, solved = pyramid(supply, terrain), None
+    for position, (level_supply, level) in enumerate(levels, 1):
+        solved = solve_level(level_supply, level, solved, workers), level
+        yield *solved, 2 ** (len(levels) - position)
+
+
+@kernel
+def _keep_crossing(coarse: Grid, arcs: Records) -> int:
+    count, stride = 0, np.uint32(coarse.stride)
+    for i in range(len(arcs)):
+        tail, head = arcs[i].tail, arcs[i].head
+        kept = arcs[count]
+        kept.tail, kept.head, kept.length, kept.flow = tail, head, arcs[i].length, arcs[i].flow
+        crosses = ((tail // stride ^ head // stride) | (tail % stride ^ head % stride)) >= LEAF // 2
+        count += crosses and max(tail, head) < coarse.spare
+    return count
+
+
+@step
+def _is_passable(grid: Grid, y: int, x: int, dy: int, dx: int) -> bool:
+    """Whether the mask allows a move that is a multiple of a step."""
+    if dy < 0 or (dy == 0 and dx < 0):
+        y, x, dy, dx = y + dy, x + dx, -dy, -dx
+    times = math.gcd(dy, dx)
+    dy, dx = dy // times, dx // times
+    k, passable = find_step(grid, dy, dx), True
+    for i in range(times):
+        passable &= may_step(
+            grid, wrapped(y + i * dy, grid.height), wrapped(x + i * dx, grid.width), k
+        )
+    return passable
+
+
+@step
+def _allowed_bin(grid: Grid, y: int, x: int) -> int:
+    """One of the four from (y, x) on."""
+    for part in range(3):
+        if is_allowed(grid, y + (part >> 1), x + (part & 1)):
+            return (y + (part >> 1)) * grid.stride + x + (part & 1)
+    return (y + 1) * grid.stride + x + 1
+
+
+@kernel
+def _refine(
+    coarse: Grid,
+    arcs: Records,
+    grid: Grid,
+    periods: Shape,
+    supply: Integers,
+    fixed: Records,
+) -> None:
+    """Share each coarse arc among the four parallel ones, and move their flows into the supplies.
+
+    An odd period has half a coarse bin at its seam, so an arc across it is a bin shorter than twice
+    the coarse one. It is charged for going the whole way and back, and a tick more. No optimum
+    keeps it.
+    """
+    way_back = 1
+    for move in grid.steps:
+        way_back += move.length * (abs(move.dy) + abs(move.dx) == 1)
+    for i in range(len(arcs)):
+        tail_y, tail_x = 2 * (arcs[i].tail // coarse.stride), 2 * (arcs[i].tail % coarse.stride)
+        head_y, head_x = 2 * (arcs[i].head // coarse.stride), 2 * (arcs[i].head % coarse.stride)
+        dy = short_way(head_y - tail_y, periods[0])
+        dx = short_way(head_x - tail_x, periods[1])
+        is_double = not (dy | dx) & 1
+        real = 0
+        for part in range(4):
+            fixed[4 * i + part].length, fixed[4 * i + part].flow = NO_ARC, 0
+            # An odd side ends in half a coarse bin.
+            y = min(part >> 1, grid.height - 1 - max(tail_y, head_y))
+            x = min(part & 1, grid.width - 1 - max(tail_x, head_x))
+            if not len(grid.passable) or (
+                is_double and _is_passable(grid, tail_y + y, tail_x + x, dy, dx)
+            ):
+                arc = fixed[4 * i + real]
+                arc.tail = (tail_y + y) * grid.stride + tail_x + x
+                arc.head = (head_y + y) * grid.stride + head_x + x
+                arc.length = 2 * arcs[i].length + (0 if is_double else way_back)
+                real += 1
+        if not real:
+            arc = fixed[4 * i]
+            arc.tail, arc.head = (
+                _allowed_bin(grid, tail_y, tail_x),
+                _allowed_bin(grid, head_y, head_x),
+            )
+        for part in range(max(real, 1)):
+            arc = fixed[4 * i + part]
+            arc.flow = (arcs[i].flow + part) // max(real, 1)
+            supply[arc.tail] -= arc.flow
+            supply[arc.head] += arc.flow
+
+
+def _check_range(arcs: Records, ends: tuple[Integers, ...]) -> None:
+    """A tile's flows stay below its own supply plus the fixed flows that enter it, and that must fit."""
+    if arcs["flow"].sum(dtype=float) < UNBOUNDED / 2:
+        return
+    tail, head = leaf_number(*ends[:2]), leaf_number(*ends[2:])
+    while (entering := tail != head).any():
+        if (
+            np.bincount(np.unique(head, return_inverse=True)[1], arcs["flow"] * entering).max()
+            >= UNBOUNDED / 2
+        ):
+            raise OverflowError("the flows between tiles would not fit in 64 bits")
+        tail, head = tail >> 1, head >> 1
+
+
+def _fix_borders(
+    coarse_tree: Tree, coarser: Terrain, terrain: Terrain, supply: Integers
+) -> tuple[Records, Integers]:
+    """The fixed arcs that make every leaf balance, seam by seam with the largest flow first, and their keys."""
+    coarse, arcs = coarser.grid, loaded_arcs(coarse_tree)
+    arcs = arcs[: _keep_crossing(coarse, arcs)]
+    ends = tuple(
+        2 * axis.astype(np.int64)
+        for end in ("tail", "head")
+        for axis in np.divmod(arcs[end], coarse.stride)
+    )
+    keys = merge_key(*ends)
+    order = np.lexsort((-arcs["flow"], keys))
+    _check_range(arcs, ends)
+    fixed = np.empty(4 * len(arcs), FLOW)
+    _refine(coarse, arcs.take(order), terrain.grid, terrain.periods, supply, fixed)
+    if terrain.is_sphere:
+        exists = fixed["length"] != NO_ARC
+        fixed["length"][exists] = terrain.lengths_on_sphere(fixed[exists])
+    return fixed, np.repeat(keys[order], 4)
+
+
+def solve_level(
+    supply: Integers, terrain: Terrain, coarser: tuple[Tree, Terrain] | None, workers: Workers
+) -> Tree:
+    """The optimal tree on the grid's stencil."""
+    grid = terrain.grid
+    balanced = np.zeros(slots(grid), np.int64)
+    unpadded(grid, balanced)[:] = supply
+    fixed, keys = np.empty(0, FLOW), np.empty(0, np.int64)
+    if coarser:
+        fixed, keys = _fix_borders(*coarser, terrain, balanced)
+    tree, cache = make_tree(slots(grid), workers.halt), make_pricing_cache(grid)
+
+    cluster_of = np.zeros(slots(grid), np.uint32)
+
+    def run(tasks: Records) -> None:
+        largest = int(area(tasks).max())
+        is_large = len(tasks) == 1 and largest >= clusters.CLUSTERED_BINS
+        scratch = make_scratch(largest)
+        most_pivots = clusters.PIVOTS_WITHOUT if is_large else UNBOUNDED
+        root = solve_tiles(tree, grid, cache, balanced, fixed, tasks, most_pivots, scratch)
+        if root >= 0:
+            workers.check()
+            tile = Tile(*(int(tasks[0][side]) for side in Tile._fields))
+            optimise_large(tree, grid, cache, tile, root, cluster_of, scratch)
+
+    tasks = schedule(grid.height, grid.width, keys)
+    for stage in stages(tasks, workers.threads, clusters.CLUSTERED_BINS):
+        workers.each(run, stage)
+    return tree

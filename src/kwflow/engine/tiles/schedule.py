@@ -1,0 +1,112 @@
+"""The order in which tiles are solved and merged, and which fixed arcs each merge frees.
+
+Leaves are numbered along the Z curve. Round r merges the leaves whose numbers agree but for the last
+r bits. Sorting tasks by their last leaf, then by round, puts each one right after its two halves,
+while their bins are still in the cache.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from kwflow.core.ground import Integers
+from kwflow.engine.ground.grid import LEAF, Records
+
+ROUND_BITS = 6
+# The second half of a merge starts at (seam_y, seam_x), and its fixed arcs are [first_arc, end_arc).
+TASK = np.dtype(
+    [
+        (name, "i8")
+        for name in [
+            "key",
+            "round",
+            "top",
+            "bottom",
+            "left",
+            "right",
+            "seam_y",
+            "seam_x",
+            "first_arc",
+            "end_arc",
+        ]
+    ]
+)
+
+
+def leaf_number(y: Integers, x: Integers) -> Integers:
+    def spaced(bits: Integers) -> Integers:
+        for width, keep in ((16, 0xFFFF0000FFFF), (8, 0xFF00FF00FF00FF), (4, 0xF0F0F0F0F0F0F0F)):
+            bits = (bits | bits << width) & keep
+        bits = (bits | bits << 2) & 0x3333333333333333
+        return (bits | bits << 1) & 0x5555555555555555
+
+    return spaced(y // LEAF) << 1 | spaced(x // LEAF)
+
+
+def _key(leaf: Integers, rounds: Integers | int) -> Integers:
+    return (leaf | ((1 << rounds) - 1)) << ROUND_BITS | rounds
+
+
+def merge_key(tail_y: Integers, tail_x: Integers, head_y: Integers, head_x: Integers) -> Integers:
+    """The key of the task that first holds both ends of each arc."""
+    tail, head = leaf_number(tail_y, tail_x), leaf_number(head_y, head_x)
+    return _key(tail, np.frexp(tail ^ head)[1].astype(np.int64))
+
+
+@lru_cache(maxsize=32)
+def _empty_schedule(height: int, width: int) -> Records:
+    rounds: list[Records] = []
+    tall = wide = LEAF
+    half_y = half_x = 0
+    while True:
+        top, left = (
+            axis.ravel()
+            for axis in np.mgrid[: max(height - half_y, 0) : tall, : max(width - half_x, 0) : wide]
+        )
+        tasks = np.zeros(len(top), TASK)
+        tasks["round"], tasks["key"] = len(rounds), _key(leaf_number(top, left), len(rounds))
+        tasks["top"], tasks["bottom"], tasks["seam_y"] = (
+            top,
+            np.minimum(top + tall, height),
+            top + half_y,
+        )
+        tasks["left"], tasks["right"], tasks["seam_x"] = (
+            left,
+            np.minimum(left + wide, width),
+            left + half_x,
+        )
+        rounds.append(tasks)
+        if tall >= height and wide >= width:
+            tasks = np.concatenate(rounds)
+            return tasks[np.argsort(tasks["key"])]
+        half_y, half_x = (0, wide) if tall == wide else (tall, 0)
+        tall, wide = tall + half_y, wide + half_x
+
+
+def schedule(height: int, width: int, arc_keys: Integers) -> Records:
+    """Every task of a grid, for fixed arcs with these sorted `merge_key`s."""
+    tasks = _empty_schedule(height, width).copy()
+    tasks["first_arc"] = np.searchsorted(arc_keys, tasks["key"], "left")
+    tasks["end_arc"] = np.searchsorted(arc_keys, tasks["key"], "right")
+    return tasks
+
+
+def stages(tasks: Records, threads: int, large_bins: int) -> list[list[Records]]:
+    """Cut the schedule into stages, each a list of runs of tasks that share no bin.
+
+    A task with `large_bins` bins or more is a run of its own.
+    """
+    last = int(tasks["round"].max())
+    low = int(tasks["round"][area(tasks) >= large_bins].min(initial=last + 1)) - 1
+    if threads > 1 and last >= 3:
+        low = min(low, last - 3 - threads.bit_length())
+    low = max(low, 0)
+    early = tasks[tasks["round"] <= low]
+    region = early["key"] >> (ROUND_BITS + low)
+    runs = [early] if threads == 1 else np.split(early, np.flatnonzero(np.diff(region)) + 1)
+    later = (tasks[tasks["round"] == r] for r in range(low + 1, last + 1))
+    return [runs, *([*of_round[:, None]] for of_round in later)]
+
+
+def area(tasks: Records) -> Integers:
+    return np.asarray((tasks["bottom"] - tasks["top"]) * (tasks["right"] - tasks["left"]))

@@ -1,0 +1,1 @@
+"""A proved tolerance, by improving a flow and a potential in small windows."""

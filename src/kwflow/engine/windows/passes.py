@@ -1,0 +1,127 @@
+"""One pass over a level: cut it into rows of windows, and improve each row."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from kwflow.core.ground import Floats, Integers, Shape
+from kwflow.core.sphere import Sphere
+from kwflow.engine.ground.grid import BLOCK, LEAF, Records, blocks, make_grid
+from kwflow.engine.ground.sphere_fan import bin_shapes
+from kwflow.engine.ground.terrain import Terrain
+from kwflow.engine.windows.pieces import PIECE, Band
+from kwflow.engine.windows.window import (
+    Level,
+    Workspace,
+    improve_row,
+    make_workspace,
+    sort_by_window,
+)
+from kwflow.engine.workers import Workers
+
+LEAST_PERIOD = 64  # a window and its halo must not meet round the back
+WIDEST_ON_SPHERE = 4  # times its height, for a window whose bins are narrow
+COLD = -1.0  # see `improve_row`
+
+
+def run_pass(
+    terrain: Terrain,
+    level: Level,
+    bands: list[Band],
+    window: int,
+    quarters: int,
+    enough: float,
+    workers: Workers,
+) -> list[Band]:
+    """Improve windows of that side, shifted by some quarters of it. The old bands are used up."""
+    halo = terrain.grid.reach * BLOCK
+    rows = _edges(terrain.shape[0], terrain.periods[0], window, halo, quarters)
+
+    def improve(row: int) -> Band:
+        top, bottom = int(rows[row]), int(rows[row + 1])
+        near = _near(bands, top, bottom, terrain.periods[0])
+        wide = window if enough == COLD else _width(terrain, top, bottom, window)
+        space = _workspace(terrain, top, bottom, wide, near, workers)
+        columns = _edges(terrain.shape[1], terrain.periods[1], wide, space.halo[1], quarters)
+        window_of = np.repeat(np.arange(len(columns) - 1), np.diff(columns))
+        listed, starts = sort_by_window(near, terrain.shape, top, bottom, columns[0], window_of)
+        next_link = np.empty(2 * np.diff(starts).max(), np.int32)
+        written = np.empty(len(listed) + (bottom - top) * len(window_of) + 1, PIECE)
+        count = improve_row(
+            space, level, top, bottom, columns, listed, starts, enough, next_link, written
+        )
+        return Band(top, bottom + space.halo[0], written[:count].view(np.uint8).copy().view(PIECE))
+
+    turns = _turns(len(rows) - 1, wraps=terrain.periods[0] > 0)
+    improved = [band for turn in turns for band in workers.each(improve, turn)]
+    bands.clear()
+    return sorted(improved, key=lambda band: band.top)
+
+
+def solve_leaves(terrain: Terrain, level: Level, bands: list[Band], workers: Workers) -> list[Band]:
+    """Complete a flow that so far only crosses the borders of the leaves."""
+    return run_pass(terrain, level, bands, LEAF, 0, COLD, workers)
+
+
+def _edges(bins: int, period: int, window: int, halo: int, quarters: int) -> Integers:
+    """Along one axis. Where it wraps, the last windows run on into the start of the grid."""
+    if not period:
+        return np.union1d([0, bins], np.arange(quarters * window // 4, bins, window))
+    window = min(window, period - halo)
+    return quarters * window // 4 + np.append(np.arange(0, bins, window), bins)
+
+
+def _turns(rows: int, wraps: bool) -> list[Sequence[int]]:
+    """A window reads the potential in its halo, so neighbouring rows take turns.
+
+    Round a ring the last row lies beside the first, and it may be too thin to keep two others apart.
+    """
+    regular = rows - 2 if wraps else rows
+    return [range(0, regular, 2), range(1, regular, 2), *([row] for row in range(regular, rows))]
+
+
+def _near(bands: list[Band], top: int, bottom: int, period: int) -> Records:
+    """The pieces of all bands that touch these rows."""
+    shifts = {-period, 0, period}
+    near = [
+        band.pieces.view(np.uint8)
+        for band in bands
+        if any(band.top + shift < bottom and band.bottom + shift > top for shift in shifts)
+    ]
+    return np.concatenate(near).view(PIECE)
+
+
+def _width(terrain: Terrain, top: int, bottom: int, window: int) -> int:
+    """On the sphere, a window is about as wide on the ground as it is high."""
+    if not isinstance(terrain.ruler.metric, Sphere):
+        return window
+    narrowness = 1 / np.median(bin_shapes(terrain.ruler.metric)[top:bottom])
+    wide = int(window * min(narrowness, WIDEST_ON_SPHERE))
+    return max(window, min(wide, terrain.shape[1] // 2) // BLOCK * BLOCK)
+
+
+def _workspace(
+    terrain: Terrain, top: int, bottom: int, wide: int, near: Records, workers: Workers
+) -> Workspace:
+    """For the windows of one row. On the sphere it has only the steps that touch that row."""
+    grid = terrain.grid
+    offsets = np.column_stack((grid.steps["dy"], grid.steps["dx"]))
+    lengths: Integers | Floats = grid.steps["length"]
+    reach = np.abs(offsets).max(axis=0)
+    if terrain.is_sphere:
+        rows = np.arange(grid.height)
+        touches = (rows + offsets[:, :1] >= top) & (rows < bottom)
+        touches[np.abs(offsets).sum(axis=1) == 1] |= rows < bottom
+        lengths = np.where(touches, grid.row_lengths, np.inf)
+        is_used = np.isfinite(lengths[:, max(top - reach[0], 0) : bottom]).any(axis=1)
+        offsets, lengths = offsets[is_used], lengths[is_used]
+        of_pieces = [np.abs(near[axis]).max(initial=0) for axis in ("dy", "dx")]
+        reach = np.maximum(np.abs(offsets).max(axis=0), of_pieces)
+    down, across = reach.tolist()
+    halo: Shape = blocks(down) * BLOCK, blocks(across) * BLOCK
+    shape: Shape = bottom - top + 2 * halo[0], wide + 2 * halo[1]
+    if terrain.is_sphere:
+        padded = np.pad(lengths, ((0,), (halo[0],)), constant_values=np.inf)
+        lengths = padded[:, top : top + shape[0]]
+    small = make_grid(shape, offsets, lengths, None, grid.outside, grid.is_unbalanced)
+    return make_workspace(small, (down, across), halo, workers.halt)

@@ -1,0 +1,54 @@
+"""The threads of one solve, and the means to stop them."""
+
+from collections.abc import Callable, Sequence
+from threading import Event
+from typing import TypeVar
+
+import numpy as np
+
+from kwflow.runtime.jit import solving_clock
+from kwflow.runtime.threads import in_background, side_by_side
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+class Halted(Exception):
+    """The solve was told to stop. Its tree is in no state to be read."""
+
+
+class Workers:
+    def __init__(self, threads: int) -> None:
+        self.threads = threads
+        self.halt = np.zeros(1, np.uint8)  # compiled code returns soon after this is set
+
+    def check(self) -> None:
+        if self.halt[0]:
+            raise Halted
+
+    def each(self, work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        """Do independent pieces of work, side by side if there are threads for it."""
+
+        def checked(item: Item) -> Result:
+            self.check()
+            return work(item)
+
+        results = side_by_side(checked, items, self.threads)
+        self.check()
+        return results
+
+    def supervise(
+        self, work: Callable[[], Result], time_limit: float | None, abandoned: Event | None
+    ) -> Result:
+        """Work in another thread, since compiled code hears neither Ctrl-C nor the clock."""
+        started = solving_clock()
+
+        def poll() -> None:
+            is_late = time_limit is not None and solving_clock() - started >= time_limit
+            if is_late or (abandoned and abandoned.is_set()):
+                raise Halted
+
+        try:
+            return in_background(work, poll)
+        finally:
+            self.halt[0] = 1

@@ -1,0 +1,164 @@
+"""The pairs of histograms that one call or command compares, and how they share the machine."""
+
+from collections.abc import Callable
+from itertools import combinations, product
+from threading import Event
+from typing import NamedTuple
+
+import numpy as np
+
+from kwflow.core.errors import TimeLimitError
+from kwflow.core.ground import Floats
+from kwflow.core.problem import Problem, Progress, counting, make_problem
+from kwflow.core.solution import Solution
+from kwflow.inputs.common import Common
+from kwflow.runtime.machine import usable_cores, usable_memory
+from kwflow.runtime.threads import in_background, side_by_side
+from kwflow.solvers.dispatch import choose, solve_problem
+from kwflow.solvers.processes import PROCESS_BYTES, Processes
+
+SLOW_SECONDS = 120  # a solve that is expected to take longer is announced first
+SECONDS_WORTH_PROCESSES = 4.0  # of all pairs together; starting a process takes about one
+
+
+class Keywords(NamedTuple):
+    """What defines a problem, besides its grid."""
+
+    ground: str = "l2"
+    L: int | None = None
+    tolerance: float | None = None
+    unbalanced_cost: float | None = None
+
+
+class Pairs:
+    """Histograms to compare, all checked before any is solved.
+
+    The first `split` are the rows of the result, and the rest its columns. Without a split, all
+    are compared with each other. A pair (i, j) is a row and a column.
+    """
+
+    def __init__(self, common: Common, split: int | None, keywords: Keywords) -> None:
+        self.common = common
+        self.keywords = keywords
+        everything = range(len(common.histograms))
+        self.is_symmetric = split is None
+        self.rows = everything[:split]
+        self.columns = everything[split:]
+        if self.is_symmetric:
+            self.indices = list(combinations(everything, 2))
+        else:
+            self.indices = list(product(range(len(self.rows)), range(len(self.columns))))
+
+        if self.indices:
+            i, j = self.indices[0]
+            self.first = self._problem(self.rows[i], self.columns[j])
+        if len(self.indices) != 1:
+            for other in everything:  # making a problem checks it
+                self._problem(0, other)
+
+    def _problem(self, first: int, second: int) -> Problem:
+        first_name, a = self.common.histograms[first]
+        second_name, b = self.common.histograms[second]
+        return make_problem(
+            a,
+            b,
+            spacing=self.common.spacing,
+            mask=self.common.mask,
+            periodic=self.common.periodic,
+            sphere=self.common.sphere,
+            names=(first_name, second_name),
+            **self.keywords._asdict(),
+        )
+
+    def binning_error(self, i: int, j: int) -> float:
+        """The most that gathering points in cells has changed the distance of a pair."""
+        errors = self.common.binning_errors
+        return errors[self.rows[i]] + errors[self.columns[j]]
+
+    def solve_one(
+        self,
+        i: int,
+        j: int,
+        solver: str,
+        threads: int | None,
+        time_limit: float | None,
+        progress: Progress | None = None,
+    ) -> Solution:
+        """Solve one pair. `progress` hears its bounds as they close."""
+        return self._solve(
+            i, j, lambda problem: solve_problem(problem, solver, threads, time_limit, progress)
+        )
+
+    def _solve(self, i: int, j: int, method: Callable[[Problem], Solution]) -> Solution:
+        """Solve a pair by that method, and add what the inputs know to the result."""
+        is_first = (i, j) == self.indices[0]
+        problem = self.first if is_first else self._problem(self.rows[i], self.columns[j])
+        error = self.binning_error(i, j)
+        try:
+            solution = method(problem)
+        except TimeLimitError as stop:
+            lower = max(stop.lower_bound - error, 0)
+            raise TimeLimitError(lower, stop.upper_bound + error) from None
+        solution.binning_error = error
+        solution.coordinates = self.common.coordinates
+        solution._axes = self.common.axes if solution.coordinates else None
+        return solution
+
+    def solve_all(
+        self,
+        solver: str,
+        threads: int | None,
+        time_limit: float | None,
+        done: Callable[[Solution], object] | None = None,
+    ) -> Floats:
+        """The matrix of distances. `done` is shown each solution. The first error ends it all."""
+        matrix = np.zeros((len(self.rows), len(self.columns)))
+        cores = usable_cores() if threads is None else counting(threads, "threads")
+        if not self.indices:
+            return matrix
+        at_once, needs_processes = self._sharing(solver, cores, time_limit)
+        abandoned = Event()
+        processes = Processes()
+        errors: list[Exception] = []
+
+        def method(problem: Problem) -> Solution:
+            if needs_processes:
+                return processes.solve(problem, solver)
+            return solve_problem(problem, solver, cores // at_once, time_limit, None, abandoned)
+
+        def abandon() -> None:
+            abandoned.set()
+            processes.stop()
+
+        def work(pair: tuple[int, int]) -> None:
+            if abandoned.is_set():
+                return
+            try:
+                solution = self._solve(*pair, method)
+                matrix[pair] = solution.distance
+                if done:
+                    done(solution)
+            except Exception as error:
+                errors.append(error)  # before the others stop, since they then raise errors too
+                abandon()
+
+        try:
+            in_background(lambda: side_by_side(work, self.indices, at_once))
+        finally:
+            abandon()
+        if errors:
+            raise errors[0]
+        return matrix + matrix.T if self.is_symmetric else matrix
+
+    def _sharing(self, name: str, cores: int, time_limit: float | None) -> tuple[int, bool]:
+        """How many pairs to solve at once, and whether each needs a process of its own."""
+        solver, formulation = choose(self.first, name, time_limit)
+        each = solver.expected_bytes(self.first, formulation)
+        is_worth_processes = False
+        if solver.holds_interpreter:
+            seconds = len(self.indices) * solver.expected_seconds(self.first, formulation)
+            is_worth_processes = seconds > SECONDS_WORTH_PROCESSES
+            each += PROCESS_BYTES
+        fitting = int(usable_memory() // each)
+        at_once = max(1, min(cores, len(self.indices), fitting))
+        return at_once, is_worth_processes and at_once > 1

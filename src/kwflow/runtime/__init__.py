@@ -1,0 +1,1 @@
+"""Compilation, vector operations, threads, and the limits of this machine."""

@@ -1,0 +1,1 @@
+"""The paper's claims and misprints, and the rules that judge them."""

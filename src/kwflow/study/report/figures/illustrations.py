@@ -1,0 +1,62 @@
+"""The figures that show no measurement: the stencils and the images."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from kwflow.core.ground import Metric
+from kwflow.study.datasets.histograms import Histograms
+from kwflow.study.report import paper, views
+from kwflow.study.report.figures import style
+
+SHOWN = 10
+
+
+def graphs(runs: pd.DataFrame) -> Figure:
+    stencils = [("G_0, for l1", "l1", 1), ("G_1, for linf", "linf", 1)]
+    stencils += [(f"G_{L}, for l2", "l2", L) for L in sorted(set(runs["L"]) - {0})]
+    figure, panels = style.panels(len(stencils), 2.3)
+    for axes, (title, ground, L) in zip(panels, stencils, strict=True):
+        half, reach = Metric(ground).steps((L + 1, L + 1), L), max(L, 2)
+        steps = np.concatenate((half, -half))
+        axes.plot(
+            *np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1),
+            ".",
+            color="#bbbbbb",
+            ms=3,
+        )
+        ends = np.column_stack((np.zeros_like(steps), steps)).reshape(-1, 2)
+        axes.plot(ends[:, 1], ends[:, 0], color=style.COLOURS[0], lw=1.4 / L**0.6)
+        axes.plot(steps[:, 1], steps[:, 0], "o", color=style.COLOURS[0], ms=5 / L**0.35)
+        axes.plot(0, 0, "o", color=style.COLOURS[1], ms=5)
+        axes.set(title=f"{title}: {len(steps)} arcs", aspect="equal")
+        axes.set_axis_off()
+    return figure
+
+
+def gallery(runs: pd.DataFrame, path: Path) -> Figure:
+    preferred = [
+        name
+        for real in (paper.CLASSIC, paper.MICROSCOPY)
+        for name in set(views.of_class(runs, real)["class"])
+    ]
+    names, histograms = (
+        list(dict.fromkeys([*preferred, *sorted(set(runs["class"]))]))[:2],
+        Histograms(path),
+    )
+    figure = Figure(figsize=(style.WIDTH, 1.1 * len(names) + 0.3), layout="constrained")
+    for row, name in zip(figure.subfigures(len(names), squeeze=False)[:, 0], names, strict=True):
+        panels, ids = (
+            row.subplots(1, SHOWN),
+            [image for class_name, image in histograms.index if class_name == name],
+        )
+        for axes, image_id in zip(panels, ids, strict=False):
+            masses = histograms.image(name, image_id).masses
+            axes.imshow(masses, cmap="gray", vmin=0)
+            axes.set_title(image_id[:12], fontsize=6, pad=2)
+            row.suptitle(f"{name}, {len(masses)}x{len(masses)}", fontsize=9)
+        for axes in panels:
+            axes.set_axis_off()
+    return figure

@@ -1,0 +1,1 @@
+"""The texts that gather the verdicts, tables and figures."""

@@ -1,0 +1,40 @@
+"""Copy what a full run found into a checkout: docs/reproduction.md, its plots, and the proved optima."""
+
+import shutil
+from pathlib import Path
+
+import pandas as pd
+
+from kwflow.core.errors import InputError
+from kwflow.study import optima
+from kwflow.study.report import outputs, paper, views
+from kwflow.study.report.pages import page
+from kwflow.study.runs import rows
+
+# DOTmark's pictures are not ours to publish.
+PLOTS = [name for name in outputs.FIGURES if name != "gallery"]
+
+
+def write(runs: pd.DataFrame, checkout: str | Path) -> None:
+    engine = views.paper_instances(runs[(runs["solver"] == "engine") & runs["verified"]])
+    if len(engine) < paper.INSTANCES:
+        raise InputError(
+            f"this run has {len(engine):,} of the paper's {paper.INSTANCES:,} instances proved on DOTmark; "
+            "publish needs --config preset=paper"
+        )
+    docs = Path(checkout, "docs")
+    (docs / "images").mkdir(parents=True, exist_ok=True)
+    for name in PLOTS:
+        shutil.copyfile(outputs.figure(name, "png"), docs / "images" / f"{name}.png")
+    solving, checking = (
+        engine["solve_seconds"].sum(),
+        engine[["build_seconds", "check_seconds"]].sum().sum(),
+    )
+    time = (
+        f"The engine solved the {paper.INSTANCES:,} instances in {solving / 60:.1f} CPU-minutes; "
+        f"setting up and checking every proof took {checking / 60:.1f} more."
+    )
+    text = page.render("reproduction.md.j2", runs, plots=PLOTS, engine_time=time)
+    (docs / "reproduction.md").write_text(text, encoding="utf-8")
+    proved = rows.optima(runs[runs["verified"] & ~runs["derived"]])
+    optima.write(proved, Path(checkout, "src/kwflow/study", optima.STORED.name))

@@ -1,0 +1,1 @@
+"""What each table holds, and how it is written."""
