@@ -7,7 +7,8 @@ import hypothesis
 import pytest
 
 # No test may reach the real address, or pick up a data set that it did not ask for.
-REAL_DATA = os.environ.pop("KWFLOW_DOTMARK", None)
+DOWNLOADED = Path(__file__).parents[1] / "data/DOTmark_1.0.zip"
+REAL_DATA = os.environ.pop("KWFLOW_DOTMARK", None) or (DOWNLOADED if DOWNLOADED.exists() else None)
 os.environ["KWFLOW_OFFLINE"] = "1"
 hypothesis.settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None
@@ -20,7 +21,7 @@ def dotmark():
     from kwflow.study.datasets.dotmark import Dotmark
 
     if not REAL_DATA:
-        pytest.skip("KWFLOW_DOTMARK is not set")
+        pytest.skip("DOTmark is neither in data/ nor at KWFLOW_DOTMARK")
     return Dotmark(Path(REAL_DATA))
 
 

@@ -45,6 +45,12 @@ def test_other_solvers_match_a_sample(dotmark, reference_file, solver):
     )
 
 
+@pytest.mark.parametrize(("size", "every"), [(32, 400), (64, 900), (128, 1500), (256, 500)])
+def test_a_handful_of_the_stored_optima(dotmark, size, every):
+    """These need only the images."""
+    check(dotmark, reference_rows(optima.STORED, size)[7::every], "engine")
+
+
 def test_the_stored_optima_match(reference_file):
     comparison = optima.compare(reference_file, 1e-8)
     assert not comparison.differing

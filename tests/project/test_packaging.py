@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 import tomllib
+import venv
 from pathlib import Path
 
 import pandas as pd
@@ -13,6 +14,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import kwflow
+from kwflow.study import invocation
 
 ROOT = Path(__file__).parents[2]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
@@ -36,11 +38,27 @@ def test_the_pins_and_the_conda_environment_agree_with_the_project():
         for requirement in map(Requirement, texts):
             assert pinned[canonicalize_name(requirement.name)] in requirement.specifier
     conda = yaml.safe_load((ROOT / "envs/environment.yaml").read_text())["dependencies"]
-    assert {"pip": ["-r requirements.txt"]} in conda
+    assert conda[-1] == {
+        "pip": [
+            f"{name}=={version}"
+            for name, version in (main | pins("requirements-formats.txt")).items()
+        ]
+    }
     assert (
         conda[0].removeprefix("python=")
         in Requirement(f"python{PROJECT['requires-python']}").specifier
     )
+
+
+def test_the_conda_environment_is_given_kwflow(tmp_path, monkeypatch):
+    """Snakemake copies the script alone, and runs it in the new environment."""
+    script = shutil.copy(ROOT / "envs/environment.post-deploy.sh", tmp_path)
+    venv.create(tmp_path / "an env")
+    monkeypatch.setenv("PATH", str(tmp_path / "an env/bin"), prepend=os.pathsep)
+    monkeypatch.setenv("KWFLOW_PACKAGE", "")
+    invocation.show_package_to_conda()
+    subprocess.run(["sh", script], check=True)
+    subprocess.run([tmp_path / "an env/bin/python", "-I", "-c", "import kwflow"], check=True)
 
 
 def test_the_citation_is_for_this_version():

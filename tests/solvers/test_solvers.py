@@ -5,10 +5,11 @@ import pytest
 from oracles import at, by_pot
 
 import kwflow
+from kwflow import pairs
 from kwflow.core.problem import make_problem
 from kwflow.core.proof import checker
 from kwflow.core.solution import conclude
-from kwflow.solvers import registry, stabilised_sinkhorn
+from kwflow.solvers import processes, registry, stabilised_sinkhorn
 from kwflow.solvers.base import Settings, size_of
 from kwflow.study.datasets.synthetic import Synthetic
 
@@ -154,3 +155,45 @@ def test_tree_emd_is_rooted_at_the_centre():
     solver, solution = run("ling_okada", a, b, "l1", "reduced")
     assert solution.verify()
     assert np.argmax(solver.tree.node["size"]) == 10 * solver.grid.stride + 15
+
+
+@pytest.mark.parametrize("name", ["highs_dual", "highs_barrier", "glop_primal"])
+def test_linear_programs_keep_masses_of_a_wide_range(name):
+    for seed in range(40):
+        random = np.random.default_rng(seed)
+        a, b = 10 ** (random.choice([9, 16, 30]) * random.random((2, 8, 9)))
+        ground = ["l2", "l1", "linf"][seed % 3]
+        expected = kwflow.distance(a, b, ground=ground)
+        assert kwflow.distance(a, b, ground=ground, solver=name) == pytest.approx(
+            expected, rel=1e-8
+        )
+
+
+@pytest.fixture
+def in_processes(monkeypatch):
+    """Returns the processes that were given a problem."""
+    used, take = set(), processes.Processes._take
+    monkeypatch.setattr(pairs, "SECONDS_WORTH_PROCESSES", 0)
+    monkeypatch.setattr(
+        processes.Processes, "_take", lambda self: used.add(taken := take(self)) or taken
+    )
+    return used
+
+
+@pytest.mark.parametrize("name", ["lemon", "ortools"])
+def test_libraries_that_hold_the_interpreter_get_a_process_each(in_processes, name):
+    images = np.random.default_rng(0).random((4, 5, 7))
+    matrix = kwflow.pairwise(images, solver=name, threads=2)
+    assert matrix == pytest.approx(kwflow.pairwise(images), rel=1e-8)
+    assert len(in_processes) == 2
+    assert all(process.returncode is not None for process in in_processes)
+
+
+def test_an_error_or_a_death_in_a_process_reaches_the_caller():
+    pool, problem = processes.Processes(), make_problem(A, B)
+    with pytest.raises(kwflow.InputError, match="unknown solver"):
+        pool.solve(problem, "nobody")
+    pool._all[0].kill()
+    with pytest.raises(kwflow.SolverError, match="process of lemon ended"):
+        pool.solve(problem, "lemon")
+    pool.stop()

@@ -3,7 +3,10 @@
 import io
 import socket
 import threading
+import time
 import zipfile
+import zlib
+from email.utils import formatdate
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
@@ -19,10 +22,10 @@ from kwflow.study.datasets.synthetic import CLASSES, Synthetic
 MASSES = np.random.default_rng(0).integers(1, 10**6, (2, 64, 64))
 
 
-def archive_bytes():
+def archive_bytes(images):
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
-        for image, masses in zip((1001, 1002), MASSES, strict=True):
+        for image, masses in zip((1001, 1002), images, strict=True):
             archive.writestr(
                 f"a/b/Shapes/data64_{image}.csv",
                 "\n".join(",".join(map(str, row)) for row in masses),
@@ -30,40 +33,64 @@ def archive_bytes():
     return content.getvalue()
 
 
-ARCHIVE = archive_bytes()
+ARCHIVE, OTHER_ARCHIVE = archive_bytes(MASSES), archive_bytes(MASSES[:, ::-1])
+FLIPPED = ARCHIVE[:999] + bytes([ARCHIVE[999] ^ 1]) + ARCHIVE[1000:]
+
+
+class Server:
+    """Answers in the given ways in turn, the last for good."""
+
+    def __init__(self, *ways):
+        self.ways, self.ranges, self.archive = list(ways), [], ARCHIVE
+
+    def answer(self, request):
+        way = self.ways.pop(0) if len(self.ways) > 1 else self.ways[0]
+        self.ranges.append(request.headers["Range"])
+        if isinstance(way, int | tuple):
+            status, pause = way if isinstance(way, tuple) else (way, None)
+            request.send_response(status)
+            if pause:
+                request.send_header("Retry-After", pause)
+            return request.end_headers()
+        if way.startswith("changed"):
+            self.archive = OTHER_ARCHIVE
+        version = f'"{zlib.crc32(self.archive)}"'
+        is_same = request.headers.get("If-Range", version) == version or "untagged" in way
+        resumes = self.ranges[-1] and is_same and not way.endswith("no ranges")
+        start = int(self.ranges[-1][6:-1]) if resumes else 0
+        body = {"page": b"<html>Sorry</html>", "flipped": FLIPPED}.get(way, self.archive[start:])
+        request.send_response(206 if start else 200)
+        request.send_header("Content-Length", str(len(body)))
+        if "untagged" not in way:
+            request.send_header("ETag", version)
+        request.end_headers()
+        most = len(self.archive) * 2 // 3 if way.startswith("cut") else len(body)
+        request.wfile.write(body[: 4096 if way == "trickle" else most])
 
 
 @pytest.fixture
 def serve(here, monkeypatch):
-    """Answers in the given ways in turn, the last for good. Returns the address, and the ranges asked for."""
-    script, ranges = [], []
+    """Returns the address of a server with these ways, and the ranges that it is asked for."""
+    servers = []
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
-            way = script.pop(0) if len(script) > 1 else script[0]
-            ranges.append(self.headers["Range"])
-            if isinstance(way, int):
-                return self.send_error(way)
-            start = int(ranges[-1][6:-1]) if ranges[-1] and way != "no ranges" else 0
-            body = b"<html>Sorry</html>" if way == "page" else ARCHIVE[start:]
-            self.send_response(206 if start else 200)
-            self.send_header("Content-Length", str(len(body)))
-            self.end_headers()
-            self.wfile.write(body[: len(body) * 2 // 3] if way == "cut" else body)
+            servers[0].answer(self)
 
         def log_message(self, *_):
             pass
 
+    def start(*ways):
+        servers.append(Server(*ways))
+        return f"http://127.0.0.1:{listener.server_port}/d.zip", servers[0].ranges
+
     monkeypatch.setenv("KWFLOW_OFFLINE", "0")
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setattr(download, "FIRST_PAUSE", 0.01)
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        yield lambda *ways: (
-            script.extend(ways) or f"http://127.0.0.1:{server.server_port}/d.zip",
-            ranges,
-        )
-        server.shutdown()
+    monkeypatch.setattr(download, "FIRST_PAUSE", 0.001)
+    with HTTPServer(("127.0.0.1", 0), Handler) as listener:
+        threading.Thread(target=listener.serve_forever, args=(0.01,), daemon=True).start()
+        yield start
+        listener.shutdown()
 
 
 def locate(url=None, kind="auto", path=None):
@@ -82,8 +109,40 @@ def test_a_download_gets_through(serve, ways):
     assert len(ranges) == len(ways)
 
 
+def test_a_download_goes_on_while_it_makes_progress(serve):
+    url, ranges = serve("trickle")
+    assert Path(locate(url)).read_bytes() == ARCHIVE
+    assert len(ranges) > 2 * download.ATTEMPTS
+
+
 @pytest.mark.parametrize(
-    ("way", "cause"), [(404, "404"), (503, "503"), ("cut", "cut short"), ("page", "HTML page")]
+    ("ways", "requests"), [(["cut", "changed"], 2), (["cut untagged", "changed untagged"], 3)]
+)
+def test_two_versions_of_the_file_are_never_spliced(serve, ways, requests):
+    url, ranges = serve(*ways)
+    assert Path(locate(url)).read_bytes() == OTHER_ARCHIVE
+    assert len(ranges) == requests
+
+
+@pytest.mark.parametrize("as_date", [False, True])
+def test_a_pause_that_the_server_asks_for_is_kept(serve, monkeypatch, as_date):
+    pauses = []
+    monkeypatch.setattr(download.time, "sleep", pauses.append)
+    url, _ = serve((429, formatdate(time.time() + 90, usegmt=True) if as_date else "90"), "whole")
+    assert Path(locate(url)).read_bytes() == ARCHIVE
+    assert pauses == [pytest.approx(90, abs=30)]
+
+
+@pytest.mark.parametrize(
+    ("way", "cause"),
+    [
+        (404, "404"),
+        (503, "503"),
+        ((503, "86400"), "503"),
+        ("cut, no ranges", "cut short"),
+        ("page", "HTML page"),
+        ("flipped", "fails its checksum"),
+    ],
 )
 def test_a_failed_download_falls_back_unless_told_not_to(serve, capsys, way, cause):
     url, _ = serve(way)

@@ -116,8 +116,8 @@ class Folder:
         return found
 
     @staticmethod
-    def wait_until(condition):
-        deadline = time.monotonic() + 120
+    def wait_until(condition, seconds=120):
+        deadline = time.monotonic() + seconds
         while not condition():
             assert time.monotonic() < deadline
             time.sleep(0.05)

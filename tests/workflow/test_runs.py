@@ -12,7 +12,9 @@ import psutil
 import pytest
 from oracles import by_pot
 from PIL import Image
+from snakemake import cli
 
+from kwflow.study import invocation, progress
 from kwflow.study.datasets.synthetic import Synthetic
 from kwflow.study.report import outputs
 
@@ -48,7 +50,9 @@ def open_on_a_phone(browser, path):
 
 def test_the_smoke_preset(run):
     run.config = {"preset": "smoke"}
-    assert "SYNTHETIC" in run.run(target="all")
+    output = run.run(target="all")
+    assert "SYNTHETIC" in output and "Select jobs" not in output
+    assert any("Select jobs" in log.read_text() for log in run.path.glob(".snakemake/log/*"))
     assert all((run.path / path).stat().st_size for path in outputs.everything())
     for path in (*run.path.glob("results/tables/*"), run.path / "results/report.html"):
         assert "SYNTHETIC" in path.read_text(), path
@@ -92,6 +96,38 @@ def test_odd_names_stay_text_and_the_page_works_in_a_browser(run, browser):
 def test_looking_changes_nothing(run, flag, words):
     assert words in run.run(flag, target="all")
     assert not (run.path / "results").exists()
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--list-changes code",
+        "--list-untracked",
+        "--unlock",
+        "--delete-all-output",
+        "--cleanup-metadata x",
+        "--touch",
+    ],
+)
+def test_flags_that_run_no_job_are_no_run(monkeypatch, here, flags):
+    monkeypatch.setattr("sys.argv", ["snakemake", *flags.split()])
+    assert not invocation.intent(str(here)).running
+    monkeypatch.setattr("sys.argv", ["snakemake", "--cores", "1"])
+    assert invocation.intent(str(here)).running
+    known = vars(cli.parse_args([])[1])
+    assert [name for name in invocation.NO_JOBS.split() if name not in known] == []
+
+
+def test_the_key_L_needs_no_profile(run):
+    assert "10 to do" in run.run("-n", "--workflow-profile", "none", grounds="[l2]", L="[2]")
+
+
+def test_the_time_left_follows_the_pace():
+    at_first = progress.Work(solves=1000, seconds=2000)
+    as_predicted = progress.seconds_left(at_first, at_first, elapsed=0, cores=2)
+    assert as_predicted == 1000 + progress.REPORT_SECONDS
+    half = progress.Work(solves=10, seconds=1000)
+    assert progress.seconds_left(at_first, half, elapsed=3000, cores=2) == pytest.approx(3000, 0.03)
 
 
 def test_a_typo_is_one_line_before_any_work(run):
