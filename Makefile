@@ -8,6 +8,11 @@ CORES ?= 10
 BIN := .venv/bin
 # Quoted, and set in each command, so that a checkout may have spaces in its path.
 IN_VENV := PATH="$$PWD/$(BIN):$$PATH"
+# As envs/check_wheels.sh finds it.
+HAS_WHEELS := import platform as p, sys; \
+	on_linux = p.libc_ver()[0] == "glibc" and p.machine() in ("x86_64", "aarch64") and int(p.libc_ver()[1].split(".")[1]) >= 28; \
+	on_mac = p.machine() == "arm64" and int(p.mac_ver()[0].split(".")[0] or 0) >= 15; \
+	sys.exit(sys.hexversion >= 0x030E0000 or not (on_linux or on_mac))
 
 .PHONY: run setup test test-all test-slurm bench
 
@@ -22,6 +27,9 @@ setup: .venv/installed
 		{ echo "$(PYTHON) is too old: kwflow needs Python 3.11 or newer (make PYTHON=python3.12)"; exit 1; }
 	@"$(PYTHON)" -c 'import venv, ensurepip' 2>/dev/null || \
 		{ echo "$(PYTHON) lacks the venv module; on Debian or Ubuntu, install python3-venv"; exit 1; }
+	@"$(PYTHON)" -c '$(HAS_WHEELS)' || \
+		echo "Some packages have no wheels for this Python or system, so pip may need a compiler, or fail." \
+		"They all have for Python 3.11 to 3.13 on Linux and on Apple silicon (make PYTHON=python3.13). Trying anyway."
 	"$(PYTHON)" -m venv .venv
 	$(BIN)/python -m pip install --quiet -r envs/requirements.txt -r envs/requirements-formats.txt -e .
 	$(BIN)/python -m pip install --quiet -c envs/requirements-extras.txt opencv-python-headless || \

@@ -1,7 +1,7 @@
 """Time the engine and its peers, one solve at a time, into results/bench/times.csv.
 
-The peers are LEMON, POT and the released engine, which is taken from git. With no arguments everything is
-measured anew. Name groups to measure only those again.
+The peers are LEMON, POT and the released engine, which is taken from git. With no arguments
+everything is measured anew. Name groups to measure only those again.
 """
 
 import io
@@ -96,7 +96,8 @@ def groups() -> Iterator[tuple[str, list[Case]]]:
         ],
     )
     for graph in ("l1", "L=3"):
-        kinds, keywords = ["noisy", "unrelated"], GRAPHS[graph]
+        kinds = ["noisy", "unrelated"]
+        keywords = GRAPHS[graph]
         yield (
             "exact",
             cases(both, kinds, 1024, SEEDS, **keywords)

@@ -115,9 +115,13 @@ def measure(case: Case) -> dict[str, Any]:
         seconds = float(np.median([seconds, *(run(a, b, own | keywords)[0] for _ in range(2))]))
     check_seconds = None
     if isinstance(outcome, kwflow.TimeLimitError):
-        lower, upper, finished = outcome.lower_bound, outcome.upper_bound, False
+        lower = outcome.lower_bound
+        upper = outcome.upper_bound
+        finished = False
     else:
-        lower, upper, finished = outcome.lower_bound, outcome.distance, True
+        lower = outcome.lower_bound
+        upper = outcome.distance
+        finished = True
         if case["code"] == "now":
             started = perf_counter()
             outcome.verify()

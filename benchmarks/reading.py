@@ -19,7 +19,9 @@ from kwflow.inputs.common import bring_together
 from kwflow.inputs.wishes import Wishes
 from kwflow.runtime.machine import peak_megabytes
 
-POINTS, SIDE, REPEATS = 2_000_000, 2048, 3
+POINTS = 2_000_000
+SIDE = 2048
+REPEATS = 3
 
 
 def tables() -> dict[str, tuple[pd.DataFrame, bool]]:

@@ -14,7 +14,8 @@ from measure import CLASSES, GLOBE, GRAPHS, RELEASED, SIX, TIMES, WIDE, WRAPPED,
 from kwflow.study.report.figures import style
 from kwflow.study.runs import provenance
 
-PAGE, FIGURE = Path("docs/performance.md"), Path("docs/images/benchmark.png")
+PAGE = Path("docs/performance.md")
+FIGURE = Path("docs/images/benchmark.png")
 DOTMARK_TARGETS = {"l1": 120, "linf": 70, "L=3": 50, "exact": 35}
 Line = tuple[str, str, str, bool]  # the case, what was measured, the target, and whether it is met
 
@@ -38,7 +39,7 @@ class Times:
         )
 
     def check_agreement(self) -> None:
-        """All that solved one problem must have bounds that overlap, and exact answers must agree."""
+        """Stop unless all bounds on one problem overlap, and all its exact answers agree."""
         for problem, rows in self.rows.groupby(["kind", "size", "seed", "keywords"]):
             is_exact = "tolerance" not in problem[-1] and rows["finished"].all()
             lowest = rows["upper" if is_exact else "lower"].max()
@@ -136,7 +137,8 @@ def exact_solves(times: Times) -> Iterator[Line]:
 
 def dotmark(times: Times) -> Iterator[Line]:
     for graph, target in DOTMARK_TARGETS.items():
-        size, keywords = 64 if graph == "exact" else 256, GRAPHS[graph]
+        size = 64 if graph == "exact" else 256
+        keywords = GRAPHS[graph]
         ours, theirs = (
             geometric(times.of(code, size, **keywords)[CLASSES]) for code in ("now", "lemon")
         )

@@ -1,11 +1,17 @@
-"""Pairs of the kinds that users compare, at any size, from a seed. Integer arrays of equal total."""
+"""Pairs of the kinds that users compare, at any size, from a seed.
+
+Integer arrays of equal total.
+"""
 
 import numpy as np
 from scipy import ndimage
 
 
 def field(shape, rng, slope=1.0):
-    """A random field whose amplitude falls as frequency^-slope. At slope 1 it is as rough as a photograph."""
+    """A random field whose amplitude falls as frequency^-slope.
+
+    At slope 1 it is as rough as a photograph.
+    """
     squares = sum(np.meshgrid(*(np.fft.fftfreq(n) ** 2 for n in shape), indexing="ij", sparse=True))
     squares.flat[0] = np.inf
     values = np.fft.ifftn(
@@ -38,7 +44,8 @@ def coast(shape, rng):
 def pair(kind, shape, seed=0):
     """(a, b, keywords)"""
     rng = np.random.default_rng(seed)
-    truth, bins = scene(shape, rng), int(np.prod(shape))
+    truth = scene(shape, rng)
+    bins = int(np.prod(shape))
     match kind:
         case "unrelated":  # two photographs
             return whole(truth, rng), whole(scene(shape, rng), rng), {}

@@ -29,7 +29,7 @@ check() {
 for version in "$@"; do
     check "$version" "Linux x86-64 (glibc 2.28)" "$(linux x86_64)"
     check "$version" "Linux ARM64 (glibc 2.28)" "$(linux aarch64)"
-    check "$version" "macOS 14 on Apple silicon" "--platform macosx_14_0_arm64"
+    check "$version" "macOS 15 on Apple silicon" "--platform macosx_15_0_arm64"
     check "$version" "macOS 15 on Intel" "--platform macosx_15_0_x86_64"
     check "$version" "Windows x86-64" "--platform win_amd64"
 done

@@ -4,7 +4,9 @@ import gc
 
 
 def run() -> None:
-    # Most of a small solve is loading libraries, and a good part of that is collecting their garbage.
+    """Start the command, with the garbage collector set for a short life."""
+    # Most of a small solve is loading libraries, and a good part of that is collecting their
+    # garbage.
     gc.set_threshold(500_000)
     from kwflow.cli.main import main
 

@@ -41,15 +41,15 @@ def solve(
 ) -> Solution:
     """The Wasserstein-1 distance between two histograms, with its flow and its proof.
 
-    With mu = a / a.sum() and nu = b / b.sum(), this is the least total of mass times ground distance that
-    turns mu into nu. It is solved as a minimum cost flow on a reduced grid graph (Bassetti, Gualandi and
-    Veneroni, "On the Computation of Kantorovich-Wasserstein Distances between 2D-Histograms by
-    Uncapacitated Minimum Cost Flows").
+    With mu = a / a.sum() and nu = b / b.sum(), this is the least total of mass times ground
+    distance that turns mu into nu. It is solved as a minimum cost flow on a reduced grid graph
+    (Bassetti, Gualandi and Veneroni, "On the Computation of Kantorovich-Wasserstein Distances
+    between 2D-Histograms by Uncapacitated Minimum Cost Flows").
 
     Args:
         a, b: Masses on one or two axes: arrays, nested lists, data frames, series, `DataArray`s,
-            sparse matrices, Pillow images, `Points` or paths of files. They are never modified.
-            If both have coordinates, they are brought onto one grid, with a warning that says how.
+            sparse matrices, Pillow images, `Points` or paths of files. They are never modified. If
+            both have coordinates, they are brought onto one grid, with a warning that says how.
         ground: "l2" (Euclidean), "l1" (Manhattan), "linf" (maximum) or "sphere" (great circles).
         L: For "l2", allow only moves of up to L bins down and across. None is exact.
         solver: "auto", or a name such as "engine", "lemon", "ortools" or "pot".
@@ -59,9 +59,10 @@ def solve(
         spacing: The size of a bin: one number, one for each axis, or "auto" to take it from the
             coordinates. Without it, distances are in bins; between points, in their own units.
         mask: True where mass may pass. "l2" then uses a finite L, 3 unless given.
-        unbalanced_cost: Keep the totals as they are, and create or destroy mass at this cost a unit.
-        cell_size: The side of the cells in which points are gathered. By default they keep the
-            grid that they lie on, or kwflow chooses a size and says so.
+        unbalanced_cost: Keep the totals as they are, and create or destroy mass at this cost a
+            unit.
+        cell_size: The side of the cells in which points are gathered. By default they keep the grid
+            that they lie on, or kwflow chooses a size and says so.
         periodic: Whether the axes wrap round: one flag for all, or one for each axis.
         latitude, longitude: For "sphere", the centres of the rows and of the columns in degrees, if
             the inputs do not carry them. Longitudes must be evenly spaced.

@@ -19,7 +19,10 @@ if any(argument.startswith("L=") for argument in sys.argv):
 
 
 class LogHandler(LogHandlerBase):
-    """While jobs run, it shows the bar and any errors. Snakemake's log file still has every line."""
+    """While jobs run, it shows the bar and any errors.
+
+    Snakemake's log file still has every line.
+    """
 
     writes_to_stream = True
     writes_to_file = False

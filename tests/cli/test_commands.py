@@ -156,7 +156,10 @@ def test_help_and_version(command):
 def test_check_lists_the_rows_that_differ(command):
     right = optima.stored()["Shapes", 32, 1001, 1002, "l2", 0]
     header = "class,size,first,second,ground,L,distance\n"
-    good = f"shapes,32,1.002,1 001,L2,,{right}\nShapes,32,1001,1002,l2,31.0,{right}\nMine,32,1,2,l1,,3\n"
+    good = (
+        "shapes,32,1.002,1 "
+        f"001,L2,,{right}\nShapes,32,1001,1002,l2,31.0,{right}\nMine,32,1,2,l1,,3\n"
+    )
     Path("good.csv").write_text(header + good)
     Path("bad.csv").write_text(
         f"{header}{good}Shapes,32,1001,1002,l2,,{right * 1.00001}\nShapes,32,1001,1003,l1,,\n"

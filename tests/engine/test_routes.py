@@ -1,4 +1,6 @@
-"""Every route through the engine, forced onto small grids, with every option, against LEMON and POT."""
+"""Every route through the engine, forced onto small grids, with every option, against LEMON and
+POT.
+"""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""Rasters and images, written by other libraries than those that read them where that is possible."""
+"""Rasters and images, written where possible by other libraries than those that read them."""
 
 import warnings
 from pathlib import Path

@@ -48,7 +48,8 @@ def saved_by_numpy(**keywords):
         CLEAN.replace("1.5", "\uff11\uff0e\uff15"),
         '"","V1","V2","V3"\n"1",1.5,2.5,4\n"2",0.5,1,7.25\n"3",3,0,1234.5\n',
         '"V1" "V2" "V3"\n"1" 1.5 2.5 4\n"2" 0.5 1 7.25\n"3" 3 0 1234.5\n',
-        "name,a,b,c,Total\nr,1.5,2.5,4,8\ns,0.5,1,7.25,8.75\nt,3,0,1234.5,1237.5\nTotal,5,3.5,1245.75,1254.25\n",
+        "name,a,b,c,Total\nr,1.5,2.5,4,8\ns,0.5,1,7.25,8.75\nt,3,0,1234.5,1237.5\nTotal,5,3.5,1245.75,1254.25\n"
+        "",
         pd.DataFrame(M).to_csv(),
         pd.DataFrame(M).to_csv(sep="\t", decimal=","),
         pd.DataFrame(M).to_csv(index=False),

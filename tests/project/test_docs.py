@@ -1,14 +1,17 @@
 """The examples in the docs run, and their links lead somewhere."""
 
+import doctest
 import re
 import shlex
+import sys
 from pathlib import Path
 
 import pytest
 
+import kwflow
 from kwflow.core.problem import make_problem
 from kwflow.core.solution import conclude
-from kwflow.solvers.base import Settings
+from kwflow.solvers.base import Settings, Solver
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -54,3 +57,16 @@ def test_the_example_solver():
 def test_links(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+PUBLIC = [getattr(kwflow, name) for name in kwflow.__all__]
+PUBLIC += [kwflow.Solution.verify, kwflow.Solution.plan, kwflow.Solution.plot, Solver]
+PUBLIC += [getattr(Solver, name) for name in vars(Solver) if name[0] != "_"]
+
+
+@pytest.mark.parametrize("thing", filter(callable, PUBLIC), ids=lambda thing: thing.__qualname__)
+def test_all_that_is_public_has_an_example_that_runs(thing):
+    names = vars(sys.modules[thing.__module__])
+    test = doctest.DocTestParser().get_doctest(thing.__doc__, names, thing.__qualname__, None, 0)
+    failed, attempted = doctest.DocTestRunner().run(test)
+    assert attempted and not failed

@@ -19,10 +19,12 @@ KEYWORDS |= dict.fromkeys(
 )
 KEYWORDS |= dict.fromkeys(["cell_size", "latitude", "longitude", "radius"])
 KEYWORDS |= {"periodic": False, "density": False}
-SHARED_FLAGS = """--ground -L --exact --tolerance --plot --spacing --mask --unbalanced-cost --resize --invert
-    --nan-as-zero --header --no-header --index --no-index --decimal --sheet --points --no-points --weights --cell-size
-    --solver --threads --time-limit --by --variable --band --colormap --ignore-coordinates
-    --periodic --radius --density"""
+SHARED_FLAGS = """
+    --ground -L --exact --tolerance --plot --spacing --mask --unbalanced-cost --resize --invert
+    --nan-as-zero --header --no-header --index --no-index --decimal --sheet --points --no-points
+    --weights --cell-size --solver --threads --time-limit --by --variable --band --colormap
+    --ignore-coordinates --periodic --radius --density
+"""
 
 
 def words(text):
@@ -36,7 +38,8 @@ def test_names():
     assert issubclass(kwflow.InputError, ValueError)
     public = {name for name in dir(kwflow.solve([1], [1])) if not name.startswith("_")}
     assert public == words(
-        "distance lower_bound flow potential discarded L solver verify plan plot binning_error coordinates"
+        "distance lower_bound flow potential discarded L solver verify plan plot binning_error "
+        "coordinates"
     )
 
 
@@ -72,23 +75,27 @@ def test_flags():
 def test_config_keys_and_solvers():
     config = yaml.safe_load((ROOT / "config.yaml").read_text())
     assert set(config) == words(
-        "preset sizes L grounds classes solvers pairs formulations regularisations dataset limits auto"
+        "preset sizes L grounds classes solvers pairs formulations regularisations dataset "
+        "limits auto"
     )
     assert set(config["dataset"]) | set(config["limits"]) == words(
         "source path url seed seconds memory_gb"
     )
-    assert set(registry.all_solvers()) >= words("""engine lemon ortools pot sinkhorn stabilised_sinkhorn ling_okada
-        opencv lemon_cost_scaling lemon_cycle_canceling glop_primal highs_dual highs_barrier gurobi_primal gurobi_dual
-        gurobi_barrier""")
+    assert set(registry.all_solvers()) >= words("""
+    engine lemon ortools pot sinkhorn stabilised_sinkhorn ling_okada opencv lemon_cost_scaling
+    lemon_cycle_canceling glop_primal highs_dual highs_barrier gurobi_primal gurobi_dual
+    gurobi_barrier
+""")
 
 
 def test_columns_and_outputs():
-    assert (
-        set(rows.COLUMNS)
-        == words("""dataset class size first second ground L formulation solver status distance
-        lower_bound regularisation marginal_error nodes arcs build_seconds solve_seconds peak_mb threads machine
-        format_version gap verified derived class_pairs dataset_pairs check_seconds note versions commit""")
-    )
-    assert {*outputs.TABLES, *outputs.FIGURES} == words("""exact_times approximation_error error_by_class large_images
-        claims systems beyond_the_paper graphs gallery solvers bipartite_vs_reduced sinkhorn ling_okada time_vs_error
-        scaling""")
+    assert set(rows.COLUMNS) == words("""
+    dataset class size first second ground L formulation solver status distance lower_bound
+    regularisation marginal_error nodes arcs build_seconds solve_seconds peak_mb threads machine
+    format_version gap verified derived class_pairs dataset_pairs check_seconds note versions
+    commit
+""")
+    assert {*outputs.TABLES, *outputs.FIGURES} == words("""
+    exact_times approximation_error error_by_class large_images claims systems beyond_the_paper
+    graphs gallery solvers bipartite_vs_reduced sinkhorn ling_okada time_vs_error scaling
+""")

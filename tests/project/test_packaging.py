@@ -66,7 +66,8 @@ def test_the_citation_is_for_this_version():
 
 
 @pytest.mark.parametrize(
-    ("fails_on", "message"), [("version_info", "is too old"), ("ensurepip", "lacks the venv")]
+    ("fails_on", "message"),
+    [("version_info", "is too old"), ("ensurepip", "lacks the venv"), ("hexversion", "no wheels")],
 )
 def test_make_names_what_python_lacks(tmp_path, fails_on, message):
     shutil.copytree(ROOT / "envs", tmp_path / "envs")
@@ -112,3 +113,11 @@ def test_an_install_runs_the_main_job(tmp_path, kind):
     assert (tmp_path / "my study/results/report.html").exists()
     call("an env/bin/kwflow", "check", ROOT / "src/kwflow/study/optima.csv")
     shutil.rmtree(tmp_path / "an env")
+
+
+def test_the_readme_the_makefile_and_the_github_workflow_name_the_same_pythons():
+    workflow = yaml.safe_load((ROOT / ".github/workflows/test.yml").read_text())
+    for job in workflow["jobs"].values():
+        first, *_, last = job["strategy"]["matrix"]["python"]
+        for name in ("README.md", "Makefile"):
+            assert f"Python {first} to {last}" in (ROOT / name).read_text()

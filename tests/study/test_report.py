@@ -82,7 +82,8 @@ SINKHORN = {
     "status": "approximate",
     "regularisation": 1,
 }
-# For each claim: rows as a function of one figure, a figure that fits the claim, and one that does not.
+# For each claim: rows as a function of one figure, a figure that fits the claim, and one that does
+# not.
 EVIDENCE = {
     1: (lambda value: [{}, {"formulation": "bipartite", "distance": value}], 1, 1.0001),
     2: (lambda arcs: [{"arcs": arcs}], 638_692, 638_690),

@@ -13,7 +13,8 @@ import pytest
 import kwflow
 
 ROOT = Path(__file__).parents[2]
-# A solver that misbehaves as the file `orders` in the run's folder says, on its third and fourth pair.
+# A solver that misbehaves as the file `orders` in the run's folder says, on its third and fourth
+# pair.
 UNRULY = """
 import os, pathlib, time
 import numpy as np
@@ -38,7 +39,7 @@ class Unruly(Lemon):
                     self.hoard = np.ones(2**27)
                     time.sleep(1000)
         if order == "lie":
-            self.arguments = *self.arguments[:4], self.costs * 0 + 1 + np.arange(len(self.costs)) % 7
+            self.arguments = *self.arguments[:4], 1 + np.arange(len(self.costs)) % 7
         super().run()
         self.potentials = None
 """

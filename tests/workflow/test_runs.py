@@ -27,7 +27,8 @@ def browser():
         filter(None, map(shutil.which, ["chromium", "google-chrome", "chromium-browser"])), None
     )
     if not chromium:
-        assert not os.environ.get("CI"), "CI must test the page in a browser"
+        must_have_one = os.environ.get("CI") and not os.environ.get("KWFLOW_NO_BROWSER")
+        assert not must_have_one, "CI must test the page in a browser"
         pytest.skip("chromium is not installed")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(

@@ -26,6 +26,7 @@ LOG_SECONDS = 15.0  # between its lines in a log, while the bounds stand still
 
 
 def distance(request: Request) -> None:
+    """Solve one pair, check its proof, and print the distance with what it guarantees."""
     if len(request.files) > 2:
         raise InputError(
             f"distance compares two files, not {len(request.files)}; use kwflow pairwise for more"
@@ -70,6 +71,7 @@ def distance(request: Request) -> None:
 
 
 def _check_two(histograms: list[Histogram]) -> None:
+    """Refuse files that hold more or fewer than two histograms together."""
     if len(histograms) > 2:
         names = ", ".join(histogram.name for histogram in histograms[:8])
         raise InputError(
@@ -86,6 +88,7 @@ def _check_several(histograms: list[Histogram]) -> None:
 
 
 def _only_one(need: str, found: Histogram) -> InputError:
+    """The refusal for a single histogram, with the ways to get a second."""
     way_out = "give a second file"
     if not isinstance(found, Scatter):
         way_out += ", or --points"
@@ -95,6 +98,7 @@ def _only_one(need: str, found: Histogram) -> InputError:
 
 
 def pairwise(request: Request) -> None:
+    """Solve all pairs, check each proof, and write the matrix."""
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
@@ -114,7 +118,8 @@ def pairwise(request: Request) -> None:
 
         matrix = pairs.solve_all(request.solver, request.threads, request.time_limit, done)
     names = [name for name, _ in loaded.common.histograms]
-    rows, columns = [names[k] for k in pairs.rows], [names[k] for k in pairs.columns]
+    rows = [names[k] for k in pairs.rows]
+    columns = [names[k] for k in pairs.columns]
     if request.output:
         try:
             write_matrix(request.output, matrix, rows, columns)
@@ -132,23 +137,29 @@ def pairwise(request: Request) -> None:
 
 
 def _accuracy(pairs: Pairs) -> str:
+    """In words, how close the distances of a matrix are to the true ones."""
     gap = pairs.first.tolerance or pairs.first.error_bound(pairs.first.L)
     binning_error = max(pairs.binning_error(*pair) for pair in pairs.indices)
-    solved = (
-        f"at most {100 * gap:.3g} % too high" if gap else "optimal" if binning_error else "exact"
-    )
+    if gap:
+        solved = f"at most {100 * gap:.3g} % too high"
+    else:
+        solved = "optimal" if binning_error else "exact"
     if not binning_error:
         return solved
     return f"{solved} for the cells; binning error at most {_rounded_up(binning_error)}"
 
 
 def _rounded_up(bound: float) -> str:
+    """A bound to three digits, rounded up so that it still holds."""
     unit = 10.0 ** (math.floor(math.log10(bound)) - 2)
     return f"{math.ceil(bound / unit) * unit:.3g}"
 
 
 def _announce(request: Request, loaded: Loaded, pairs: Pairs, notices: Notices) -> None:
-    problem, totals, one_pair = pairs.first, loaded.common.totals, len(pairs.indices) == 1
+    """Show all notices before the solve starts, with those about its totals and its time."""
+    problem = pairs.first
+    totals = loaded.common.totals
+    one_pair = len(pairs.indices) == 1
     low, high = min(totals), max(totals)
     if request.unbalanced_cost is None and not math.isclose(low, high, rel_tol=1e-6):
         shown = " and ".join(f"{total:,.10g}" for total in (totals if one_pair else (low, high)))
@@ -165,11 +176,8 @@ def _announce(request: Request, loaded: Loaded, pairs: Pairs, notices: Notices) 
         )
     if (seconds := expected_seconds(problem, request.solver)) > SLOW_SECONDS:
         could_be_looser = problem.mask is None and (problem.tolerance or 0) < 0.01
-        faster = (
-            "--tolerance 0.01"
-            if could_be_looser and request.solver in ("auto", "engine")
-            else coarser
-        )
+        uses_engine = request.solver in ("auto", "engine")
+        faster = "--tolerance 0.01" if could_be_looser and uses_engine else coarser
         each = "" if one_pair else " for each pair"
         notices.add(
             f"{shape_text(problem.shape)} bins may take {duration(seconds)}{each}; "
@@ -179,6 +187,7 @@ def _announce(request: Request, loaded: Loaded, pairs: Pairs, notices: Notices) 
 
 
 def _guarantee(problem: Problem, solution: Solution, verified: bool) -> str:
+    """In words, what is proved about one distance."""
     proof = "proof checked" if verified else f"by {solution.solver}, which gives no proof"
     gap = 1 - solution.lower_bound / solution.distance if solution.distance else 0
     graph = ""
@@ -202,11 +211,16 @@ def _guarantee(problem: Problem, solution: Solution, verified: bool) -> str:
 
 
 class _Display:
-    """Shows what a long solve is doing, and its bounds: on one line of a terminal, or now and then in a log."""
+    """Shows what a long solve is doing, and its bounds.
+
+    On a terminal that is one line that changes, and in a log a line now and then.
+    """
 
     def __init__(self) -> None:
-        self.doing, self.bounds = "solving", ""
-        self._started, self._finished = time.monotonic(), threading.Event()
+        self.doing = "solving"
+        self.bounds = ""
+        self._started = time.monotonic()
+        self._finished = threading.Event()
         self._thread = threading.Thread(target=self._show, daemon=True)
 
     def __enter__(self) -> "_Display":
@@ -218,6 +232,7 @@ class _Display:
         self._thread.join()
 
     def hear(self, doing: str, lower: float, upper: float) -> None:
+        """Take in what the solve is doing, and its bounds so far."""
         gap = 1 - lower / upper if upper else 0
         self.doing = doing
         self.bounds = f"; between {lower:.6g} and {upper:.6g}, a gap of {100 * gap:.2g} %".replace(
@@ -226,15 +241,19 @@ class _Display:
 
     def _show(self) -> None:
         is_terminal = sys.stderr.isatty()
-        pause, last_bounds, last_time = QUIET_SECONDS, None, -math.inf
+        pause = QUIET_SECONDS
+        last_bounds = None
+        last_time = -math.inf
         while not self._finished.wait(pause):
-            pause, seconds = 0.5 if is_terminal else QUIET_SECONDS, time.monotonic() - self._started
+            pause = 0.5 if is_terminal else QUIET_SECONDS
+            seconds = time.monotonic() - self._started
             line = f"kwflow: {self.doing}{self.bounds} ({seconds:.0f} s)"
             if is_terminal:
                 print(f"{line}\x1b[K\r", end="", file=sys.stderr, flush=True)
             elif self.bounds != last_bounds or seconds - last_time >= LOG_SECONDS:
                 print(line, file=sys.stderr, flush=True)
-                last_bounds, last_time = self.bounds, seconds
+                last_bounds = self.bounds
+                last_time = seconds
         if is_terminal:
             print("\x1b[K", end="", file=sys.stderr, flush=True)
 

@@ -1,4 +1,7 @@
-"""The commands and their flags. The work is imported only when a command runs, so that --help is quick."""
+"""The commands and their flags.
+
+The work is imported only when a command runs, so that --help is quick.
+"""
 
 import sys
 from pathlib import Path

@@ -10,7 +10,10 @@ from kwflow.inputs.common import cell_sizes
 
 
 class Notices:
-    """They are held back until the inputs are accepted, so that a refusal stands alone."""
+    """The notices of one command.
+
+    They are held back until the inputs are accepted, so that a refusal stands alone.
+    """
 
     def __init__(self) -> None:
         self.all: list[str] = []
@@ -20,6 +23,7 @@ class Notices:
         self.all.append(notice)
 
     def show(self) -> None:
+        """Print those that have not been printed yet."""
         for notice in self.all[self._shown :]:
             print(f"kwflow: {notice}", file=sys.stderr, flush=True)
         self._shown = len(self.all)
@@ -41,7 +45,7 @@ def read_line(name: str, histogram: Histogram) -> str:
 
 
 def cell_size_notice(axes: tuple[Axis, ...] | None) -> str:
-    """For a distance in bins whose size is known."""
+    """The notice for a distance in bins whose size is known. Otherwise it is empty."""
     sizes = cell_sizes(axes)
     if axes is None or sizes is None or (set(sizes) == {1} and not axes[0].unit):
         return ""

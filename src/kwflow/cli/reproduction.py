@@ -18,8 +18,11 @@ def workflow_root() -> Path:
 
 
 def reproduce(arguments: list[str]) -> None:
+    """Give the folder a config if it has none, and replace this process by Snakemake."""
     named = bool(arguments) and not arguments[0].startswith("-")
-    folder, flags, root = Path(arguments[0] if named else "."), arguments[named:], workflow_root()
+    folder = Path(arguments[0] if named else ".")
+    flags = arguments[named:]
+    root = workflow_root()
     if not (folder / "config.yaml").exists():
         with replacing(folder / "config.yaml") as file:
             file.write((root / "config.yaml").read_bytes())
@@ -50,6 +53,7 @@ def reproduce(arguments: list[str]) -> None:
 
 
 def check(results: Path, tolerance: float) -> int:
+    """Print the rows that differ from the proved optima, and return the exit status."""
     from kwflow.core.problem import positive
     from kwflow.study import optima
 

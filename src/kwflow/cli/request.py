@@ -28,6 +28,8 @@ MANY_STEPS = ("l2", SPHERE)  # the grounds that no small stencil solves exactly
 
 
 class Loaded(NamedTuple):
+    """The inputs of a command, read and on one grid."""
+
     common: Common
     split: int | None  # how many histograms came before those of --against
     keywords: Keywords
@@ -101,7 +103,8 @@ class Request(SharedFlags):
             raise InputError("give only one of -L, --exact and --tolerance")
         if self.exact and self.mask and self.ground in MANY_STEPS:
             raise InputError(
-                f"around a mask, {self.ground} is solved on a finite graph; give -L in place of --exact"
+                f"--exact does not combine with --mask: {self.ground} then moves mass only by "
+                "steps of up to L bins; give -L in its place"
             )
         if self.decimal not in (None, ".", ","):
             raise InputError(f"--decimal must be . or , and not {self.decimal!r}")
@@ -119,7 +122,8 @@ class Request(SharedFlags):
                 )
             if target.is_dir() or not target.absolute().parent.is_dir():
                 raise InputError(
-                    f"cannot write {target}: {'it is' if target.is_dir() else 'there is no such'} folder"
+                    f"cannot write {target}: {'it is' if target.is_dir() else 'there is no such'} "
+                    "folder"
                 )
 
     def _check_flags_were_used(self, histograms: list[Histogram]) -> None:

@@ -15,7 +15,7 @@ ANGLES = re.compile(r"lon|long|lng|longitude|lat|latitude")
 
 
 def words(name: str) -> list[str]:
-    """The lower-case words of a name such as `gazeX [px]`, without accents or a unit in brackets."""
+    """The lower-case words of a name such as `gazeX [px]`, without its accents and its unit."""
     bare = re.sub(r"[(\[].*?[)\]]", " ", name)
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", bare)
     decomposed = unicodedata.normalize("NFKD", spaced)
@@ -36,7 +36,7 @@ def stem(name: str) -> tuple[str, ...]:
 
 
 def unit(name: str) -> str:
-    """As the name gives it: `m` in `x [m]`, or `km` in `x_km`."""
+    """The unit that a name gives, such as `m` in `x [m]` or `km` in `x_km`. Else it is empty."""
     if is_angle(name):
         return "degrees"
     bracketed = re.search(r"[(\[]([^\W\d]+)[)\]]", name)
@@ -55,7 +55,8 @@ def are_crossed(first: tuple[str, ...], second: tuple[str, ...]) -> bool | None:
     if len(first) != 2 or len(second) != 2:
         return None
     for key in (lambda name: " ".join(words(name)), role):
-        (a, b), (c, d) = map(key, first), map(key, second)
+        (a, b) = map(key, first)
+        (c, d) = map(key, second)
         straight = bool((a and a == c) or (b and b == d))
         crossed = bool((a and a == d) or (b and b == c))
         if straight != crossed:

@@ -13,7 +13,8 @@ CHUNK = 2**18  # arcs at a time
 
 def along_line(flow: Any, metric: Metric) -> Floats:
     """The mass that passes from each bin to the next. Round a ring, the first follows the last."""
-    arcs, bins = flow.tocoo(), flow.shape[0]
+    arcs = flow.tocoo()
+    bins = flow.shape[0]
     sent = np.bincount(arcs.row, arcs.data, bins) - np.bincount(arcs.col, arcs.data, bins)
     direct = arcs.col.astype(np.int64) - arcs.row
     short = metric.fold(direct, direct)[0 if metric.periods[0] else 1]
@@ -22,7 +23,10 @@ def along_line(flow: Any, metric: Metric) -> Floats:
 
 
 def through_blocks(flow: Any, metric: Metric, shape: Shape, side: int) -> Floats:
-    """Mass times distance, down and across, in each block of bins. An arc counts all along its way."""
+    """Mass times distance, down and across, in each block of bins.
+
+    An arc counts all along its way.
+    """
     arcs = flow.tocoo()
     blocks = -(-shape[0] // side), -(-shape[1] // side)
     flux = np.zeros((2, blocks[0] * blocks[1]))
@@ -35,7 +39,8 @@ def through_blocks(flow: Any, metric: Metric, shape: Shape, side: int) -> Floats
                 places, headings = _on_great_circles(metric, shape, tails, heads, along)
             else:
                 moves = np.array(metric.fold(*(heads - tails)))
-                places, headings = tails + along * moves, moves * np.array(metric.spacing)[:, None]
+                places = tails + along * moves
+                headings = moves * np.array(metric.spacing)[:, None]
             y, x = np.rint(places).astype(np.int64) % np.array(shape)[:, None]
             block = y // side * blocks[1] + x // side
             for axis in range(2):
@@ -46,10 +51,11 @@ def through_blocks(flow: Any, metric: Metric, shape: Shape, side: int) -> Floats
 def _on_great_circles(
     sphere: Sphere, shape: Shape, tails: Integers, heads: Integers, along: float
 ) -> tuple[Floats, Floats]:
-    """Where each arc is after that share of its chord, in bins, and its heading times its length."""
+    """Where each arc is after that share of its chord, in bins, and which way it heads there."""
     start, end = (_in_space(sphere, bins) for bins in (tails, heads))
     x, y, z = start + along * (end - start)
-    latitude, longitude = np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)
+    latitude = np.arctan2(z, np.hypot(x, y))
+    longitude = np.arctan2(y, x)
     dx, dy, dz = end - start
     east = dy * np.cos(longitude) - dx * np.sin(longitude)
     outward = dx * np.cos(longitude) + dy * np.sin(longitude)
@@ -66,6 +72,8 @@ def _on_great_circles(
 
 
 def _in_space(sphere: Sphere, bins: Integers) -> Floats:
-    radii, turns = sphere.cosines()[bins[0]], np.radians(bins[1] * sphere.longitude_step)
+    """The centres of these bins as unit vectors."""
+    radii = sphere.cosines()[bins[0]]
+    turns = np.radians(bins[1] * sphere.longitude_step)
     heights = np.sin(np.radians(sphere.latitudes))[bins[0]]
     return np.array([radii * np.cos(turns), radii * np.sin(turns), heights])

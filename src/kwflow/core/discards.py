@@ -15,10 +15,12 @@ PASSES = 100  # over the arcs, at most; only a flow that runs in circles could t
 def discard_in_place(
     supply: Integers, tails: Integers, heads: Integers, flows: Integers, discarded: Integers
 ) -> Integers:
-    """Lowers `flows`, and returns what each bin then destroys, or creates where that is negative."""
-    lost, own = discarded.flatten(), supply.ravel()
+    """Lower `flows`, and return what each bin then destroys, or creates if that is negative."""
+    lost = discarded.flatten()
+    own = supply.ravel()
     for sign, starts, ends in ((1, tails, heads), (-1, heads, tails)):
-        signed, limit = sign * lost, np.maximum(sign * own, 0)
+        signed = sign * lost
+        limit = np.maximum(sign * own, 0)
         if (signed > limit).any():
             order = np.argsort(ends, kind="stable")
             first = np.searchsorted(ends[order], np.arange(len(lost) + 1))

@@ -2,23 +2,66 @@
 
 
 class InputError(ValueError):
-    """The input is unusable. The message names the place, the cause and the way out."""
+    """The input is unusable. The message names the place, the cause and the way out.
+
+    Example:
+        >>> import kwflow
+        >>> try:
+        ...     kwflow.distance([1, -1], [0, 1])
+        ... except kwflow.InputError as error:
+        ...     print(error)
+        a: bin 2 is negative (-1); clip or shift the masses
+    """
 
 
 class SolverError(RuntimeError):
-    """A solver ended without an answer."""
+    """A solver ended without an answer, or with one that fails its check. No distance is given.
+
+    Example:
+        >>> import kwflow
+        >>> try:
+        ...     value = kwflow.distance([1, 0], [0, 1], solver="highs_dual")
+        ... except kwflow.SolverError:
+        ...     value = kwflow.distance([1, 0], [0, 1])
+        >>> value
+        1.0
+    """
 
 
 class ProofError(RuntimeError):
-    """A solution does not prove its distance."""
+    """A solution does not prove its distance. The message says which check failed.
+
+    Example:
+        >>> import kwflow
+        >>> solution = kwflow.solve([1, 0], [0, 1])
+        >>> solution.distance = 0.5
+        >>> try:
+        ...     solution.verify()
+        ... except kwflow.ProofError as error:
+        ...     print(error)
+        the distance is not the cost of the flow
+    """
 
 
 class TimeLimitError(TimeoutError):
-    """Time ran out. The true distance lies between `lower_bound` and `upper_bound`."""
+    """Time ran out before the solve had finished.
+
+    Args:
+        lower_bound, upper_bound: The distance is proved to lie between them. Both are attributes.
+
+    Example:
+        >>> import kwflow
+        >>> try:
+        ...     kwflow.distance([[1, 0], [0, 0]], [[0, 0], [0, 1]], time_limit=1e-9)
+        ... except kwflow.TimeLimitError as stop:
+        ...     print(stop.lower_bound <= 2**0.5 <= stop.upper_bound)
+        True
+    """
 
     def __init__(self, lower_bound: float, upper_bound: float) -> None:
         super().__init__()
-        self.lower_bound, self.upper_bound = lower_bound, upper_bound
+        self.lower_bound = lower_bound
+        self.upper_bound = upper_bound
 
     def __str__(self) -> str:
         return (

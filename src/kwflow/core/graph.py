@@ -17,8 +17,8 @@ FORMULATIONS = ("reduced", "bipartite")
 class Graph(NamedTuple):
     """Directed arcs, sorted by tail and then by head.
 
-    Nodes are the bins in row-major order. The bipartite graph has them twice, as senders and then as
-    receivers. Unbalanced transport has one more node, outside the grid.
+    Nodes are the bins in row-major order. The bipartite graph has them twice, as senders and then
+    as receivers. Unbalanced transport has one more node, outside the grid.
     """
 
     nodes: int
@@ -30,11 +30,9 @@ class Graph(NamedTuple):
 def size_of(shape: Shape, metric: Metric, L: int | None, formulation: str) -> tuple[int, int]:
     """Nodes and arcs, without building them."""
     bins = shape[0] * shape[1]
-    return (
-        (2 * bins, bins**2)
-        if formulation == "bipartite"
-        else (bins, _reduced_arcs(shape, metric, L))
-    )
+    if formulation == "bipartite":
+        return 2 * bins, bins**2
+    return bins, _reduced_arcs(shape, metric, L)
 
 
 @lru_cache(maxsize=256)
@@ -44,11 +42,13 @@ def _reduced_arcs(shape: Shape, metric: Metric, L: int | None) -> int:
 
 def useful_steps(problem: Problem, L: int | None) -> Integers:
     """Half the stencil. No mass travels further than it costs to destroy it and create it again."""
-    steps, limit = problem.steps(L), 2 * (clipped_cost(problem) or math.inf)
+    steps = problem.steps(L)
+    limit = 2 * (clipped_cost(problem) or math.inf)
     return np.asarray(steps[problem.metric.length(*steps.T) <= limit])
 
 
 def build(problem: Problem, formulation: str, L: int | None) -> Graph:
+    """List the arcs of a problem's graph G_L, or of its bipartite graph."""
     if formulation == "bipartite" or (problem.mask is None and problem.unbalanced_cost is None):
         return _plain(problem.shape, problem.metric, L, formulation)
     graph = _reduced(problem.shape, problem.metric, useful_steps(problem, L), problem.mask)
@@ -58,13 +58,13 @@ def build(problem: Problem, formulation: str, L: int | None) -> Graph:
 
 @lru_cache(maxsize=1)  # the pairs of a batch share one graph
 def _plain(shape: Shape, metric: Metric, L: int | None, formulation: str) -> Graph:
+    """The graph of a grid without a mask or an unbalanced cost."""
     if formulation == "reduced":
         return _reduced(shape, metric, metric.steps(shape, L), None)
     bins = np.arange(shape[0] * shape[1])
     y, x = np.divmod(bins, shape[1])
-    lengths = metric.length(*np.indices(shape))[
-        np.abs(y[:, None] - y), np.abs(x[:, None] - x)
-    ].ravel()
+    by_move = metric.length(*np.indices(shape))
+    lengths = by_move[np.abs(y[:, None] - y), np.abs(x[:, None] - x)].ravel()
     return Graph(
         2 * bins.size, np.repeat(bins, bins.size), np.tile(bins + bins.size, bins.size), lengths
     )
@@ -76,9 +76,11 @@ def forget_graph() -> None:
 
 
 def _reduced(shape: Shape, metric: Metric, half: Integers, mask: Flags | None) -> Graph:
+    """Join each bin to those that a step of the stencil, or its negative, can reach."""
     steps = np.concatenate((half, -half))
     dy, dx = steps[np.lexsort(steps.T[::-1])].T
-    rows, columns = np.arange(shape[0])[:, None] + dy, np.arange(shape[1])[:, None] + dx
+    rows = np.arange(shape[0])[:, None] + dy
+    columns = np.arange(shape[1])[:, None] + dx
     inside = ((rows >= 0) & (rows < shape[0]))[:, None] & ((columns >= 0) & (columns < shape[1]))
     if mask is not None:
         for k in range(len(dy)):
@@ -90,11 +92,11 @@ def _reduced(shape: Shape, metric: Metric, half: Integers, mask: Flags | None) -
 
 
 def _with_outside(graph: Graph, cost: float) -> Graph:
-    bins, outside = np.arange(graph.nodes), np.full(graph.nodes, graph.nodes)
-    tails, heads = (
-        np.concatenate((graph.tails, bins, outside)),
-        np.concatenate((graph.heads, outside, bins)),
-    )
+    """Add one node that every bin may send to, or take from, at that cost."""
+    bins = np.arange(graph.nodes)
+    outside = np.full(graph.nodes, graph.nodes)
+    tails = np.concatenate((graph.tails, bins, outside))
+    heads = np.concatenate((graph.heads, outside, bins))
     order = np.argsort(tails, kind="stable")
     lengths = np.concatenate((graph.lengths, np.full(2 * graph.nodes, cost)))
     return Graph(graph.nodes + 1, tails[order], heads[order], lengths[order])

@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 
 GROUNDS = ("l1", "linf", "l2")  # the flat ones
 SPHERE = "sphere"
-# Integer solvers measure the shortest move in this many ticks. The coarsest still gives distances to 1e-8.
-FINEST_TICKS, COARSEST_TICKS = 2**30, 2**27
+# Integer solvers measure the shortest move in this many ticks. The coarsest still gives distances
+# to 1e-8.
+FINEST_TICKS = 2**30
+COARSEST_TICKS = 2**27
 Shape = tuple[int, int]
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -33,7 +35,10 @@ class Metric:
         return _fold(dy, self.periods[0]), _fold(dx, self.periods[1])
 
     def length(self, dy: ArrayLike, dx: ArrayLike, row: ArrayLike = 0) -> Floats:
-        """Of moves that start in `row`, which matters only on the sphere."""
+        """The lengths of moves by (dy, dx).
+
+        The row in which they start matters only on the sphere.
+        """
         dy, dx = self.fold(dy, dx)
         down = np.abs(dy) * self.spacing[0]
         across = np.abs(dx) * self.spacing[1]
@@ -73,7 +78,7 @@ class Metric:
         return diagonal * (2 if any(period % side for period in self.periods) else 1)
 
     def coarser(self) -> "Metric":
-        """For blocks of 2x2 bins, in units of twice the length."""
+        """The metric of the grid whose bins are blocks of 2x2, in units of twice the length."""
         down, across = ((period + 1) // 2 for period in self.periods)
         return replace(self, periods=(down, across))
 
@@ -84,7 +89,10 @@ class Metric:
         return Metric(self.ground, self.spacing[::-1], self.periods[::-1])
 
     def steps(self, shape: Shape, L: int | None) -> Integers:
-        """Half the stencil of the reduced graph, as rows (dy, dx); the other half is their negatives."""
+        """Half the stencil of the reduced graph, as rows (dy, dx).
+
+        The other half is their negatives.
+        """
         shape = self.extent(shape)
         if self.ground == "l2":
             return coprime_steps(shape, L)
@@ -92,15 +100,16 @@ class Metric:
         if self.ground == "linf":
             quadrant += _toward_corner(shape, Fraction(self.spacing[1]) / Fraction(self.spacing[0]))
         steps = quadrant + [(dy, -dx) for dy, dx in quadrant[2:]]
-        return np.array(
-            [s for s in steps if s[0] < shape[0] and abs(s[1]) < shape[1]], np.int64
-        ).reshape(-1, 2)
+        fitting = [(dy, dx) for dy, dx in steps if dy < shape[0] and abs(dx) < shape[1]]
+        return np.array(fitting, np.int64).reshape(-1, 2)
 
     def error_bound(self, L: int) -> float:
-        """The most that (F_L - exact) / F_L can be, for `l2`. With square bins it is the paper's bound.
+        """The most that (F_L - exact) / F_L can be, for `l2`.
 
-        A move between two neighbouring stencil directions is made of those two, and grows by at most
-        1 / cos(half their angle). The widest angle lies beside an axis.
+        With square bins it is the paper's bound.
+
+        A move between two neighbouring stencil directions is made of those two, and grows by at
+        most 1 / cos(half their angle). The widest angle lies beside an axis.
         """
         return 2 * math.sin(math.atan(max(self.spacing) / min(self.spacing) / L) / 4) ** 2
 
@@ -113,7 +122,7 @@ class Metric:
 
 
 def _fold(move: Any, period: int) -> Any:
-    """Into the range from just above -period / 2 to period / 2."""
+    """Bring a move along a wrapped axis to above -period / 2, and at most period / 2."""
     if not period:
         return move
     back = (period - 1) // 2

@@ -14,6 +14,7 @@ Array = NDArray[Any]
 def check_size(
     shape: tuple[int, ...], name: str, way_out: str = "use coarser bins", limit: int = MAX_BINS
 ) -> None:
+    """Refuse a grid with more bins than the limit."""
     if np.prod(shape, dtype=float) > limit:
         raise InputError(
             f"{name}: {shape_text(shape)} bins exceed the limit of {limit:,}; {way_out}"
@@ -21,6 +22,7 @@ def check_size(
 
 
 def shape_text(shape: tuple[int, ...]) -> str:
+    """A shape as messages give it, such as 48x64."""
     return "x".join(map(str, shape))
 
 
@@ -33,7 +35,10 @@ def place(flags: Array) -> str:
 
 
 def as_array(value: Any, name: str, limit: int = MAX_BINS) -> Array:
-    """Real numbers on one or two axes. The result may share memory with `value`, and is never written to."""
+    """Real numbers on one or two axes.
+
+    The result may share memory with `value`, and is never written to.
+    """
     try:
         array = np.asarray(value)
     except ValueError:
@@ -57,6 +62,7 @@ def as_array(value: Any, name: str, limit: int = MAX_BINS) -> Array:
 
 
 def _way_to_two_axes(shape: tuple[int, ...]) -> str:
+    """Advice for an array with too many axes."""
     if sum(length > 1 for length in shape) <= 2:
         return "drop the axes of length 1 with .squeeze()"
     if len(shape) == 3 and shape[-1] in (3, 4):
@@ -65,6 +71,7 @@ def _way_to_two_axes(shape: tuple[int, ...]) -> str:
 
 
 def _from_objects(array: Array, name: str) -> Array:
+    """Convert an array of Python objects to floats, or name the first that is no number."""
     values = np.empty(array.shape)
     for index, item in np.ndenumerate(array):
         try:
@@ -88,7 +95,7 @@ def as_histogram(
     nan_hint: str = "replace it, by 0 say",
     limit: int = MAX_BINS,
 ) -> Array:
-    """Like `as_array`, and every mass is finite and at least zero."""
+    """Check a value as `as_array` does, and that every mass is finite and at least zero."""
     array = as_array(value, name, limit)
     if not array.size:
         raise InputError(f"{name}: the histogram is empty; it has no bins")

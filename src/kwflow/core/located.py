@@ -85,6 +85,7 @@ Histogram = Located | Scatter
 
 
 def raster_axis(first_centre: float, step: float, bins: int, name: str, unit: str = "") -> Axis:
+    """An axis of evenly spaced bins."""
     return Axis(first_centre + step * np.arange(bins), name, Labels.GRID, step, unit)
 
 

@@ -18,16 +18,19 @@ Flags = NDArray[np.bool_]
 
 
 def open_moves(mask: Flags, dy: int, dx: int, periods: Shape = (0, 0)) -> Flags:
-    """For each bin, whether it may send straight to the bin (dy, dx) away."""
+    """Flag the bins from which the mask allows the move by (dy, dx)."""
     height, width = mask.shape
     padded = np.pad(mask, ((abs(dy),), (0,)), "wrap" if periods[0] else "constant")
     padded = np.pad(padded, ((0,), (abs(dx),)), "wrap" if periods[1] else "constant")
 
     def allowed(down: int, across: int) -> Flags:
-        y, x = abs(dy) + (down if dy > 0 else -down), abs(dx) + (across if dx > 0 else -across)
+        y = abs(dy) + (down if dy > 0 else -down)
+        x = abs(dx) + (across if dx > 0 else -across)
         return padded[y : y + height, x : x + width]
 
-    free, down, across = mask.copy(), 0, 0
+    free = mask.copy()
+    down = 0
+    across = 0
     while (down, across) != (abs(dy), abs(dx)):
         # Which border does the segment reach first: the one below this bin, or the one beside it?
         lead = (2 * down + 1) * abs(dx) - (2 * across + 1) * abs(dy)
@@ -76,11 +79,13 @@ def check_balance(a: Array, b: Array, difference: Difference, parts: Integers) -
             ]
             for bins in bins_of_regions(parts)
         ]
-        surplus, forgiven = np.array([0.0, *(float(mu - nu) for mu, nu in shares)]), 0.0
+        surplus = np.array([0.0, *(float(mu - nu) for mu, nu in shares)])
+        forgiven = 0.0
     worst = int(np.argmax(np.abs(surplus)))
     if abs(surplus[worst]) > forgiven:
         raise InputError(
-            f"mask: it cuts the grid into parts that cannot balance: the part around {place(parts == worst)} holds "
-            f"{abs(surplus[worst]):.3g} {'more' if surplus[worst] > 0 else 'less'} of the first histogram's mass "
-            "than of the second's; open a passage, or set an unbalanced cost"
+            "mask: it cuts the grid into parts that cannot balance: the part around "
+            f"{place(parts == worst)} holds {abs(surplus[worst]):.3g} "
+            f"{'more' if surplus[worst] > 0 else 'less'} of the first histogram's mass than of "
+            "the second's; open a passage, or set an unbalanced cost"
         )

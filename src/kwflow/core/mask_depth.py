@@ -17,7 +17,8 @@ def deepest_search(mask: Flags, periods: Shape) -> int:
     for start in range(height * width):
         if depth[start] >= 0 or not mask[start // width, start % width]:
             continue
-        depth[start], queue[listed] = 0, start
+        depth[start] = 0
+        queue[listed] = start
         listed += 1
         while taken < listed:
             u = queue[taken]
@@ -29,6 +30,7 @@ def deepest_search(mask: Flags, periods: Shape) -> int:
                 to_x = to_x % width if periods[1] else to_x
                 v = to_y * width + to_x
                 if 0 <= to_y < height and 0 <= to_x < width and mask[to_y, to_x] and depth[v] < 0:
-                    depth[v], queue[listed] = depth[u] + 1, v
+                    depth[v] = depth[u] + 1
+                    queue[listed] = v
                     listed += 1
     return deepest

@@ -9,75 +9,97 @@ from scipy.sparse import csgraph
 from kwflow.core.ground import Floats
 from kwflow.runtime.jit import compiled
 
+EMPTY = -1  # below the last parcel of a stack
+
 
 def coupling(flow: Any, staying: Floats) -> Any:
     """Follow a flow from its sources to its sinks. `staying` is the mass that never moves."""
     flow = _without_cycles(flow)
-    origin, end, mass = _follow(
-        flow.indptr.astype(np.int64), flow.indices.astype(np.int64), flow.data
-    )
-    plan = sparse.csr_array((mass, (origin, end)), shape=flow.shape) + sparse.diags_array(staying)
+    starts = flow.indptr.astype(np.int64)
+    heads = flow.indices.astype(np.int64)
+    origin, end, mass = _follow(starts, heads, flow.data)
+    moving = sparse.csr_array((mass, (origin, end)), shape=flow.shape)
+    plan = sparse.csr_array(moving + sparse.diags_array(staying))
     plan.eliminate_zeros()
-    return sparse.csr_array(plan)
+    return plan
 
 
 def _without_cycles(flow: Any) -> Any:
-    """An optimal flow has none, but one that only meets a tolerance may send a little mass in circles."""
+    """Cancel the cycles of a flow.
+
+    An optimal one has none, but one for a tolerance may have some.
+    """
     flow = sparse.csr_array(flow, copy=True)
     while True:
         flow.eliminate_zeros()
         _, component = csgraph.connected_components(flow, connection="strong")
-        _, starts, sizes = np.unique(component, return_index=True, return_counts=True)
+        _, first_bins, sizes = np.unique(component, return_index=True, return_counts=True)
         if sizes.max() == 1:
             return flow
-        for u in starts[sizes > 1]:
-            walk: dict[int, int] = {}  # from each bin, the arc that was taken
-            while u not in walk:
-                arcs = range(flow.indptr[u], flow.indptr[u + 1])
-                walk[u] = next(arc for arc in arcs if component[flow.indices[arc]] == component[u])
-                u = flow.indices[walk[u]]
-            cycle = list(walk.values())[list(walk).index(u) :]
+        for start in first_bins[sizes > 1]:
+            cycle = _cycle_from(flow, component, start)
             flow.data[cycle] -= flow.data[cycle].min()
+
+
+def _cycle_from(flow: Any, component: Any, start: int) -> list[int]:
+    """The arcs of a cycle. A walk inside a strong component must come back to one of its bins."""
+    arc_taken: dict[int, int] = {}
+    u = start
+    while u not in arc_taken:
+        arcs = range(flow.indptr[u], flow.indptr[u + 1])
+        arc_taken[u] = next(arc for arc in arcs if component[flow.indices[arc]] == component[u])
+        u = flow.indices[arc_taken[u]]
+    first_of_cycle = list(arc_taken).index(u)
+    return list(arc_taken.values())[first_of_cycle:]
 
 
 @compiled
 def _follow(starts: Any, heads: Any, amounts: Floats) -> tuple[Any, Any, Floats]:
-    """Each bin holds a stack of parcels, and fills its arcs from it once all that it receives has come."""
+    """Cut a flow without cycles into parcels, and return where each starts and ends, and its mass.
+
+    Each bin holds a stack of parcels. Once all that it receives has come, it fills its own arcs
+    from that stack. The arcs out of bin u are those from `starts[u]` up to `starts[u + 1]`.
+    """
     bins = len(starts) - 1
-    waiting, surplus = np.zeros(bins, np.int64), np.zeros(bins)
+    arcs_to_come = np.zeros(bins, np.int64)
+    surplus = np.zeros(bins)
     for u in range(bins):
         for arc in range(starts[u], starts[u + 1]):
-            waiting[heads[arc]] += 1
+            arcs_to_come[heads[arc]] += 1
             surplus[heads[arc]] -= amounts[arc]
             surplus[u] += amounts[arc]
-    # Parcel u starts at bin u, and each arc splits at most one parcel in two.
-    count = bins + len(heads)
-    origin, end, mass, below = (
-        np.arange(count),
-        np.arange(count),
-        np.zeros(count),
-        np.full(count, -1),
-    )
+
+    # Parcel u starts at bin u. Each arc may split off one more, whose number is `bins` + arc.
+    parcels = bins + len(heads)
+    origin = np.arange(parcels)
+    end = np.arange(parcels)
+    mass = np.zeros(parcels)
     mass[:bins] = np.maximum(surplus, 0)
-    top, ready = np.arange(bins), [u for u in range(bins) if not waiting[u]]
+    top = np.arange(bins)  # of each bin's stack
+    below = np.full(parcels, EMPTY)
+
+    ready = [u for u in range(bins) if not arcs_to_come[u]]
     while ready:
         u = ready.pop()
         for arc in range(starts[u], starts[u + 1]):
-            v, wanted = heads[arc], amounts[arc]
-            while wanted > 0 and top[u] >= 0:
+            v = heads[arc]
+            wanted = amounts[arc]
+            while wanted > 0 and top[u] != EMPTY:
                 parcel = top[u]
-                if mass[parcel] > wanted:
+                if mass[parcel] > wanted:  # only a part of it goes
+                    part = bins + arc
+                    origin[part] = origin[parcel]
+                    mass[part] = wanted
                     mass[parcel] -= wanted
-                    origin[bins + arc], mass[bins + arc], parcel = (
-                        origin[parcel],
-                        wanted,
-                        bins + arc,
-                    )
+                    parcel = part
                 else:
                     top[u] = below[parcel]
                 wanted -= mass[parcel]
-                end[parcel], below[parcel], top[v] = v, top[v], parcel
-            waiting[v] -= 1
-            if not waiting[v]:
+                end[parcel] = v
+                below[parcel] = top[v]
+                top[v] = parcel
+            arcs_to_come[v] -= 1
+            if not arcs_to_come[v]:
                 ready.append(v)
-    return origin[mass > 0], end[mass > 0], mass[mass > 0]
+    is_used = mass > 0
+    return origin[is_used], end[is_used], mass[is_used]

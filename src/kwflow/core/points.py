@@ -16,16 +16,18 @@ class Points:
     `Solution.binning_error` bounds what the gathering changed.
 
     Args:
-        coordinates: One row (x, y) for each point, or one number for each point on a line.
+        coordinates: One row (x, y) for each point, or one number for each point on a line. On the
+            sphere, a row is (longitude, latitude).
         weights: The mass of each point. By default each weighs one.
 
     Attributes:
         coordinates: A copy, with one row for each point and one column for each axis.
         weights: A copy, or None.
 
-    >>> import kwflow
-    >>> kwflow.distance(Points([[0, 0]]), Points([[30, 40], [0, 0]], weights=[1, 4]))
-    10.0
+    Example:
+        >>> import kwflow
+        >>> kwflow.distance(Points([[0, 0]]), Points([[30, 40], [0, 0]], weights=[1, 4]))
+        10.0
     """
 
     def __init__(self, coordinates: Any, weights: Any = None) -> None:
@@ -54,6 +56,7 @@ def _numbers(value: Any, name: str) -> Floats:
 
 
 def _checked_coordinates(value: Any) -> Floats:
+    """A copy with one row for each point, or a refusal that says what is wrong."""
     is_pair = isinstance(value, tuple) and len(value) == 2
     if is_pair and getattr(value[0], "ndim", 0) == 1:  # two arrays: x and y, or two rows?
         raise InputError("Points: give one row for each point, as in np.column_stack((x, y))")
@@ -77,6 +80,7 @@ def _checked_coordinates(value: Any) -> Floats:
 
 
 def _checked_weights(value: Any, count: int) -> Floats:
+    """A copy with one finite weight of at least zero for each point."""
     array = _numbers(value, "weights")
     if array.shape not in ((count,), (count, 1)):
         found = shape_text(array.shape) or "a single value"

@@ -50,7 +50,7 @@ class Problem:
 
     @cached_property
     def regions(self) -> Integers:
-        """With a mask, the number of each bin's part. Forbidden bins have 0."""
+        """The number of the part of the mask in which each bin lies. Forbidden bins have 0."""
         assert self.mask is not None
         return regions(self.mask, self.metric.periods)
 
@@ -99,37 +99,43 @@ class Problem:
         if isinstance(self.metric, Sphere):
             return 1 - 1 / self.metric.detour(self.shape)
         if self.metric.ground == "linf":
-            return 0.5  # masked, with oblong bins: a staircase is at most twice as long as the move it follows
+            # Masked, with oblong bins: a staircase is at most twice as long as the move it follows.
+            return 0.5
         # Around obstacles only the eight neighbours are sure to be able to follow any allowed move.
         return self.metric.error_bound(1 if self.mask is not None else L)
 
 
 def positive(value: Any, name: str) -> float:
+    """Check that the argument of that name is a finite number above zero."""
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
         raise InputError(f"{name} must be a positive number, not {value!r}")
     return float(value)
 
 
 def counting(value: Any, name: str) -> int:
+    """Check that the argument of that name is a whole number from 1 up."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
         raise InputError(f"{name} must be a whole number from 1 up, not {value!r}")
     return int(value)
 
 
 def check_ground(ground: str) -> None:
+    """Refuse an unknown ground distance."""
     known = (*GROUNDS, SPHERE)
     if ground not in known:
         raise InputError(f"ground must be one of {', '.join(known)}, not {ground!r}")
 
 
 def _metric(ground: str, spacing: Any, given_shape: tuple[int, ...]) -> Metric:
+    """The metric of a flat grid, from the argument `spacing`."""
     check_ground(ground)
     sizes = [
         positive(size, "spacing") for size in np.ravel(1.0 if spacing is None else spacing).tolist()
     ]
     if len(sizes) not in (1, len(given_shape)):
         raise InputError(
-            f"spacing must be one number, or one for each of the {len(given_shape)} axes, not {spacing}"
+            f"spacing must be one number, or one for each of the {len(given_shape)} axes, not "
+            f"{spacing}"
         )
     if len(given_shape) == 2 and min(given_shape) == 1:  # the axis with one bin has no moves
         sizes = [sizes[0] if given_shape[0] > 1 else sizes[-1]]
@@ -154,20 +160,25 @@ def _periods(periodic: Any, given_shape: tuple[int, ...]) -> Shape:
 
 
 def _mask(value: Any, histograms: dict[str, Array]) -> Flags:
-    array, shape = as_array(value, "mask"), next(iter(histograms.values())).shape
+    """The argument `mask` as flags. It must fit the histograms, and forbid none of their mass."""
+    array = as_array(value, "mask")
+    shape = next(iter(histograms.values())).shape
     if array.shape != shape:
         raise InputError(
-            f"mask: its shape is {shape_text(array.shape)}, but the histograms are {shape_text(shape)}"
+            f"mask: its shape is {shape_text(array.shape)}, but the histograms are "
+            f"{shape_text(shape)}"
         )
     if array.dtype.kind == "f" and np.isnan(array).any():
         raise InputError(
-            f"mask: {place(np.isnan(array))} is NaN; use true where mass may pass, and false elsewhere"
+            f"mask: {place(np.isnan(array))} is NaN; use true where mass may pass, and false "
+            "elsewhere"
         )
     allowed = array != 0
     for name, masses in histograms.items():
         if (stranded := (masses > 0) & ~allowed).any():
             raise InputError(
-                f"{name}: {place(stranded)} holds mass, but the mask forbids it; zero it, or allow it"
+                f"{name}: {place(stranded)} holds mass, but the mask forbids it; zero it, or "
+                "allow it"
             )
     return np.array(allowed, order="C", ndmin=2)
 
@@ -194,6 +205,7 @@ def _graph_reach(L: Any, metric: Metric, shape: Shape, masked: bool) -> int | No
 
 
 def _check_span(metric: Metric, shape: Shape) -> None:
+    """Refuse a grid whose longest and shortest moves do not both fit the solvers' integers."""
     is_sphere = metric.ground == SPHERE
     limit = MAX_SPAN_ON_SPHERE if is_sphere else MAX_SPAN
     if metric.diameter(shape) <= limit * metric.shortest(shape) < math.inf:
@@ -230,14 +242,14 @@ def make_problem(
     )
     if a.shape != b.shape:
         raise InputError(
-            f"the shapes differ: {names[0]} is {shape_text(a.shape)} and {names[1]} is {shape_text(b.shape)}; "
-            "resample or pad one of them"
+            f"the shapes differ: {names[0]} is {shape_text(a.shape)} and {names[1]} is "
+            f"{shape_text(b.shape)}; resample or pad one of them"
         )
     if ground == SPHERE and sphere is None:
         raise InputError("the ground 'sphere' needs the latitudes and longitudes of the bins")
-    metric = sphere or replace(
-        _metric(ground, spacing, a.shape), periods=_periods(periodic, a.shape)
-    )
+    metric: Metric = sphere or _metric(ground, spacing, a.shape)
+    if sphere is None:
+        metric = replace(metric, periods=_periods(periodic, a.shape))
     allowed = None if mask is None else _mask(mask, {names[0]: a, names[1]: b})
     first, second = (np.array(h, order="C", ndmin=2) for h in (a, b))
     shape = first.shape[0], first.shape[1]
@@ -250,9 +262,14 @@ def make_problem(
                 f"tolerance is a relative gap below 1, such as 0.001, not {tolerance!r}"
             )
         if L is not None:
-            raise InputError("give either L or tolerance: a tolerance chooses L by itself")
+            raise InputError(
+                "give either L or tolerance: with a tolerance, kwflow chooses the moves itself"
+            )
         if allowed is not None and reach is not None:
-            raise InputError("tolerance cannot be proved around a mask; give L instead")
+            raise InputError(
+                "a tolerance cannot be proved around a mask; leave it out, and give L, the most "
+                "bins that one move may span"
+            )
     problem = Problem(first, second, a.shape, metric, reach, tolerance, allowed, unbalanced_cost)
     if allowed is not None and unbalanced_cost is None:
         check_balance(first, second, problem.difference, problem.regions)

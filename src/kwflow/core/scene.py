@@ -16,6 +16,7 @@ ARROWS = 24  # along the longer side
 
 
 def movement(problem: Problem, flow: Any) -> Currents | Floats:
+    """Where the mass passes: through blocks of a grid, or from bin to bin of a line."""
     if min(problem.shape) == 1 and not isinstance(problem.metric, Sphere):
         return currents.along_line(flow, problem.metric)
     side = -(-max(problem.shape) // ARROWS)
@@ -24,7 +25,10 @@ def movement(problem: Problem, flow: Any) -> Currents | Floats:
 
 
 def scales(problem: Problem, axes: tuple[Axis, ...] | None) -> tuple[Scale, Scale]:
-    """In the inputs' coordinates, where those run one way. Otherwise in bins times their size."""
+    """The two axes of the picture.
+
+    They are the inputs' coordinates where those run one way, and otherwise bins times their size.
+    """
     known = (Axis(), Axis(), *(axes or ()))[-2:]
     down, across = (
         _scale(axis, bins, size)

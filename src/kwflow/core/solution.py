@@ -19,7 +19,10 @@ from kwflow.runtime.threads import side_by_side
 
 
 class Answer(NamedTuple):
-    """What a solver found: `mass[k]` goes from bin `tails[k]` to bin `heads[k]`, in row-major order."""
+    """What a solver found.
+
+    `mass[k]` goes from bin `tails[k]` to bin `heads[k]`. Bins are numbered in row-major order.
+    """
 
     tails: Integers
     heads: Integers
@@ -36,16 +39,26 @@ class Solution:
 
     Attributes:
         distance: The cost of `flow`, with true lengths.
-        lower_bound: Counts all rounding, and what a finite L or a tolerance may lose.
-        flow: Sparse; entry (i, j) is the mass sent straight from bin i to bin j, in row-major order.
-        potential: Shaped like `a`; `(potential * (mu - nu)).sum()` is the distance, within the tolerance
-            if one was given. None if the solver has no duals.
-        discarded: With `unbalanced_cost`, the mass destroyed in each bin (negative: created). Else None.
-        L: The graph G_L that was solved, or None for an exact one.
+        lower_bound: It allows for all rounding, and for what a finite L or a tolerance may lose.
+        flow: A sparse array. Entry (i, j) is the mass sent straight from bin i to bin j, with bins
+            numbered in row-major order. Mass may pass through several bins; see `plan`.
+        potential: The dual solution, shaped like `a`. `(potential * (mu - nu)).sum()` is the
+            distance, within the tolerance if one was given. None if the solver has no duals.
+        discarded: With `unbalanced_cost`, the mass destroyed in each bin, which is negative where
+            mass is created. Otherwise None.
+        L: The graph G_L that was solved, or None if every move was allowed.
         solver: The name of the solver.
-        binning_error: How far the distance between the points themselves can lie outside the
-            bounds, which are for the cells that they were gathered in. 0 if no point moved.
+        binning_error: The bounds are for the cells in which points were gathered. The distance
+            between the points themselves lies at most this far outside them.
         coordinates: The centres of the bins on each axis, or None if the inputs did not say.
+
+    Example:
+        >>> import kwflow
+        >>> solution = kwflow.solve([3, 1, 0], [0, 1, 3])
+        >>> solution.distance
+        1.5
+        >>> solution.potential.tolist()
+        [1.0, 0.0, -1.0]
     """
 
     distance: float
@@ -63,23 +76,60 @@ class Solution:
     _axes: tuple[Axis, ...] | None = field(default=None, repr=False)  # for the plot
 
     def verify(self) -> bool:
-        """Check the proof, with code that no solver uses. Returns True, or raises `ProofError`."""
+        """Check that the flow and the potential prove the distance, with code that no solver uses.
+
+        Returns:
+            True. It never returns False.
+
+        Raises:
+            ProofError: The proof fails, or the solver gave no potential.
+
+        Example:
+            >>> import kwflow
+            >>> kwflow.solve([1, 0], [0, 1]).verify()
+            True
+        """
         checker.verify(self._problem, self)
         return True
 
     def plan(self) -> Any:
-        """Who sends how much to whom, as a sparse array whose rows sum to mu and whose columns sum to nu.
+        """Who sends how much to whom: the coupling, in which no mass is passed on.
 
-        With `unbalanced_cost`, they sum to `a` less what is destroyed, and to `b` less what is created.
+        Returns:
+            A sparse array whose rows sum to mu and whose columns sum to nu. With
+            `unbalanced_cost`, they sum to `a` less what is destroyed, and to `b` less what is
+            created.
+
+        Example:
+            >>> import kwflow
+            >>> kwflow.solve([1, 1, 0], [0, 1, 1]).plan().toarray()
+            array([[0. , 0. , 0.5],
+                   [0. , 0.5, 0. ],
+                   [0. , 0. , 0. ]])
         """
         from kwflow.core.plan import coupling
 
-        return coupling(self.flow, np.minimum(*self._problem.masses()).ravel())
+        staying = np.minimum(*self._problem.masses())
+        return coupling(self.flow, staying.ravel())
 
     def plot(
         self, path: str | PathLike[str] | None = None, *, names: tuple[str, str] = ("a", "b")
     ) -> Any:
-        """Draw both histograms, where the mass moves, and the potential. Returns the matplotlib figure."""
+        """Draw both histograms, where the mass moves, and the potential.
+
+        Args:
+            path: Where to save the picture, if anywhere. Its suffix chooses the format.
+            names: The titles of the two histograms.
+
+        Returns:
+            The matplotlib figure.
+
+        Example:
+            >>> import kwflow
+            >>> figure = kwflow.solve([[1, 0], [0, 0]], [[0, 0], [0, 1]]).plot(names=("x", "y"))
+            >>> figure.axes[0].get_title()
+            'x'
+        """
         from kwflow.core import scene
         from kwflow.drawing.scene import Scene
         from kwflow.drawing.solution import draw_solution
@@ -104,92 +154,116 @@ class Solution:
 
 
 def conclude(problem: Problem, answer: Answer, solver: str, threads: int = 1) -> Solution:
-    """Price a solver's flow with true lengths, and bound the distance from below."""
-    bins, price = problem.a.size, problem.unbalanced_cost
-    chores = [lambda: _as_matrix(answer, bins), lambda: _cost(answer, problem)]
+    """Turn a solver's answer into a solution: price its flow, and bound the distance from below."""
+    chores = [lambda: _as_matrix(answer, problem.a.size), lambda: _cost(answer, problem)]
     flow, distance = side_by_side(lambda chore: chore(), chores, threads)
-    potential = None if answer.potential is None else answer.potential.reshape(problem.shape)
-    discarded, level, level_objective = None, None, 0.0
-    if answer.discarded is not None and price is not None:
-        lost = answer.discarded.reshape(problem.shape)
-        discarded, potential, level, level_objective = unbalanced.restore(problem, lost, potential)
-        distance += price * float(np.abs(discarded).sum())
-    elif potential is not None:
-        potential = _centred(potential, problem)
+    discarded, potential, level, level_objective = _for_the_problem(answer, problem)
+    if discarded is not None and problem.unbalanced_cost is not None:
+        distance += problem.unbalanced_cost * float(np.abs(discarded).sum())
     if not math.isfinite(distance):
         raise InputError(
             "the distance overflows a float; use smaller masses, spacing or unbalanced_cost"
         )
 
-    kept = 1 - problem.error_bound(answer.L)
-    summands = None
+    # First a bound on the optimum of the graph that was solved, and then on the true distance.
     if potential is None:
-        lower = distance - _unsent(problem, flow, discarded) * (price or problem.longest_route)
+        dearest_unit = problem.unbalanced_cost or problem.longest_route
+        lower = distance - _unsent(problem, flow, discarded) * dearest_unit
     else:
         lower = min(distance, _dual_objective(problem, potential) + level_objective)
-        if answer.L != problem.L:
-            potential = potential * kept  # now feasible for all pairs of bins
-        if level is not None:
-            summands, potential = (potential, level), potential + level
+    kept = 1 - problem.error_bound(answer.L)
+    lower = max(0.0, lower * kept * (1 - answer.precision))
+
+    summands = None
+    if potential is not None and answer.L != problem.L:
+        potential = potential * kept  # now feasible for all pairs of bins
+    if potential is not None and level is not None:
+        summands = potential, level
+        potential = potential + level
     return Solution(
-        distance,
-        max(0.0, lower * kept * (1 - answer.precision)),
-        flow,
-        None if potential is None else potential.reshape(problem.given_shape),
-        None if discarded is None else discarded.reshape(problem.given_shape),
-        answer.L,
-        solver,
-        problem,
+        distance=distance,
+        lower_bound=lower,
+        flow=flow,
+        potential=_reshaped(potential, problem.given_shape),
+        discarded=_reshaped(discarded, problem.given_shape),
+        L=answer.L,
+        solver=solver,
+        _problem=problem,
         _summands=summands,
     )
 
 
+def _reshaped(values: Floats | None, shape: tuple[int, ...]) -> Floats | None:
+    return None if values is None else values.reshape(shape)
+
+
+def _for_the_problem(answer: Answer, problem: Problem) -> unbalanced.Restored:
+    """The answer's potential and discards, made right for the problem's unbalanced cost."""
+    potential = _reshaped(answer.potential, problem.shape)
+    discarded = _reshaped(answer.discarded, problem.shape)
+    if discarded is not None and problem.unbalanced_cost is not None:
+        return unbalanced.restore(problem, discarded, potential)
+    if potential is not None:
+        potential = _centred(potential, problem)
+    return unbalanced.Restored(None, potential)
+
+
 def _as_matrix(answer: Answer, bins: int) -> Any:
-    tails, heads, mass = answer[:3]
-    staying = tails == heads
-    if staying.any():
-        mass = np.where(staying, 0.0, mass)
-    ends = tails.astype(np.int32, copy=False), heads.astype(np.int32, copy=False)
-    flow = sparse.csr_array((mass, ends), shape=(bins, bins))
+    """The answer's arcs as a sparse array, without those that stay in their bin."""
+    mass = answer.mass
+    stays = answer.tails == answer.heads
+    if stays.any():
+        mass = np.where(stays, 0.0, mass)
+    tails = answer.tails.astype(np.int32, copy=False)
+    heads = answer.heads.astype(np.int32, copy=False)
+    flow = sparse.csr_array((mass, (tails, heads)), shape=(bins, bins))
     flow.eliminate_zeros()
     return flow
 
 
+@np.errstate(over="ignore")  # `conclude` refuses an infinite cost
 def _cost(answer: Answer, problem: Problem) -> float:
-    """In chunks, which stay in the cache."""
-    width, costs = np.uint32(problem.shape[1]), []
+    """The sum of mass times true length. It is taken in chunks, which stay in the cache."""
+    width = np.uint32(problem.shape[1])
+    costs = []
     for start in range(0, len(answer.mass), CHUNK):
         part = slice(start, start + CHUNK)
-        tails, heads = answer.tails[part].astype(np.uint32), answer.heads[part].astype(np.uint32)
+        tails = answer.tails[part].astype(np.uint32)
+        heads = answer.heads[part].astype(np.uint32)
         rows = tails // width
         dy = (heads // width - rows).astype(np.int32)
         dx = (heads - tails).astype(np.int32) - dy * np.int32(width)
-        with np.errstate(over="ignore"):
-            costs.append((answer.mass[part] * problem.metric.length(dy, dx, rows)).sum())
-    with np.errstate(over="ignore"):
-        return float(np.sum(costs))
+        lengths = problem.metric.length(dy, dx, rows)
+        costs.append((answer.mass[part] * lengths).sum())
+    return float(np.sum(costs))
 
 
 def _unsent(problem: Problem, flow: Any, discarded: Floats | None) -> float:
-    """The most mass that may be out of place."""
-    supply, noise, _ = problem.difference
+    """The most mass that the flow may leave out of place."""
     sent = flow.sum(axis=1) - flow.sum(axis=0)
-    return noise + float(
-        np.abs(supply.ravel() - sent - (0 if discarded is None else discarded.ravel())).sum()
-    )
+    left = problem.difference.values.ravel() - sent
+    if discarded is not None:
+        left -= discarded.ravel()
+    return problem.difference.noise + float(np.abs(left).sum())
 
 
 def _dual_objective(problem: Problem, potential: Floats) -> float:
-    """Of the unrounded supplies, so that their rounding is counted."""
-    supply, noise, _ = problem.difference
-    terms = potential * supply
+    """The sum of potential times supply, less all that rounding can have added to it."""
+    terms = potential * problem.difference.values
     objective = terms.sum()
     highest = max(potential.max(), -potential.min())
-    return float(objective - noise * highest - 32 * EPSILON * np.abs(terms, out=terms).sum())
+    error_of_supplies = problem.difference.noise * highest
+    error_of_sum = 32 * EPSILON * np.abs(terms, out=terms).sum()
+    return float(objective - error_of_supplies - error_of_sum)
 
 
 def _centred(potential: Floats, problem: Problem) -> Floats:
-    """Potentials are free up to a constant. Small ones lose the least to rounding."""
+    """Shift the potential to lie around 0.
+
+    It is free up to a constant, and so loses fewest digits.
+    """
     allowed = potential if problem.mask is None else potential[problem.mask]
     centred = potential - (allowed.min() + allowed.max()) / 2
-    return np.asarray(centred if problem.mask is None else np.where(problem.mask, centred, 0.0))
+    if problem.mask is not None:
+        centred = np.where(problem.mask, centred, 0.0)
+    return np.asarray(centred)

@@ -28,6 +28,7 @@ class Sphere(Metric):
     radius: float = EARTH_RADIUS
 
     def length(self, dy: ArrayLike, dx: ArrayLike, row: ArrayLike = 0) -> Floats:
+        """The great-circle lengths of moves by (dy, dx) that start in `row`."""
         end_row = np.add(row, dy)
         start, end = self.latitudes[np.asarray(row)], self.latitudes[end_row]
         cosines = self.cosines()
@@ -35,15 +36,17 @@ class Sphere(Metric):
         return self.radius * _angle(start, end, turn, cosines[np.asarray(row)] * cosines[end_row])
 
     def cosines(self) -> Floats:
-        """Of the latitudes. At a pole it is exactly 0."""
+        """The cosine of each row's latitude. At a pole it is exactly 0."""
         return cosine(self.latitudes)
 
     def diameter(self, shape: Shape) -> float:
+        """No move is longer. It is the way along a meridian and then along the widest parallel."""
         down = self.radius * math.radians(np.ptp(self.latitudes))
         across = (self.extent(shape)[1] - 1) * self.spacing[1]
         return min(down + across, math.pi * self.radius)
 
     def shortest(self, shape: Shape) -> float:
+        """The shortest move that has any length."""
         rows = np.arange(shape[0])
         # A region that nearly closes has its last column beside its first.
         moves = [self.length(1, 0, rows[:-1])]
@@ -60,6 +63,7 @@ class Sphere(Metric):
         return 0.0 if side == 1 else 2 * side * (self.spacing[0] + 2 * across)
 
     def coarser(self) -> "Sphere":
+        """The sphere whose bins are blocks of 2x2, in units of twice the length."""
         even_rows = np.append(self.latitudes, self.latitudes[-1:])[
             : -(-len(self.latitudes) // 2) * 2
         ]
@@ -78,8 +82,8 @@ class Sphere(Metric):
         """The most that steps between neighbours lengthen a move whose bins they follow.
 
         They go down by the difference in latitude, which is at most the move's length d. They go
-        across by an angle t, on circles whose radius exceeds the smaller end's by at most d. At that
-        end's radius, the angle t is at most t / (2 sin(t / 2)) times d.
+        across by an angle t, on circles whose radius exceeds the smaller end's by at most d. At
+        that end's radius, the angle t is at most t / (2 sin(t / 2)) times d.
         """
         turn = math.radians((self.extent(shape)[1] - 1) * self.longitude_step)
         return 1 + turn + 1 / float(np.sinc(turn / (2 * math.pi)))
@@ -107,7 +111,10 @@ def _angle(start: Floats, end: Floats, turn: Floats, cosines: Floats) -> Floats:
 
 
 def cell_areas(sphere: Sphere) -> Floats:
-    """Of one cell of each row. A cell reaches half way to the next row, and no further than a pole."""
+    """The area of one cell of each row.
+
+    A cell reaches half way to the next row, and no further than a pole.
+    """
     latitudes = sphere.latitudes
     gaps = np.diff(latitudes) if len(latitudes) > 1 else np.array([sphere.longitude_step])
     edges = np.append(
@@ -115,16 +122,17 @@ def cell_areas(sphere: Sphere) -> Floats:
     )
     edges = edges.clip(-90, 90)
     # The difference of two sines, as a product that keeps its digits.
-    heights = (
-        2 * cosine((edges[1:] + edges[:-1]) / 2) * np.sin(np.radians(np.abs(np.diff(edges))) / 2)
-    )
+    middles = (edges[1:] + edges[:-1]) / 2
+    spans = np.radians(np.abs(np.diff(edges)))
+    heights = 2 * cosine(middles) * np.sin(spans / 2)
     return np.asarray(sphere.radius**2 * math.radians(sphere.longitude_step) * heights)
 
 
 def haversine(degrees: ArrayLike) -> Floats:
+    """The square of the sine of half an angle."""
     return np.asarray(np.sin(np.radians(degrees) / 2) ** 2)
 
 
 def cosine(latitudes: Floats) -> Floats:
-    """As the sine of the distance from the pole, which keeps its digits there."""
+    """The cosine, taken as the sine of the distance from the pole, which keeps its digits there."""
     return np.asarray(np.sin(np.radians(90 - np.abs(latitudes))))

@@ -1,4 +1,7 @@
-"""The difference of two histograms, accurate even when they nearly coincide, and its rounding to integers."""
+"""The supplies: the difference of two histograms, and its rounding to integers.
+
+The difference stays accurate even when the two nearly coincide.
+"""
 
 import math
 from fractions import Fraction
@@ -17,17 +20,21 @@ CHUNK = 2**16
 
 
 class Difference(NamedTuple):
+    """The supply of each bin, with what is known about its rounding."""
+
     values: Floats
     noise: float  # bounds the summed error of the values
     denominator: int | None = None  # if known, the values times this are whole numbers
 
 
 def total(masses: Array) -> float:
+    """The sum of the masses. It is infinite if that overflows."""
     with np.errstate(over="ignore"):
         return float(masses.sum(dtype=np.float64))
 
 
 def normalised(masses: Array) -> Floats:
+    """The masses, scaled to sum to one."""
     wide = masses.astype(np.result_type(masses.dtype, np.float64))
     # So that the sum cannot overflow.
     scaled = np.ldexp(wide, -int(np.frexp(wide.max())[1])).astype(np.float64)
@@ -37,7 +44,8 @@ def normalised(masses: Array) -> Floats:
 def normalised_difference(a: Array, b: Array, span: float) -> Difference:
     """mu - nu, accurate enough for a grid whose longest move is `span` times its shortest."""
     if a.dtype.kind != "f" and b.dtype.kind != "f" and max(total(a), total(b)) < 2**52:
-        sum_a, sum_b = int(total(a)), int(total(b))
+        sum_a = int(total(a))
+        sum_b = int(total(b))
         common = math.lcm(sum_a, sum_b)
         if common < 2**62:
             whole = a.astype(np.int64) * (common // sum_a) - b.astype(np.int64) * (common // sum_b)
@@ -63,7 +71,7 @@ def raw_difference(a: Array, b: Array) -> Difference:
 
 
 def exact_total(masses: Array) -> int:
-    """Of integers."""
+    """The sum of an array of integers, however large it is."""
     return int(masses.sum(dtype=np.int64 if total(masses) < 2**62 else object))
 
 
@@ -74,11 +82,10 @@ def exact_surplus(a: Array, b: Array) -> float:
         if masses.dtype.kind == "f" and masses.dtype.itemsize <= 8:
             terms.append(sign * masses[masses != 0].astype(np.float64))
             continue
-        exact = (
-            Fraction(exact_total(masses))
-            if masses.dtype.kind != "f"
-            else sum(map(_fraction, masses), Fraction())
-        )
+        if masses.dtype.kind == "f":
+            exact = sum(map(_fraction, masses), Fraction())
+        else:
+            exact = Fraction(exact_total(masses))
         for _ in range(4):  # as a sum of floats
             terms.append([sign * float(exact)])
             exact -= Fraction(float(exact))
@@ -86,19 +93,19 @@ def exact_surplus(a: Array, b: Array) -> float:
 
 
 def _fraction(value: np.generic) -> Fraction:
-    return (
-        Fraction(*value.as_integer_ratio())
-        if isinstance(value, np.floating)
-        else Fraction(value.item())
-    )
+    """The exact value of a number."""
+    if isinstance(value, np.floating):
+        return Fraction(*value.as_integer_ratio())
+    return Fraction(value.item())
 
 
 def _rounded_once(values: Floats) -> Difference:
+    """A difference whose values are each the float nearest to the true one."""
     return Difference(values, EPSILON * float(np.abs(values).sum()))
 
 
 def _big_integers(masses: Array, start: int, lowest: int) -> Array:
-    """A chunk of the masses as Python integers, times 2 to a power that depends only on `lowest`."""
+    """A chunk of the masses as Python integers, times a power of 2 that `lowest` sets."""
     chunk = masses[start : start + CHUNK]
     if chunk.dtype.kind != "f":
         return chunk.astype(np.uint64).astype(object)
@@ -141,12 +148,15 @@ class Units(NamedTuple):
 def whole_units(
     difference: Difference, parts: Integers | int | None, bits: int = SUPPLY_BITS
 ) -> Units:
-    """Round the supplies so that their sizes sum to under 2^bits, and each numbered part sums to zero.
+    """Round the supplies to whole numbers that balance.
 
-    `parts` is 0 for a grid in one piece, and None if nothing has to balance. Each rounding error is handed
-    on to the next bin that has a supply, so errors cancel nearby instead of adding up.
+    Their sizes sum to under 2^bits, and each numbered part of the grid sums to zero.
+
+    `parts` is 0 for a grid in one piece, and None if nothing has to balance. Each rounding error is
+    handed on to the next bin that has a supply, so errors cancel nearby instead of adding up.
     """
-    values, size = difference.values, float(np.abs(difference.values).sum())
+    values = difference.values
+    size = float(np.abs(difference.values).sum())
     if difference.denominator and size * difference.denominator < 2 ** min(bits, 50):
         return Units(
             np.rint(values * difference.denominator).astype(np.int64), difference.denominator, 0

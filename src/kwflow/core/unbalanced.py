@@ -1,7 +1,8 @@
-"""Transport in which mass may be created or destroyed, as arcs between every bin and one outside node.
+"""Transport in which mass may be created or destroyed, by arcs to one node outside the grid.
 
-A cost far below the shortest move, or far above the longest, would not fit the solvers' integers. It also
-changes nothing in the flow, so they get a clipped cost, and `restore` makes their answer right for the real one.
+A cost far below the shortest move, or far above the longest, would not fit the solvers' integers.
+It also changes nothing in the flow, so they get a clipped cost, and `restore` makes their answer
+right for the real one.
 """
 
 from typing import NamedTuple
@@ -15,13 +16,14 @@ from kwflow.core.problem import Problem
 class Restored(NamedTuple):
     """The potential is `relief + level`. The level may be so high that the sum loses the relief."""
 
-    discarded: Floats
+    discarded: Floats | None
     relief: Floats | None
     level: Floats | None = None
     level_objective: float = 0.0  # what the level adds to the dual objective
 
 
 def clipped_cost(problem: Problem) -> float | None:
+    """The unbalanced cost that solvers get. It gives the same flow as the real one."""
     if problem.unbalanced_cost is None:
         return None
     shortest = problem.metric.shortest(problem.shape)
@@ -29,18 +31,25 @@ def clipped_cost(problem: Problem) -> float | None:
 
 
 def restore_bounds(problem: Problem, lower: float, upper: float) -> tuple[float, float]:
-    """From bounds for the clipped cost. The distance is concave in that cost, and rises with it."""
+    """Turn bounds for the clipped cost into bounds for the real one.
+
+    The distance is concave in that cost, and rises with it.
+    """
     ratio = (problem.unbalanced_cost or 1) / (clipped_cost(problem) or 1)
     return lower * min(ratio, 1), upper * max(ratio, 1)
 
 
 def restore(problem: Problem, discarded: Floats, potential: Floats | None) -> Restored:
-    cost, clipped = problem.unbalanced_cost, clipped_cost(problem)
+    """Make the discards and the potential for the clipped cost right for the real one."""
+    cost = problem.unbalanced_cost
+    clipped = clipped_cost(problem)
     assert cost is not None and clipped is not None
     if cost < problem.longest_route:
         return Restored(discarded, None if potential is None else potential * (cost / clipped))
-    # Each connected part discards just its surplus. At so high a price that must be exact, not rounded.
-    discarded, level = discarded.copy(), np.zeros(problem.shape)
+    # Each connected part discards just its surplus. At so high a price that must be exact, not
+    # rounded.
+    discarded = discarded.copy()
+    level = np.zeros(problem.shape)
     relief = None if potential is None else potential.copy()
     supply = problem.difference.values
     for bins, surplus in problem.parts:

@@ -8,6 +8,7 @@ from kwflow.drawing.text import PLAIN_TEXT, short
 
 
 def draw_matrix(matrix: np.ndarray, rows: list[str], columns: list[str], unit: str) -> Figure:
+    """Draw distances between named rows and columns. A small matrix also shows its numbers."""
     with matplotlib.rc_context(PLAIN_TEXT):
         figure = Figure(figsize=(8, 7), layout="constrained")
         axes = figure.subplots()

@@ -13,6 +13,7 @@ FORBIDDEN = "#8a8a8a"
 
 
 def draw_solution(scene: Scene) -> Figure:
+    """Draw four maps for a grid, or three curves for a line."""
     tall, wide = (len(scale.centres) * scale.bin_size for scale in scene.scales)
     height = 1.3 + 6.2 * np.clip(tall / wide, 0.5, 1.3)
     with matplotlib.rc_context(PLAIN_TEXT):
@@ -83,6 +84,7 @@ def _step(scale: Scale) -> float:
 
 
 def _edges(scale: Scale) -> np.ndarray:
+    """The edges of the bins, which lie half way between their centres."""
     centres = scale.centres
     gaps = np.diff(centres) if len(centres) > 1 else np.ones(1)
     middles = (centres[1:] + centres[:-1]) / 2
@@ -97,6 +99,7 @@ def _show(
     colours: str,
     limits: tuple[float, float],
 ) -> None:
+    """Draw one map with its colour bar. Forbidden bins are grey."""
     down, across = scene.scales
     rows, columns = _edges(down), _edges(across)
     hidden = np.ma.masked_array(values, False if scene.allowed is None else ~scene.allowed)
@@ -112,6 +115,7 @@ def _show(
 
 
 def _draw_arrows(axes: Any, scales: tuple[Scale, Scale], currents: Currents) -> None:
+    """Draw one arrow for each block through which much mass flows."""
     size = np.hypot(currents.down, currents.across)
     if not size.any():
         return
@@ -119,7 +123,8 @@ def _draw_arrows(axes: Any, scales: tuple[Scale, Scale], currents: Currents) -> 
     # Lengths grow with the root of the flow, so that weak currents stay visible.
     longest = 1.3 * currents.side * min(scale.bin_size for scale in scales)
     stretch = longest / np.sqrt(size[shown] * size.max())
-    places, arrows = [], []
+    places = []
+    arrows = []
     for scale, blocks, flux in zip(scales, np.nonzero(shown), currents[:2], strict=True):
         middles = blocks * currents.side + (currents.side - 1) / 2
         places.append(np.interp(middles, np.arange(len(scale.centres)), scale.centres))

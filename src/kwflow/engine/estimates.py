@@ -19,12 +19,15 @@ def _factor(task: Task) -> float:
 
 
 def on_a_stencil(bins: int, steps: float) -> float:
-    """For half a stencil of that many steps."""
+    """Seconds for levels and tiles, on half a stencil of that many steps."""
     return 1e-3 + 2.3 * (bins / MILLION) ** 1.3 * steps**0.55
 
 
 def on_long_arcs(task: Task) -> float:
-    """They matter only for the mass that travels far, which survives coarsening."""
+    """Seconds for the long arcs.
+
+    They matter only for the mass that travels far, which survives coarsening.
+    """
     coarse = task.supply
     for _ in range(5 if min(task.shape) >= 128 else 2):
         coarse = coarsen(coarse)
@@ -35,7 +38,9 @@ def on_long_arcs(task: Task) -> float:
 
 
 def exactly(task: Task) -> float:
-    bins, reach = task.supply.size, stencil_reach(task)
+    """Seconds for the exact solve, with any long arcs."""
+    bins = task.supply.size
+    reach = stencil_reach(task)
     if task.is_sphere and task.mask is None:
         return SPHERE_FACTOR * (on_a_stencil(bins, 1.3 * reach**2 + 2.7) + on_long_arcs(task))
     if task.is_sphere:
@@ -47,7 +52,7 @@ def exactly(task: Task) -> float:
 
 
 def in_windows(task: Task, tolerance: float) -> float:
-    """With few steps a pass is quick, but the gap closes slowly."""
+    """Seconds to prove a tolerance. With few steps a pass is quick, but the gap closes slowly."""
     tightness = 0.01 / max(tolerance, 1e-9)
     has_few_steps = task.metric.ground in ("l1", "linf")
     per_million = 1.2 * tightness**1.5 if has_few_steps else 2.5 * tightness**0.7
@@ -55,6 +60,7 @@ def in_windows(task: Task, tolerance: float) -> float:
 
 
 def on_few_bins(task: Task) -> float:
+    """Seconds for the simplex on the occupied bins alone."""
     sinks = int(np.count_nonzero(task.supply < 0))
     occupied = int(np.count_nonzero(task.supply))
     facets = _factor(task) + (task.L or 0) ** 2 / 8

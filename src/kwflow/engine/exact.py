@@ -24,6 +24,7 @@ BOUND_EVERY = 4  # rounds of long arcs, when a tolerance may end the solve early
 
 
 def _needs_many_steps(task: Task) -> bool:
+    """Whether no small stencil is exact, as for `l2` and the sphere."""
     return task.is_sphere or (task.metric.ground == "l2" and min(task.shape) > 1)
 
 
@@ -54,6 +55,7 @@ def _stencil_maker(task: Task, ruler: Ruler, reach: int) -> Callable[[Ruler, Sha
 
 
 def _terrain(task: Task, ruler: Ruler, reach: int) -> Terrain:
+    """The finest level of the task, with the stencil that its tiles use."""
     outside = round((task.outside_cost or 0) * ruler.ticks)
     if task.mask is not None and not outside:
         # Creating and destroying must cost more than any route, so that it never pays.
@@ -69,20 +71,17 @@ def _terrain(task: Task, ruler: Ruler, reach: int) -> Terrain:
 
 
 def solve_exactly(task: Task, bounds: Bounds, workers: Workers) -> Result:
-    """On the task's graph. With a tolerance and no L, it ends once the gap is proved."""
+    """Find the optimum on the task's graph.
+
+    With a tolerance and no L, the solve ends once the gap is proved.
+    """
     ruler = make_ruler(task.metric, task.shape, task.longest_route)
     stencil = stencil_reach(task)
     reach = task.L or max(task.metric.extent(task.shape)) - 1
     has_longer_moves = task.is_sphere or (_needs_many_steps(task) and reach > stencil)
     needs_long_arcs = has_longer_moves and task.mask is None
     wants_head_start = needs_long_arcs and task.L is None and task.supply.size >= HEAD_START_BINS
-    kept = (
-        1 - task.metric.error_bound(stencil)
-        if _needs_many_steps(task) and not task.is_sphere
-        else 1
-    )
-    if task.is_sphere:
-        kept = 0  # no stencil has a bound there
+    kept = _share_kept(task, stencil)
 
     bounds.say("solving")
     for tree, level, side in solve_levels(task.supply, _terrain(task, ruler, stencil), workers):
@@ -101,12 +100,23 @@ def solve_exactly(task: Task, bounds: Bounds, workers: Workers) -> Result:
     return _result(task, tree, level.grid, ruler, potential)
 
 
+def _share_kept(task: Task, stencil: int) -> float:
+    """The optimum is at least this share of the optimum on the stencil."""
+    if task.is_sphere:
+        return 0.0  # no stencil has a bound there
+    return 1 - task.metric.error_bound(stencil) if _needs_many_steps(task) else 1.0
+
+
 def _cost(tree: Tree, ruler: Ruler) -> float:
+    """The cost of a tree's flow."""
     return float((np.abs(tree.node["flow"], dtype=float) * tree.node["length"]).sum()) / ruler.ticks
 
 
 def _add_long_arcs(task: Task, long_arcs: LongArcs, bounds: Bounds) -> Floats | None:
-    """Returns the potential that proves the tolerance, if that ended the solve early."""
+    """Pivot on long arcs until none is violated.
+
+    If the tolerance is proved before that, the result is the potential that proves it.
+    """
     may_stop = task.tolerance and task.L is None and task.outside_cost is None
     for done, violated in enumerate(long_arcs.rounds(), 1):
         cost = _cost(long_arcs.tree, long_arcs.ruler)
@@ -124,9 +134,11 @@ def _add_long_arcs(task: Task, long_arcs: LongArcs, bounds: Bounds) -> Floats | 
 
 
 def _result(task: Task, tree: Tree, grid: Grid, ruler: Ruler, potential: Floats) -> Result:
+    """Read the flow off the optimal tree, and bring it and the potential to the task's terms."""
     if np.abs(potential).max() >= MAX_POTENTIAL:
         raise OverflowError("a potential outgrew the whole numbers that floats hold exactly")
-    arcs, discarded = loaded_arcs(tree), None
+    arcs = loaded_arcs(tree)
+    discarded = None
     if task.outside_cost is not None:
         outside = grid.spare
         potential = potential - tree.potential[outside]

@@ -10,7 +10,10 @@ from kwflow.engine.task import Result, Task
 
 
 def solve_line(task: Task) -> Result:
-    """Gap k lies after bin k. Each part of a mask balances, so nothing crosses a forbidden bin."""
+    """Solve a line or a ring.
+
+    Gap k lies after bin k. Each part of a mask balances, so nothing crosses a forbidden bin.
+    """
     bins = task.supply.size
     crossing = np.cumsum(task.supply.ravel())
     is_ring = any(task.metric.periods)
@@ -35,7 +38,10 @@ def solve_line(task: Task) -> Result:
 
 
 def _closing(crossing: Integers, idle_gaps: Integers) -> Floats:
-    """The fall over each gap of a ring. Those that carry nothing bring the sum to 0, in whole steps."""
+    """The fall over each gap of a ring.
+
+    Those that carry nothing bring the sum to 0, in whole steps.
+    """
     falls = np.sign(crossing)
     rise = falls.sum()
     falls[idle_gaps] = -((rise + np.arange(len(idle_gaps))) // len(idle_gaps))

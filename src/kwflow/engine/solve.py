@@ -9,7 +9,7 @@ from kwflow.core.errors import InputError
 from kwflow.core.sphere import Sphere
 from kwflow.engine import estimates
 from kwflow.engine.exact import solve_exactly
-from kwflow.engine.few_bins import solve_few
+from kwflow.engine.few_bins.matching import solve_few
 from kwflow.engine.ground.grid import Ruler
 from kwflow.engine.line import solve_line
 from kwflow.engine.task import Bounds, OutOfTime, Result, Task
@@ -30,6 +30,10 @@ ROUNDING = 2e-8  # relative; kept back from a tolerance
 def solve(
     task: Task, threads: int = 1, time_limit: float | None = None, abandoned: Event | None = None
 ) -> Result:
+    """Solve a task by the quickest route.
+
+    It raises `OutOfTime`, with the bounds so far, if the time limit passes or `abandoned` is set.
+    """
     # Vectors run along the rows, so those should be long.
     is_upright = task.shape[0] > task.shape[1] and not task.is_sphere
     lying = _transposed(task) if is_upright else task
@@ -49,6 +53,7 @@ def solve(
 
 
 def _is_a_line(task: Task) -> bool:
+    """Whether a running sum solves the task."""
     return min(task.shape) == 1 and task.outside_cost is None and not task.is_sphere
 
 
@@ -58,7 +63,7 @@ def _on_its_graph(task: Task) -> Task:
 
 
 def _seconds_on_the_grid(task: Task) -> tuple[float, bool]:
-    """By the quicker of windows and the exact solve, and whether that is windows."""
+    """The time of the quicker of windows and the exact solve, and whether that is windows."""
     exactly = estimates.exactly(_on_its_graph(task))
     if task.tolerance and task.mask is None and fan_for(task, task.tolerance):
         in_windows = estimates.in_windows(task, task.tolerance)
@@ -67,6 +72,7 @@ def _seconds_on_the_grid(task: Task) -> tuple[float, bool]:
 
 
 def _seconds_on_few_bins(task: Task) -> float:
+    """The time on the occupied bins alone. It is infinite if that route does not apply."""
     is_too_fine = isinstance(task.metric, Sphere) and (
         task.metric.shortest(task.shape) < FINEST_ANGLE * task.metric.radius
     )
@@ -74,6 +80,7 @@ def _seconds_on_few_bins(task: Task) -> float:
 
 
 def expected_seconds(task: Task) -> float:
+    """A rough time for the quickest route."""
     return (
         0.0 if _is_a_line(task) else min(_seconds_on_the_grid(task)[0], _seconds_on_few_bins(task))
     )
@@ -82,6 +89,7 @@ def expected_seconds(task: Task) -> float:
 def _follow_a_route(
     task: Task, time_limit: float | None, bounds: Bounds, workers: Workers
 ) -> Result:
+    """Choose a route by its expected time, and take the next if windows fail."""
     if _is_a_line(task):
         return solve_line(task)
     on_the_grid, prefers_windows = _seconds_on_the_grid(task)
@@ -106,8 +114,7 @@ def _bound_early(
     """Where a solve of that many seconds may not finish, or is watched, first prove a rough gap."""
     times_allowed = np.inf if time_limit is None else time_limit / seconds
     will_run_out = times_allowed < 1 / 3
-    # The share of those seconds that bounds are worth.
-    share = 1 if will_run_out else 0.5 if times_allowed < 3 else 0.3 if times_allowed < 10 else 0
+    share = _share_for_bounds(times_allowed)
     share = max(share, 0.1 if task.progress else 0)
     has_few_steps = task.metric.ground in ("l1", "linf")
     rungs = EARLY_TOLERANCES_WITH_FEW_STEPS if has_few_steps else EARLY_TOLERANCES
@@ -128,8 +135,19 @@ def _bound_early(
         )
 
 
+def _share_for_bounds(times_allowed: float) -> float:
+    """The share of a solve's time that early bounds are worth.
+
+    `times_allowed` is the time limit over the expected time.
+    """
+    for below, share in ((1 / 3, 1.0), (3, 0.5), (10, 0.3)):
+        if times_allowed < below:
+            return share
+    return 0.0
+
+
 def _in_windows(task: Task, tolerance: float, bounds: Bounds, workers: Workers) -> Result | None:
-    """None if the gap will not close."""
+    """Prove the tolerance in windows. The result is None if the gap will not close."""
     fan = fan_for(task, tolerance)
     if fan is None:
         return None
@@ -146,6 +164,7 @@ def _in_windows(task: Task, tolerance: float, bounds: Bounds, workers: Workers) 
 
 
 def _from_bracket(task: Task, bracket: Bracket, ruler: Ruler, workers: Workers) -> Result:
+    """List the flow of a finished bracket as arcs. The bracket is used up."""
     starts = np.cumsum([0, *(len(band.pieces) for band in bracket.bands)])
     tails, heads = np.empty((2, starts[-1]), np.int32)
     flows = np.empty(starts[-1], np.int64)
@@ -166,6 +185,7 @@ def _from_bracket(task: Task, bracket: Bracket, ruler: Ruler, workers: Workers) 
 
 
 def _transposed(task: Task) -> Task:
+    """The same task with rows and columns exchanged."""
     mask = None if task.mask is None else np.ascontiguousarray(task.mask.T)
     return replace(
         task, supply=np.ascontiguousarray(task.supply.T), metric=task.metric.transposed(), mask=mask
@@ -173,6 +193,7 @@ def _transposed(task: Task) -> Task:
 
 
 def _transposed_back(result: Result, lying: Task) -> Result:
+    """The result for a task, from that for its transpose `lying`."""
     height, width = lying.shape
     tails, heads = (bins % width * height + bins // width for bins in (result.tails, result.heads))
     discarded = None if result.discarded is None else result.discarded.T

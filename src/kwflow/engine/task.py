@@ -14,7 +14,11 @@ ARCSINE_ERROR = 1e-11  # relative; of the polynomial that gives great circles th
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """Integer supplies that sum to zero, unless there is an `outside_cost` to create and destroy mass."""
+    """A problem in the engine's terms.
+
+    The supplies are integers. They sum to zero, unless there is an `outside_cost` at which mass is
+    created and destroyed.
+    """
 
     supply: Integers
     metric: Metric
@@ -39,13 +43,16 @@ class Task:
         return max(self.metric.diameter(self.shape), self.longest_detour)
 
     def precision(self, ticks: float) -> float:
-        """Relative: how far a length that is rounded to ticks can be from the true one, twice over."""
+        """The relative error that rounding lengths to ticks can leave in a distance."""
         error = 1 / (ticks * min(self.metric.shortest(self.shape), self.outside_cost or np.inf))
         return error + ARCSINE_ERROR if self.is_sphere else error
 
 
 class Result(NamedTuple):
-    """Bins are in row-major order. Flows are in the units of the supplies, and potentials in those of length."""
+    """Bins are in row-major order.
+
+    Flows are in the units of the supplies, and potentials in those of length.
+    """
 
     tails: Integers
     heads: Integers
@@ -57,13 +64,15 @@ class Result(NamedTuple):
 
 
 class OutOfTime(Exception):
+    """The solve was stopped. The optimum lies between `lower` and `upper`."""
+
     def __init__(self, lower: float, upper: float) -> None:
         super().__init__()
         self.lower, self.upper = lower, upper
 
 
 class Bounds:
-    """On the optimum, as far as they are proved."""
+    """The best lower and upper bounds on the optimum that are proved so far."""
 
     def __init__(self, task: Task, are_wanted: bool = False) -> None:
         self.task = task
@@ -71,7 +80,8 @@ class Bounds:
         self.moving = float(np.abs(task.supply).sum(dtype=float)) / 2
         shortest = 0 if task.metric.has_free_moves() else task.metric.shortest(task.shape)
         if task.outside_cost is None:
-            self.lower, self.upper = self.moving * shortest, self.moving * task.longest_route
+            self.lower = self.moving * shortest
+            self.upper = self.moving * task.longest_route
         else:
             self.lower = self.moving * min(shortest, 2 * task.outside_cost)
             self.upper = self.moving * 2 * task.outside_cost

@@ -18,6 +18,8 @@ class Halted(Exception):
 
 
 class Workers:
+    """How many threads a solve may use, and the flag that tells them all to stop."""
+
     def __init__(self, threads: int) -> None:
         self.threads = threads
         self.halt = np.zeros(1, np.uint8)  # compiled code returns soon after this is set

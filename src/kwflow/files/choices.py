@@ -12,7 +12,7 @@ from kwflow.wording import listing
 
 
 def choose_band(count: int, name: str, options: Options, what: str = "frames or bands") -> int:
-    """Counted from 0."""
+    """The band to read, counted from 0. If there are several, --band must name one."""
     if count == 1:
         return 0
     if options.band is None:
@@ -25,7 +25,7 @@ def choose_band(count: int, name: str, options: Options, what: str = "frames or 
 
 
 def choose_variable(shapes: Mapping[str, tuple[int, ...]], name: str, options: Options) -> str:
-    """Among the numeric arrays of a file. Vectors and single numbers count only if that is all."""
+    """The array to read, among those of a file. Vectors count only if there is no matrix."""
     if options.variable is not None:
         wanted = options.variable.strip("/")
         for spelling in (str, str.casefold, lambda key: key.rpartition("/")[2]):

@@ -33,6 +33,7 @@ def _format_of(path: Path) -> str:
 
 
 def check_matrix_path(path: Path) -> None:
+    """Refuse a name whose format cannot be written, before any work is done."""
     if UNWRITTEN.fullmatch(_format_of(path)):
         raise InputError(
             f"cannot write {path} in that format; end the name in .csv, .tsv, .xlsx, .json or .npy"
@@ -42,6 +43,7 @@ def check_matrix_path(path: Path) -> None:
 def matrix_as_text(
     matrix: Floats, rows: list[str], columns: list[str], delimiter: str = ","
 ) -> str:
+    """A matrix with its labels, as CSV or with another delimiter."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n", delimiter=delimiter)
     writer.writerow(["", *map(as_text_cell, columns)])
@@ -51,7 +53,9 @@ def matrix_as_text(
 
 
 def write_matrix(path: Path, matrix: Floats, rows: list[str], columns: list[str]) -> None:
-    content, kind = io.BytesIO(), _format_of(path)
+    """Write a matrix with its labels, in the format that the file's name ends in."""
+    content = io.BytesIO()
+    kind = _format_of(path)
     if kind == ".xlsx":
         _write_workbook(content, matrix, rows, columns)
     elif kind == ".npy":

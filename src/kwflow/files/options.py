@@ -8,12 +8,15 @@ from kwflow.core.histogram import MAX_BINS, check_size
 
 
 def ignore(notice: str) -> None:
-    """For a caller that wants no notices."""
+    """Drop a notice, for a caller that wants none."""
 
 
 @dataclass(frozen=True)
 class Options:
-    """None leaves the choice to the reader, which stops and names the flag if it cannot tell."""
+    """The reading flags of the command.
+
+    None leaves a choice to the reader, which stops and names the flag if it cannot tell.
+    """
 
     header: bool | None = None
     index: bool | None = None
@@ -34,6 +37,7 @@ class Options:
     notify: Callable[[str], object] = ignore  # hears of each guess that was made
 
     def check_size(self, shape: tuple[int, ...], name: str) -> None:
+        """Refuse a grid that is too large, before it is read."""
         resizable = math.prod(shape) <= self.resizable_bins
         way_out = "--resize 4096 makes it fit" if resizable else "use coarser bins"
         check_size(shape, name, way_out, self.max_bins)

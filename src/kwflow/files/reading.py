@@ -31,6 +31,7 @@ def read_file(path: Path, options: Options) -> list[Histogram]:
 
 
 def _read_picture(source: Source, options: Options) -> Located | None:
+    """Read the file if it is an image of any kind. Otherwise the result is None."""
     if source.start.startswith(tiff.SIGNATURES):
         return tiff.read_tiff(source, options)
     if images.is_image(source) and not source.start.startswith(arrays.NPY):
@@ -39,6 +40,7 @@ def _read_picture(source: Source, options: Options) -> Located | None:
 
 
 def _read_numbers(source: Source, options: Options) -> list[Histogram]:
+    """Read a file that is no image, by the reader that its first bytes call for."""
     start = source.start
     if start.startswith(arrays.NPY):
         return arrays.read_npy(source, options)
@@ -72,6 +74,7 @@ def _check_flags_of_points(name: str, options: Options) -> None:
 
 
 def _without_nan(grid: Located) -> Located:
+    """The grid with no mass in place of NaN."""
     if grid.masses.dtype.kind != "f":
         return grid
     return replace(grid, masses=np.where(np.isnan(grid.masses), 0, grid.masses))

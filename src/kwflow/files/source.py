@@ -27,6 +27,8 @@ START_BYTES = 1024
 
 
 class Source(NamedTuple):
+    """A file that is ready to be read."""
+
     name: str  # for messages
     path: Path
     start: bytes  # its first bytes, which tell its kind
@@ -56,6 +58,8 @@ def opened(path: Path) -> Iterator[Source]:
 
 
 def _plain_file(path: Path, name: str, cleanup: ExitStack) -> Source:
+    """Copy a pipe or an unpacked file into a temporary folder, which `cleanup` removes."""
+
     def spooled(stream: IO[bytes]) -> Path:
         copy = Path(cleanup.enter_context(tempfile.TemporaryDirectory()), "content")
         with copy.open("wb") as file:
@@ -66,12 +70,14 @@ def _plain_file(path: Path, name: str, cleanup: ExitStack) -> Source:
 
     original: Path | None = path
     if str(path) == STANDARD_INPUT:
-        path, original = spooled(sys.stdin.buffer), None
+        path = spooled(sys.stdin.buffer)
+        original = None
     else:
         with path.open("rb") as file:
             # On some systems, opening /dev/stdin again does not start again.
             if not stat.S_ISREG(os.fstat(file.fileno()).st_mode) or path.parts[1:2] == ("dev",):
-                path, original = spooled(file), None
+                path = spooled(file)
+                original = None
     start = _start_of(path)
     try:
         unpack = _unpacker(path, name, start)
@@ -107,6 +113,7 @@ def zip_members(path: Path) -> list[str]:
 
 
 def _unpacker(path: Path, name: str, start: bytes) -> Callable[[Path], Any] | None:
+    """The function that opens a compressed file, or None if this one is not compressed."""
     if start.startswith(b"\x1f\x8b"):
         return gzip.open
     if start.startswith(b"BZh") and start[4:10] == b"1AY&SY":

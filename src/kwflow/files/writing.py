@@ -12,6 +12,7 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
 def cannot_write(path: Path, error: OSError) -> InputError:
+    """The error that names a file and why it could not be written."""
     return InputError(f"cannot write {path}: {error.strerror or error}")
 
 
@@ -39,4 +40,5 @@ def as_text_cell(text: str) -> str:
 
 
 def from_text_cell(cell: str) -> str:
+    """Undo `as_text_cell`."""
     return cell[1:] if cell.startswith("'") and cell[1:].startswith(FORMULA_STARTS) else cell

@@ -20,7 +20,10 @@ class GridsDifferError(InputError):
 
 
 def align(grids: list[Located], terms: Terms, max_bins: int, notify: Notify) -> list[Located]:
-    """The inputs with labels, on one grid whose axes they then all carry. The rest stay as they are."""
+    """The inputs with labels, on one grid whose axes they then all carry.
+
+    The rest stay as they are.
+    """
     grids = orient(grids, notify)
     labelled = [grid for grid in grids if grid.axes]
     if len({grid.masses.ndim for grid in labelled}) > 1:
@@ -63,11 +66,13 @@ def orient(grids: list[Located], notify: Notify) -> list[Located]:
 def rearranged(
     grid: Located, move: Callable[[Array], Array], axes: tuple[Axis, ...] | None
 ) -> Located:
+    """The grid with one rearrangement applied to its masses and its no-data, and with new axes."""
     no_data = None if grid.no_data is None else move(grid.no_data)
     return replace(grid, masses=move(grid.masses), no_data=no_data, axes=axes)
 
 
 def _is_transposed(first: Located, other: Located) -> bool:
+    """Whether two inputs have the same axes in opposite orders, by their names or their labels."""
     if len(first.axes or ()) != 2 or len(other.axes or ()) != 2:
         return False
     assert first.axes and other.axes
@@ -92,6 +97,7 @@ def _is_transposed(first: Located, other: Located) -> bool:
 
 
 def axis_word(grid: Located, k: int) -> str:
+    """What messages call axis k of a grid."""
     return "bins" if grid.masses.ndim == 1 else ("rows", "columns")[k]
 
 
@@ -143,10 +149,12 @@ def _moves(axes: dict[Located, Axis], placement: Placement) -> Moves:
 
 
 def _can_be_matched(axes: list[Axis]) -> bool:
+    """Whether labels say which bins of several inputs belong together."""
     return all(axis.is_coordinate for axis in axes) or placing.have_same_labels(axes)
 
 
 def _explain_by_position(axes: dict[Located, Axis], word: str, notify: Notify) -> None:
+    """Say that labels which differ are being ignored, or refuse if their order means nothing."""
     first, *others = (np.asarray(axis.labels) for axis in axes.values())
     if any(axis.kind is Labels.COUNTS and not axis.is_numeric for axis in axes.values()):
         raise InputError(
@@ -182,6 +190,7 @@ def _alone(grid: Located, axis: Axis, word: str, notify: Notify) -> Axis:
 
 
 def _check_labels(grid: Located, axis: Axis, word: str, terms: Terms) -> None:
+    """Refuse coordinates that are missing, or there twice."""
     labels = np.sort(placing.numbers(axis))
     repeated = labels[1:][labels[1:] == labels[:-1]]
     if not np.isfinite(labels).all():
@@ -194,13 +203,14 @@ def _check_labels(grid: Located, axis: Axis, word: str, terms: Terms) -> None:
 
 
 def _shared_axis(axes: list[Axis], placement: Placement) -> Axis:
+    """The axis of the common grid, with the first name and unit that any input gives it."""
     only_ranges = all(axis.kind is Labels.RANGE for axis in axes)
     return Axis(
-        placement.centres(),
-        next((axis.name for axis in axes if axis.name), ""),
-        Labels.RANGE if only_ranges else Labels.GRID,
-        None if math.isnan(placement.step) else placement.step,
-        next((axis.unit for axis in axes if axis.unit), ""),
+        labels=placement.centres(),
+        name=next((axis.name for axis in axes if axis.name), ""),
+        kind=Labels.RANGE if only_ranges else Labels.GRID,
+        step=None if math.isnan(placement.step) else placement.step,
+        unit=next((axis.unit for axis in axes if axis.unit), ""),
     )
 
 
@@ -214,7 +224,10 @@ def _check_size(shape: tuple[int, ...], max_bins: int) -> None:
 def _moved(
     grid: Located, axes: tuple[Axis, ...], placements: list[Moves], notify: Notify
 ) -> Located:
-    shape, indices, done = [], [], []
+    """One input on the common grid, with a notice of what was done to it."""
+    shape = []
+    indices = []
+    done = []
     for k, (moves, bins) in enumerate(placements):
         index = moves.get(grid, np.arange(grid.masses.shape[k]))
         shape.append(bins if grid in moves else len(index))

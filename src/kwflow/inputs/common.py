@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from kwflow.core import axis_names
 from kwflow.core.errors import InputError
 from kwflow.core.ground import Floats
 from kwflow.core.histogram import MAX_BINS, Array, as_array, as_histogram, shape_text
@@ -18,13 +17,16 @@ from kwflow.core.supply import total
 from kwflow.inputs import globe, systems
 from kwflow.inputs.align import GridsDifferError, align, rearranged
 from kwflow.inputs.gather import gather
+from kwflow.inputs.reports import (
+    count_no_data,
+    report_fill_value,
+    report_flat_degrees,
+    report_no_data,
+)
 from kwflow.inputs.resize import RESIZABLE_BINS, resize, side_by_side
 from kwflow.inputs.terms import PYTHON, Notify, Terms
 from kwflow.inputs.wishes import Wishes, check_wishes
 from kwflow.inputs.wrapping import wrapping
-from kwflow.wording import counted
-
-FILL_VALUES = (1e20, 9.96921e36, 3.4e38)  # of climate models, NetCDF and GDAL
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +67,7 @@ def bring_together(
     with _mentioning_doubts(histograms):
         checked = [_checked(histogram, wishes) for histogram in histograms]
         masks = [] if mask is None else [_checked_mask(mask, wishes, notify)]
-        empty_cells = [_count_no_data(histogram) for histogram in checked]
+        empty_cells = [count_no_data(histogram) for histogram in checked]
         count = len(checked)
         inputs: list[Histogram] = [*checked, *masks]
         if wishes.is_sphere:
@@ -78,10 +80,10 @@ def bring_together(
             _check_shapes(grids, wishes.terms)
             grids, sphere = globe.on_sphere(grids, count, wishes, notify)
         totals = [total(grid.masses) for grid in grids[:count]]
-        _report_no_data(grids[:count], empty_cells, notify)
+        report_no_data(grids[:count], empty_cells, notify)
         axes = next((grid.axes for grid in grids[:count] if grid.axes), None)
         spacing, unit = _spacing(axes, has_points, grids[0], wishes, notify)
-        _report_flat_degrees(axes, spacing, wishes, notify)
+        report_flat_degrees(axes, spacing, wishes, notify)
         if wishes.resize:
             before = np.atleast_2d(grids[0].masses).shape
             grids = resize(grids, count, wishes.resize, wishes.keep_totals, notify)
@@ -92,7 +94,7 @@ def bring_together(
             unit = unit if spacing else f"bins of the {shape_text(after)} grid"
         _check_shapes(grids[:count], wishes.terms)
     for histogram in checked:
-        _report_fill_value(histogram, notify)
+        report_fill_value(histogram, notify)
     for doubt in dict.fromkeys(histogram.doubt for histogram in histograms if histogram.doubt):
         notify(doubt)
     # A mean move times the mass is the cost of the moves.
@@ -104,7 +106,7 @@ def bring_together(
 
 @contextmanager
 def _mentioning_doubts(histograms: Sequence[Histogram]) -> Iterator[None]:
-    """An input that was misread is the likeliest cause of a refusal."""
+    """Add any doubt about how an input was read to a refusal, since it is the likeliest cause."""
     try:
         yield
     except InputError as error:
@@ -119,7 +121,10 @@ def _max_bins(wishes: Wishes) -> int:
 
 
 def _checked(histogram: Histogram, wishes: Wishes) -> Histogram:
-    """Faults are named by their place in the input, so this comes before anything moves."""
+    """Check the masses of one input.
+
+    Faults are named by their place in the input, so this comes before anything moves.
+    """
     if isinstance(histogram, Scatter):
         weightless = histogram.weights is not None and not histogram.weights.any()
         if weightless and not wishes.keep_totals:
@@ -139,21 +144,24 @@ def _checked(histogram: Histogram, wishes: Wishes) -> Histogram:
 
 
 def _checked_mask(mask: Located, wishes: Wishes, notify: Notify) -> Located:
+    """Check the mask, and warn if it has several values that could be taken for costs."""
     values = as_array(mask.masses, mask.name, _max_bins(wishes))
     allowed = values[values != 0]
     if allowed.size and allowed.min() < allowed.max():
         notify(
-            f"{mask.name} holds values from {allowed.min():g} to {allowed.max():g}, but a mask holds no costs: "
-            "mass passes freely wherever it is not 0"
+            f"{mask.name} holds values from {allowed.min():g} to {allowed.max():g}, but a mask "
+            "holds no costs: mass passes freely wherever it is not 0"
         )
     return _as_wished(replace(mask, masses=values), wishes)
 
 
 def _as_wished(grid: Located, wishes: Wishes) -> Located:
+    """The grid, without its coordinates if they are to be ignored."""
     return replace(grid, axes=None, system=None) if wishes.ignore_coordinates else grid
 
 
 def _knows_its_place(grid: Located) -> bool:
+    """Whether a grid has coordinates on every axis."""
     return bool(grid.axes) and all(axis.is_coordinate for axis in grid.axes or ())
 
 
@@ -182,6 +190,10 @@ def _gathered(
 
 
 def _on_one_grid(grids: list[Located], wishes: Wishes, notify: Notify) -> list[Located]:
+    """Align the grids by their coordinates.
+
+    With --resize, those that share none are laid on each other.
+    """
     said: list[str] = []
     try:
         aligned = align(_lines_alike(grids), wishes.terms, _max_bins(wishes), said.append)
@@ -215,44 +227,6 @@ def _lines_alike(grids: list[Located]) -> list[Located]:
         return rearranged(grid, np.ravel, (grid.axes[along],) if grid.axes else None)
 
     return [flattened(grid) for grid in grids]
-
-
-def _count_no_data(histogram: Histogram) -> int:
-    flags = histogram.no_data if isinstance(histogram, Located) else None
-    return 0 if flags is None else int(flags.sum())
-
-
-def _report_no_data(grids: list[Located], counts: list[int], notify: Notify) -> None:
-    holders = [(grid.name, count) for grid, count in zip(grids, counts, strict=True) if count]
-    if not holders:
-        return
-    amounts = [f"{counted(count, 'cell')} of {name}" for name, count in holders[:4]]
-    if len(holders) > 4:
-        amounts.append(f"some of {len(holders) - 4} more")
-    notice = f"no-data (masked) cells count as empty: {', '.join(amounts)}"
-    if len(grids) > 1 and len({grid.masses.shape for grid in grids}) == 1:
-        unknown_in = np.zeros(grids[0].masses.shape, np.int32)
-        for grid in grids:
-            unknown_in += 0 if grid.no_data is None else grid.no_data
-        differing = int(((unknown_in > 0) & (unknown_in < len(grids))).sum())
-        if differing:
-            notice += f"; the inputs differ in {differing:,} of them, which bears on the distance"
-        else:
-            notice += "; they are the same cells in every input"
-    notify(notice)
-
-
-def _report_fill_value(histogram: Histogram, notify: Notify) -> None:
-    """An export may keep the no-data value and lose its declaration."""
-    masses = histogram.masses if isinstance(histogram, Located) else histogram.weights
-    if masses is None or masses.dtype.kind != "f":
-        return
-    largest = float(masses.max())
-    if any(math.isclose(largest, value, rel_tol=1e-3) for value in FILL_VALUES):
-        notify(
-            f"{histogram.name} holds {largest:.6g}, which often marks no-data; nothing declares "
-            "it so, and it counts as mass"
-        )
 
 
 def cell_sizes(axes: tuple[Axis, ...] | None) -> tuple[float, ...] | None:
@@ -292,20 +266,8 @@ def _spacing(
     return sizes, "coordinate units"
 
 
-def _report_flat_degrees(
-    axes: tuple[Axis, ...] | None, spacing: Any, wishes: Wishes, notify: Notify
-) -> None:
-    """In Python, a distance in bins is what the caller asked for."""
-    if wishes.is_sphere or len(axes or ()) != 2 or not all(map(systems.in_degrees, axes or ())):
-        return
-    is_torus = wishes.wraps and not any(axis_names.role(axis.name) for axis in axes or ())
-    if not is_torus and (spacing is not None or wishes.terms is not PYTHON):
-        notify(
-            f"degrees are treated as a flat grid; {wishes.terms.sphere} gives great-circle distances"
-        )
-
-
 def _check_shapes(grids: list[Located], terms: Terms) -> None:
+    """Refuse grids whose shapes still differ."""
     first, *others = grids
     for other in others:
         a, b = first.masses.shape, other.masses.shape

@@ -33,7 +33,7 @@ SAFETY = 1 + 1e-9  # for the rounding in the sum of the moves
 
 
 class Cells(NamedTuple):
-    """Along one axis: `bins` cells, whose centres rise from `origin`."""
+    """The cells along one axis: `bins` of them, whose centres rise from `origin`."""
 
     origin: float
     step: float
@@ -42,7 +42,7 @@ class Cells(NamedTuple):
 
     @property
     def western_edge(self) -> float:
-        """As longitudes: where the turn starts that has these cells in its middle."""
+        """The longitude at which the turn starts that has these cells in its middle."""
         return self.origin + (self.bins - 1) / 2 * self.step - TURN / 2 - self.slack * self.step
 
     def containing(self, coordinates: Floats) -> Floats:
@@ -51,6 +51,8 @@ class Cells(NamedTuple):
 
 
 class Gathered(NamedTuple):
+    """Points that were counted in cells."""
+
     grid: Located
     moved: float  # the mean distance from a unit of mass to the centre of its cell, or just more
 
@@ -58,8 +60,13 @@ class Gathered(NamedTuple):
 def gather(
     scatters: list[Scatter], template: Located | None, wishes: Wishes, notify: Notify
 ) -> list[Gathered]:
-    """On the cells of `template`, else those of the cell size, else those that the points lie on."""
-    cell_size, terms = wishes.cell_size, wishes.terms
+    """Count all points in one grid of cells.
+
+    Those are the cells of `template`, else those of the cell size, else those that the points lie
+    on, else cells of a size that is chosen here.
+    """
+    cell_size = wishes.cell_size
+    terms = wishes.terms
     scatters = _alike(scatters, template, notify)
     if wishes.is_sphere:
         scatters = _in_one_turn(scatters, template)
@@ -92,7 +99,7 @@ def gather(
 
 
 def _alike(scatters: list[Scatter], template: Located | None, notify: Notify) -> list[Scatter]:
-    """With x before y in all of them, and with one convention for longitudes."""
+    """The points with x before y in every input, and with one convention for longitudes."""
     alike: list[Scatter] = []
     for scatter in scatters:
         if len(scatter.coordinates) != len(scatters[0].coordinates):
@@ -119,12 +126,13 @@ def _alike(scatters: list[Scatter], template: Located | None, notify: Notify) ->
 
 
 def _turned(scatter: Scatter, edge: float) -> Scatter:
+    """The points with their longitudes counted in the turn that starts at `edge`."""
     longitudes, latitudes = scatter.coordinates
     return replace(scatter, coordinates=(counted_from(edge, longitudes), latitudes))
 
 
 def _in_one_turn(scatters: list[Scatter], template: Located | None) -> list[Scatter]:
-    """For the sphere, so that points on both sides of the date line lie side by side."""
+    """Count all longitudes in one turn, so that both sides of the date line lie side by side."""
     for scatter in scatters:
         check_latitudes(scatter.coordinates[1], scatter.name)
     if template is None:
@@ -146,7 +154,7 @@ def _at_most_a_turn(cells: Cells) -> Cells:
 
 
 def _between_the_poles(cells: Cells) -> Cells:
-    """Without the rows whose centres lie beyond a pole. Their points go to the row beside."""
+    """Drop the rows whose centres lie beyond a pole. Their points go to the row beside."""
     centres = cells.origin + cells.step * np.arange(min(cells.bins, MAX_BINS + 1))
     kept = centres[np.abs(centres) <= 90 + AT_POLE]
     if not kept.size:
@@ -173,11 +181,15 @@ def _union(sources: list[Floats]) -> Floats:
 
 
 def _bins(lattices: list[Lattice | None]) -> float:
+    """How many bins these lattices make together. It is infinite if one is missing."""
     return math.prod(found.nodes if found else math.inf for found in lattices)
 
 
 def _own_cells(distinct: list[list[Floats]]) -> list[Cells]:
-    """The cells at whose centres the points lie, or lay before rounding. Empty if there are none."""
+    """The cells at whose centres the points lie, or lay before rounding.
+
+    Empty if there are none.
+    """
     if math.prod(max(map(len, sources)) for sources in distinct) > MAX_BINS:
         return []
     lattices = [lattice.exact_lattice(_union(sources)) for sources in distinct]
@@ -232,7 +244,7 @@ def _single_noise(values: Floats) -> float:
 
 
 def _cells_at_multiples(sources: list[Floats], size: float) -> Cells:
-    """Cells that start at multiples of their size do not depend on which points are there."""
+    """Cells that start at multiples of their size, and so do not depend on the points."""
     values = _union(sources)
     slack = max(lattice.ON_NODE, min(_single_noise(values) / size, 0.01))
     first, last = np.floor(values[[0, -1]] / size + slack)
@@ -242,6 +254,7 @@ def _cells_at_multiples(sources: list[Floats], size: float) -> Cells:
 
 @np.errstate(over="ignore", invalid="ignore")
 def _cells_of_size(distinct: list[list[Floats]], size: float) -> list[Cells]:
+    """Square cells of that size that cover all points."""
     marked = [cells for sources in distinct if (cells := _marked_cells(sources, size))]
     if len(marked) == len(distinct):
         return marked
@@ -261,7 +274,7 @@ def _choose_size(distinct: list[list[Floats]]) -> float:
 
 
 def _template_axes(template: Located) -> list[Axis]:
-    """In the order x, y."""
+    """The axes of a grid in the order x, y."""
     axes = template.axes or ()
     x_first = axis_names.are_crossed(("y", "x"), tuple(axis.name for axis in axes))
     return list(axes if x_first else axes[::-1])
@@ -289,6 +302,7 @@ def _cells_of_template(
 
 
 def _bin(scatter: Scatter, cells: list[Cells], wishes: Wishes) -> Gathered:
+    """Sum the weights of the points in each cell, and measure how far that moves them."""
     count = len(scatter.coordinates[0])
     weights = scatter.weights
     heaviest = 1.0 if weights is None else float(weights.max()) or 1.0
@@ -320,6 +334,7 @@ def _bin(scatter: Scatter, cells: list[Cells], wishes: Wishes) -> Gathered:
 
 
 def _lengths(moves: list[Floats], ground: str, step: float) -> Floats:
+    """The lengths of moves on a flat ground."""
     if ground != "l2":
         return Metric(ground).length(*moves)
     # Five times as fast as `hypot`. In units of a cell, the squares cannot overflow.
@@ -327,13 +342,15 @@ def _lengths(moves: list[Floats], ground: str, step: float) -> Floats:
 
 
 def _located(scatter: Scatter, masses: np.ndarray, cells: list[Cells], is_sphere: bool) -> Located:
-    """As on a map: x runs along the rows, and y rises toward the first one."""
+    """The counts as a map: x runs along the rows, and y rises toward the first one."""
     names = ("longitude", "latitude") if is_sphere else ("x", "y")
     units = [*map(axis_names.unit, names if is_sphere else scatter.axis_names), "", ""]
     axes = [raster_axis(cells[0].origin, cells[0].step, cells[0].bins, names[0], units[0])]
     if len(cells) == 2:
         origin, step, bins, _ = cells[1]
         if not scatter.downward:
-            masses, origin, step = masses[::-1], origin + (bins - 1) * step, -step
+            masses = masses[::-1]
+            origin = origin + (bins - 1) * step
+            step = -step
         axes.insert(0, raster_axis(origin, step, bins, names[1], units[1]))
     return Located(scatter.name, masses, tuple(axes), system=scatter.system)

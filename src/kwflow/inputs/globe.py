@@ -25,7 +25,10 @@ AT_POLE = 2e-5  # degrees; a latitude this close to a pole was rounded from it, 
 def with_longitudes_alike(
     inputs: Sequence[Histogram], wishes: Wishes, notify: Notify
 ) -> list[Histogram]:
-    """Before the inputs are aligned: name the axes of each, and count all longitudes in one turn."""
+    """Name the axes of each input, and count all longitudes in one turn.
+
+    This comes before aligning.
+    """
     named = [_with_named_axes(histogram, wishes, notify) for histogram in inputs]
     grids = [grid for grid in named if isinstance(grid, Located) and _has_named_axes(grid)]
     if not grids:
@@ -51,7 +54,7 @@ def with_longitudes_alike(
 def on_sphere(
     grids: list[Located], histograms: int, wishes: Wishes, notify: Notify
 ) -> tuple[list[Located], Sphere]:
-    """After they are aligned: the grids with latitudes as rows, and the sphere that they lie on.
+    """The aligned grids with latitudes as rows, and the sphere that they lie on.
 
     What follows the first `histograms` grids is a mask.
     """
@@ -80,6 +83,7 @@ def on_sphere(
 
 
 def check_latitudes(latitudes: Floats, name: str) -> None:
+    """Refuse latitudes beyond the poles."""
     farthest = latitudes[np.argmax(np.abs(latitudes))]
     if not abs(farthest) <= 90 + AT_POLE:
         raise InputError(
@@ -89,9 +93,9 @@ def check_latitudes(latitudes: Floats, name: str) -> None:
 
 
 def _has_named_axes(grid: Located) -> bool:
-    return {axis.name for axis in grid.axes or ()} == {"latitude", "longitude"} and all(
-        axis.is_coordinate for axis in grid.axes or ()
-    )
+    """Whether `_with_named_axes` found a latitude and a longitude in this grid."""
+    names = [axis.name for axis in grid.axes or () if axis.is_coordinate]
+    return sorted(names) == ["latitude", "longitude"]
 
 
 def _axis(grid: Located, which: str) -> Axis:
@@ -103,6 +107,7 @@ def _labels(grid: Located, which: str) -> Floats:
 
 
 def _with_named_axes(histogram: Histogram, wishes: Wishes, notify: Notify) -> Histogram:
+    """Find which axis of an input is latitude and which longitude, check both, and name them so."""
     if isinstance(histogram, Scatter):
         _check_points(histogram, wishes, notify)
         return histogram
@@ -119,7 +124,8 @@ def _with_named_axes(histogram: Histogram, wishes: Wishes, notify: Notify) -> Hi
     names = ("longitude", "latitude") if _has_longitude_first(axes) else ("latitude", "longitude")
     if not says_degrees or not any(map(_role, axes)):
         notify(
-            f"the rows of {histogram.name} are taken as {names[0]}s, and its columns as {names[1]}s, in degrees"
+            f"the rows of {histogram.name} are taken as {names[0]}s, and its columns as "
+            f"{names[1]}s, in degrees"
         )
     renamed = tuple(
         replace(
@@ -138,7 +144,7 @@ def _with_named_axes(histogram: Histogram, wishes: Wishes, notify: Notify) -> Hi
 
 
 def _role(axis: Axis) -> str | None:
-    """Units such as degrees_east say it too."""
+    """Whether an axis is x or y, by its name or by a unit such as degrees_east."""
     by_unit = {"east": "x", "e": "x", "north": "y", "n": "y"}
     last_word = ["", *axis_names.words(axis.unit)][-1]
     return axis_names.role(axis.name) or by_unit.get(last_word)
@@ -149,7 +155,9 @@ def _has_longitude_first(axes: tuple[Axis, ...]) -> bool:
 
 
 def _check_system(histogram: Histogram, units: list[str], wishes: Wishes) -> None:
-    system, others = histogram.system, set(map(systems.plain_unit, units)) - {"", "degrees"}
+    """Refuse coordinates that are known not to be latitudes and longitudes in degrees."""
+    system = histogram.system
+    others = set(map(systems.plain_unit, units)) - {"", "degrees"}
     if others:
         found = f"are in {min(others)}"
     elif system and (
@@ -159,12 +167,13 @@ def _check_system(histogram: Histogram, units: list[str], wishes: Wishes) -> Non
     else:
         return
     raise InputError(
-        f"{histogram.name}: {wishes.terms.sphere} needs rows of latitude and columns of longitude in "
-        f"degrees, but its coordinates {found}; projected data is flat already"
+        f"{histogram.name}: {wishes.terms.sphere} needs rows of latitude and columns of longitude "
+        f"in degrees, but its coordinates {found}; projected data is flat already"
     )
 
 
 def _check_points(scatter: Scatter, wishes: Wishes, notify: Notify) -> None:
+    """Check that points can lie on the sphere, and say so if their names do not."""
     if len(scatter.coordinates) != 2:
         raise InputError(f"{scatter.name}: a point on the sphere needs a longitude and a latitude")
     names = scatter.axis_names
@@ -176,17 +185,19 @@ def _check_points(scatter: Scatter, wishes: Wishes, notify: Notify) -> None:
 
 
 def _check_one_turn(longitudes: Floats, name: str) -> None:
+    """Refuse longitudes that cover a meridian twice."""
     if not np.isfinite(longitudes).all():
         raise InputError(f"{name}: a longitude is missing or infinite")
     span = float(np.ptp(longitudes))
     if span > TURN - placing.SAME_NODE * span / len(longitudes):
         raise InputError(
-            f"{name}: the longitudes {longitudes.min():.10g} and {longitudes.max():.10g} are a whole "
-            "turn apart or more, so a meridian is there twice; drop the copy"
+            f"{name}: the longitudes {longitudes.min():.10g} and {longitudes.max():.10g} are a "
+            "whole turn apart or more, so a meridian is there twice; drop the copy"
         )
 
 
 def _keyword(value: Any, name: str) -> Floats:
+    """The argument `latitude` or `longitude` as a vector of floats."""
     try:
         array = np.ma.filled(
             np.ma.array(value, ndmin=1).astype(np.float64, casting="same_kind"), np.nan
@@ -200,12 +211,13 @@ def _keyword(value: Any, name: str) -> Floats:
 
 
 def _axes_from_keywords(shape: tuple[int, ...], wishes: Wishes) -> tuple[Axis, Axis]:
+    """The axes that `latitude` and `longitude` give to plain arrays of that shape."""
     latitudes = _keyword(wishes.latitude, "latitude")
     longitudes = _keyword(wishes.longitude, "longitude")
     if (1, *shape)[-2:] != (len(latitudes), len(longitudes)):
         raise InputError(
-            f"the histograms are {shape_text(shape)}, but latitude has {len(latitudes):,} values and "
-            f"longitude {len(longitudes):,}; give the centres of the rows and of the columns"
+            f"the histograms are {shape_text(shape)}, but latitude has {len(latitudes):,} values "
+            f"and longitude {len(longitudes):,}; give the centres of the rows and of the columns"
         )
     check_latitudes(latitudes, "latitude")
     _check_one_turn(longitudes, "longitude")
@@ -217,17 +229,21 @@ def _axes_from_keywords(shape: tuple[int, ...], wishes: Wishes) -> tuple[Axis, A
 
 
 def _check_keywords_agree(grid: Located, wishes: Wishes) -> None:
+    """Refuse `latitude` or `longitude` if the input has other coordinates of its own."""
     for which, value in (("latitude", wishes.latitude), ("longitude", wishes.longitude)):
         if value is None:
             continue
-        given, own = _keyword(value, which), _labels(grid, which)
+        given = _keyword(value, which)
+        own = _labels(grid, which)
         if len(given) != len(own) or np.abs(counted_from(-TURN / 2, given - own)).max() > 1e-4:
             raise InputError(
-                f"{which} differs from the coordinates of {grid.name}; leave it out, or pass plain arrays"
+                f"{which} differs from the coordinates of {grid.name}; leave it out, or pass "
+                "plain arrays"
             )
 
 
 def _sphere(latitude: Axis, longitude: Axis, radius: float, name: str) -> Sphere:
+    """The sphere with these axes. It wraps if the longitudes go round, up to their rounding."""
     latitudes = placing.numbers(latitude)
     latitudes = np.where(np.abs(latitudes) > 90 - AT_POLE, np.sign(latitudes) * 90, latitudes)
     if not _rises_or_falls(latitudes):
@@ -252,7 +268,7 @@ def _rises_or_falls(values: Floats) -> bool:
 
 
 def _as_masses(grid: Located, sphere: Sphere, wishes: Wishes) -> Located:
-    """From values for each unit of area."""
+    """Multiply values for each unit of area by the area of their cells."""
     if wishes.keep_totals and (grid.masses.ndim == 1 or 1 in grid.masses.shape):
         raise InputError(
             f"{grid.name}: a single row or column does not show the area of its cells, which "

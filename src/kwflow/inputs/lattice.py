@@ -1,4 +1,4 @@
-"""Find the evenly spaced positions on which some coordinates lie, exactly or up to their rounding."""
+"""Find the evenly spaced positions on which coordinates lie, exactly or up to their rounding."""
 
 import math
 from fractions import Fraction
@@ -28,7 +28,7 @@ class Lattice(NamedTuple):
 
 
 def magnitude(values: Floats) -> float:
-    """Of sorted values."""
+    """The largest size among sorted values."""
     return float(max(abs(values[0]), abs(values[-1])))
 
 

@@ -26,6 +26,7 @@ from kwflow.files.tables.points import doubt_about_matrix
 
 
 def is_a(value: Any, library: str, kind: str) -> bool:
+    """Whether a value is of a library's class. The library is not imported for that."""
     return library in sys.modules and isinstance(value, getattr(sys.modules[library], kind, ()))
 
 
@@ -62,6 +63,7 @@ def locate(value: Any, name: str, options: Options) -> list[Histogram]:
 
 
 def _check_one_layer(shape: tuple[int, ...], name: str) -> None:
+    """Refuse an array with more than two long axes."""
     if sum(length > 1 for length in shape) > 2:
         raise InputError(
             f"{name}: a histogram has one or two axes, but this has {len(shape)} axes {shape}; "
@@ -70,6 +72,7 @@ def _check_one_layer(shape: tuple[int, ...], name: str) -> None:
 
 
 def _only_variable(dataset: Any, name: str) -> Any:
+    """The one variable of an xarray `Dataset` that has the most axes."""
     most = max((array.ndim for array in dataset.data_vars.values()), default=0)
     names = [key for key, array in dataset.data_vars.items() if array.ndim == most]
     if len(names) != 1:
@@ -78,6 +81,7 @@ def _only_variable(dataset: Any, name: str) -> Any:
 
 
 def _from_data_array(array: Any, name: str, options: Options) -> Located:
+    """The masses of an xarray `DataArray`, with its coordinates and no-data."""
     _check_one_layer(array.shape, name)
     axes = []
     for dimension in array.dims:
@@ -106,6 +110,7 @@ def _from_data_array(array: Any, name: str, options: Options) -> Located:
 
 
 def _from_pillow(image: Any, name: str, options: Options) -> Located:
+    """The masses of a Pillow image, read as its file would be."""
     options.check_size(image.size[::-1], name)
     found = pixels.from_pillow(image)
     marker = getattr(image, "tag_v2", {}).get(tiff.GDAL_NO_DATA)
@@ -118,6 +123,10 @@ def _from_pillow(image: Any, name: str, options: Options) -> Located:
 
 
 def _from_array(value: Any, name: str, options: Options) -> Located:
+    """The masses of anything that numpy or scipy can turn into an array.
+
+    They have no coordinates.
+    """
     _refuse_edges(value, name)
     if isinstance(value, Mapping):
         raise InputError(
@@ -137,7 +146,8 @@ def _from_array(value: Any, name: str, options: Options) -> Located:
         return Located(name, value)
     attributes = value.attrs if is_a(value, "h5py", "Dataset") else {}
     if not np.ma.isMaskedArray(array) and not attributes:
-        masses, no_data = np.asarray(array), None
+        masses = np.asarray(array)
+        no_data = None
     else:
         masses, no_data, _ = conventions.decoded(array, attributes)
     doubt = doubt_about_matrix(masses, name, in_memory=True) if options.points is None else ""
@@ -145,7 +155,7 @@ def _from_array(value: Any, name: str, options: Options) -> Located:
 
 
 def _with_its_mask(value: Any) -> Array:
-    """As an array, which is a masked one if anything in or behind the value is masked."""
+    """The value as an array, which is a masked one if anything in or behind it is masked."""
     if isinstance(value, list | tuple):
         if not _hides_a_mask(value):
             return np.asarray(value)
@@ -162,6 +172,7 @@ def _with_its_mask(value: Any) -> Array:
 
 
 def _hides_a_mask(items: list[Any] | tuple[Any, ...]) -> bool:
+    """Whether nested lists hold a masked array, whose mask numpy would drop."""
     kinds = set(map(type, items))
     if any(issubclass(kind, np.ma.MaskedArray) or hasattr(kind, "unmasked") for kind in kinds):
         return True
@@ -171,7 +182,7 @@ def _hides_a_mask(items: list[Any] | tuple[Any, ...]) -> bool:
 
 
 def _refuse_edges(value: Any, name: str) -> None:
-    """`np.histogram` and its like return the edges of the bins after the counts."""
+    """Refuse the tuple of counts and edges that `np.histogram` and its like return."""
     if not isinstance(value, tuple) or len(value) < 2 or not isinstance(value[0], np.ndarray):
         return
     edges = value[1][0] if isinstance(value[1], list | tuple) and value[1] else value[1]

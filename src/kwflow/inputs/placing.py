@@ -28,14 +28,15 @@ class Placement(NamedTuple):
     uneven_centres: Floats | None = None  # in place of those two
 
     def centres(self) -> Floats | None:
+        """The coordinate of each bin of the shared axis, if the labels were numbers."""
         if math.isnan(self.step):
             return self.uneven_centres
-        return self.first_centre + np.nan_to_num(self.step, posinf=0, neginf=0) * np.arange(
-            self.bins
-        )
+        step = self.step if math.isfinite(self.step) else 0.0
+        return self.first_centre + step * np.arange(self.bins)
 
 
 def numbers(axis: Axis) -> Floats:
+    """The labels of an axis as floats."""
     return np.asarray(axis.labels, np.float64)
 
 
@@ -53,15 +54,19 @@ def even_spacing(axis: Axis) -> lattice.Lattice | None:
 
 
 def cell_size(axis: Axis) -> lattice.Lattice | None:
-    """Its even spacing, where that says how large its cells are."""
+    """The even spacing of an axis, where that says how large its cells are."""
     if axis.kind is Labels.COUNTS:
         return None
     found = even_spacing(axis)
-    fewest = 1 if axis.step is not None else 2 if axis.kind is Labels.GRID else 3
+    # Two rows of a table may lie several cells apart, so it takes three to show their size.
+    fewest = 2 if axis.kind is Labels.GRID else 3
+    if axis.step is not None:
+        fewest = 1
     return found if found and found.nodes >= fewest else None
 
 
 def falls(axis: Axis) -> bool:
+    """Whether the coordinates of an axis fall from its first bin to its last."""
     if axis.step is not None:
         return axis.step < 0
     gaps = np.diff(numbers(axis))
@@ -84,7 +89,10 @@ def have_same_labels(axes: list[Axis]) -> bool:
 
 
 def by_label(axes: list[Axis]) -> Placement:
-    """For axes with the same labels. Numbers are sorted, and text keeps the order of the first."""
+    """Match axes that have the same labels.
+
+    Numbers are sorted, and text keeps the order of the first.
+    """
     first = axes[0]
     keys = [numbers(axis) if axis.is_numeric else np.asarray(axis.labels) for axis in axes]
     ranks = [np.argsort(np.argsort(key)) for key in keys]
@@ -127,6 +135,7 @@ def by_coordinate(axes: list[Axis]) -> Placement:
 
 
 def _shared_lattice(axes: list[Axis]) -> lattice.Lattice | None:
+    """The evenly spaced positions on which the bins of all these axes lie, if there are any."""
     sources = [np.unique(numbers(axis)) for axis in axes]
     values = np.unique(np.concatenate(sources))
     cells = [cell for cell in map(cell_size, axes) if cell]

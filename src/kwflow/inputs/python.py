@@ -35,6 +35,8 @@ def named_members(group: Any, name: str) -> Named:
 
 
 def common_grid(values: Named, mask: Any, wishes: Wishes, notify: Notify) -> Common:
+    """Read what a Python caller passed, and bring it onto one grid."""
+
     def tell(notice: str) -> None:
         notify(_for_python(notice))
 
@@ -52,6 +54,7 @@ def common_grid(values: Named, mask: Any, wishes: Wishes, notify: Notify) -> Com
 
 
 def _one_histogram(value: Any, name: str, options: Options) -> Histogram:
+    """The histogram that one argument holds. A point list with several is refused."""
     found = locate(value, name, options)
     if len(found) > 1:
         raise InputError(
@@ -62,6 +65,7 @@ def _one_histogram(value: Any, name: str, options: Options) -> Histogram:
 
 
 def _for_python(message: str) -> str:
+    """A message, with a remark added if it names a flag of the command."""
     if FLAG.search(message) and "in Python" not in message:
         return (
             f"{message} (flags belong to the command; in Python, pass just the data that you mean)"

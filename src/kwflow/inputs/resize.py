@@ -18,7 +18,7 @@ RESIZABLE_BINS = 4 * MAX_BINS
 
 
 def side_by_side(grids: list[Located], notify: Notify) -> list[Located]:
-    """For inputs that share no grid: turn them as the first is turned, and forget where they lie."""
+    """Turn inputs that share no grid as the first is turned, and forget where they lie."""
     grids = orient(grids, notify)
     model = next((grid for grid in grids if grid.axes), None)
     if model is None or model.axes is None:
@@ -39,6 +39,7 @@ def _run_opposite_ways(first: Axis, second: Axis) -> bool:
 
 
 def _with_step(axis: Axis) -> Axis:
+    """The axis with its even spacing as its step, if it has one."""
     even = placing.even_spacing(axis) if axis.is_numeric else None
     return replace(axis, step=even.step if even else None)
 
@@ -63,6 +64,7 @@ def resize(
 
 
 def _target_shape(text: str, old: tuple[int, ...]) -> tuple[int, int]:
+    """The shape that --resize asks for. One number is the longer side."""
     match = re.fullmatch(r"([1-9]\d*)(?:x([1-9]\d*))?", text)
     if not match:
         raise InputError(

@@ -21,12 +21,14 @@ SPELLINGS = {
 
 
 def plain_unit(unit: str) -> str:
+    """One spelling for each common unit."""
     text = unit.strip()
     matching = (name for name, spelt in SPELLINGS.items() if re.fullmatch(spelt, text.lower()))
     return next(matching, text)
 
 
 def in_degrees(axis: Axis) -> bool:
+    """Whether an axis is in degrees, by its unit or else by its name."""
     return plain_unit(axis.unit) == "degrees" or (not axis.unit and axis_names.is_angle(axis.name))
 
 
@@ -69,7 +71,8 @@ def with_common_units(axes: dict[Located, Axis], notify: Notify) -> dict[Located
 
 def turned_like(longitudes: np.ndarray, model: np.ndarray) -> np.ndarray | None:
     """The longitudes in the model's convention, if one runs to 360 and the other from -180."""
-    low, high = min(longitudes.min(), model.min()), max(longitudes.max(), model.max())
+    low = min(longitudes.min(), model.min())
+    high = max(longitudes.max(), model.max())
     if low >= 0 or high <= 180:
         return None
     west = (model.min() + model.max()) / 2 - 180

@@ -7,6 +7,8 @@ Notify = Callable[[str], object]  # hears of what was assumed or changed
 
 
 class Terms(NamedTuple):
+    """How messages name the keywords, or the flags, that a user should change."""
+
     cell_size: str
     spacing: str
     bin_by_bin: str  # how to have coordinates ignored

@@ -15,6 +15,8 @@ from kwflow.inputs.terms import PYTHON, Terms
 
 @dataclass(frozen=True)
 class Wishes:
+    """The keywords or flags that decide how inputs meet on one grid. See `kwflow.solve`."""
+
     ground: str = "l2"
     spacing: Any = None
     cell_size: float | None = None
@@ -61,16 +63,18 @@ def check_wishes(histograms: Sequence[Histogram], wishes: Wishes) -> None:
         _check_for_points(points, wishes)
     elif wishes.cell_size is not None:
         raise InputError(
-            f"{wishes.terms.cell_size} is for points, but {histograms[0].name} is read as a matrix; "
-            f"{wishes.terms.points_or_not}"
+            f"{wishes.terms.cell_size} is for points, but {histograms[0].name} is read as a "
+            f"matrix; {wishes.terms.points_or_not}"
         )
 
 
 def _first_given(keywords: dict[str, Any]) -> str | None:
+    """The first key whose value is true."""
     return next((keyword for keyword, is_given in keywords.items() if is_given), None)
 
 
 def _check_for_flat_grid(wishes: Wishes) -> None:
+    """Refuse the keywords that only the sphere has."""
     given = {
         "latitude": wishes.latitude is not None,
         "longitude": wishes.longitude is not None,
@@ -82,22 +86,31 @@ def _check_for_flat_grid(wishes: Wishes) -> None:
 
 
 def _check_for_sphere(wishes: Wishes) -> None:
+    """Refuse the keywords that the sphere does not have."""
     terms = wishes.terms
     if wishes.radius is not None:
         positive(wishes.radius, f"{terms.prefix}radius")
     if (wishes.latitude is None) != (wishes.longitude is None):
         raise InputError("give both latitude and longitude, or neither")
-    reasons = {
-        f"{terms.prefix}periodic: longitudes that go all the way round wrap by themselves": wishes.wraps,
-        f"{terms.spacing}: the coordinates and {terms.prefix}radius give all lengths": wishes.has_spacing,
-        "--resize: it would lose the coordinates, so coarsen the data first": wishes.resize,
-        "--ignore-coordinates: it needs them": wishes.ignore_coordinates,
+    periodic = f"{terms.prefix}periodic"
+    given = {
+        periodic: wishes.wraps,
+        terms.spacing: wishes.has_spacing,
+        "--resize": wishes.resize,
+        "--ignore-coordinates": wishes.ignore_coordinates,
     }
-    if reason := _first_given(reasons):
-        raise InputError(f"{terms.sphere} does not combine with {reason}")
+    reasons = {
+        periodic: "longitudes that go all the way round wrap by themselves",
+        terms.spacing: f"the coordinates and {terms.prefix}radius give all lengths",
+        "--resize": "the new bins would have no coordinates, so coarsen the data first",
+        "--ignore-coordinates": "great circles are measured between the coordinates",
+    }
+    if keyword := _first_given(given):
+        raise InputError(f"{terms.sphere} does not combine with {keyword}: {reasons[keyword]}")
 
 
 def _check_for_points(name: str, wishes: Wishes) -> None:
+    """Refuse the keywords that only a grid has."""
     terms = wishes.terms
     about_spacing = {
         terms.spacing: wishes.has_spacing,
@@ -106,13 +119,20 @@ def _check_for_points(name: str, wishes: Wishes) -> None:
     }
     if keyword := _first_given(about_spacing):
         raise InputError(
-            f"{name} holds points, which have their own spacing; use {terms.cell_size}, not {keyword}"
+            f"{name} holds points, which have their own spacing; use {terms.cell_size}, not "
+            f"{keyword}"
         )
-    reasons = {
-        f"do not say how long a {terms.prefix}periodic axis is; count them in a matrix that spans "
-        "one whole period": wishes.wraps,
-        f"have no area; leave {terms.prefix}density out": wishes.density,
-        "have their own coordinates; leave latitude and longitude out": wishes.latitude is not None,
-    }
-    if reason := _first_given(reasons):
-        raise InputError(f"{name} holds points, which {reason}")
+    if wishes.wraps:
+        raise InputError(
+            f"{name} holds points, which do not say how long a {terms.prefix}periodic axis is; "
+            "count them in a matrix that spans one whole period"
+        )
+    if wishes.density:
+        raise InputError(
+            f"{name} holds points, which have no area; leave {terms.prefix}density out"
+        )
+    if wishes.latitude is not None:
+        raise InputError(
+            f"{name} holds points, which have their own coordinates; leave latitude and longitude "
+            "out"
+        )

@@ -41,17 +41,22 @@ def _named_axes(letters: str, common: Located) -> tuple[bool, ...]:
 def _check_period(
     inputs: list[Located], common: Located, k: int, wishes: Wishes, notify: Notify
 ) -> None:
-    """Padding, or rows that a table leaves out, may have made the axis longer or shorter than meant."""
+    """Refuse, or announce, a period that may not be the one meant.
+
+    Padding may have made the axis longer, and rows that a table leaves out shorter.
+    """
     assert common.axes
-    axis, bins, word = common.axes[k], common.masses.shape[k], axis_word(common, k)
+    axis = common.axes[k]
+    bins = common.masses.shape[k]
+    word = axis_word(common, k)
     own = [
         grid.axes[k] for grid in inputs if len(grid.axes or ()) == len(common.axes) and grid.axes
     ]
     are_dense = all(other.kind is Labels.GRID for other in own)
     if own and are_dense and all(other.bins and other.bins < bins for other in own):
         raise InputError(
-            f"{wishes.terms.prefix}periodic: the inputs cover different stretches of the {word}, so "
-            "their period is not known; give both the same coordinates, over one whole period"
+            f"{wishes.terms.prefix}periodic: the inputs cover different stretches of the {word}, "
+            "so their period is not known; give both the same coordinates, over one whole period"
         )
     if not axis.step or bins == 1:
         return

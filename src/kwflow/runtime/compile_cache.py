@@ -2,7 +2,8 @@
 
 numba's own cache keeps an index beside its files, rewrites it without a lock, and lets any error in
 reading or writing through. Here each compiled function is one file that appears whole, is named
-after all that it depends on, and carries its checksum. A file that cannot be used is compiled again.
+after all that it depends on, and carries its checksum. A file that cannot be used is compiled
+again.
 """
 
 import hashlib
@@ -61,7 +62,8 @@ class _Files:
 
     def load(self, key: object) -> Any:
         content = self._path(key).read_bytes()
-        checksum, pickled = content[:CHECKSUM_BYTES], content[CHECKSUM_BYTES:]
+        checksum = content[:CHECKSUM_BYTES]
+        pickled = content[CHECKSUM_BYTES:]
         if hashlib.sha256(pickled).digest() != checksum:
             return None
         stored_key, code = pickle.loads(pickled)
@@ -104,8 +106,8 @@ class _ForgivingCache(caching.FunctionCache):
 @cache  # so that it is said once
 def _say_not_kept(cause: str) -> None:
     print(
-        f"kwflow: the compiled solver cannot be kept in {cache_folder()} ({cause}), so the next run "
-        "compiles it again; NUMBA_CACHE_DIR names another folder",
+        f"kwflow: the compiled solver cannot be kept in {cache_folder()} ({cause}), so the next "
+        "run compiles it again; NUMBA_CACHE_DIR names another folder",
         file=sys.stderr,
         flush=True,
     )

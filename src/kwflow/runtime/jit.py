@@ -17,6 +17,10 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def _compile(function: F, cached: bool, **options: Any) -> F:
+    """Let numba compile a function when it is first called.
+
+    It runs without the interpreter's lock.
+    """
     dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
     if cached:
         keep_between_runs(dispatcher)
@@ -34,7 +38,10 @@ def kernel(function: F) -> F:
 
 
 def step(function: F) -> F:
-    """Compile a function that only kernels call. Leaving out its Python wrapper shortens compilation."""
+    """Compile a function that only kernels call.
+
+    Leaving out its Python wrapper shortens compilation.
+    """
     return _compile(
         function,
         cached=False,
@@ -66,7 +73,9 @@ class _CompilerTime(event.Listener):
 
     def __init__(self) -> None:
         self.lock = threading.Lock()
-        self.depth, self.since, self.seconds = 0, 0.0, 0.0
+        self.depth = 0
+        self.since = 0.0
+        self.seconds = 0.0
 
     def on_start(self, _: Any) -> None:
         with self.lock:

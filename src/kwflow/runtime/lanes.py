@@ -19,6 +19,8 @@ _INDEX = ir.IntType(32)
 
 
 class _Lanes(types.Type):
+    """numba's type for a vector of eight floats."""
+
     def __init__(self) -> None:
         super().__init__("Lanes")
 
@@ -33,6 +35,7 @@ _LANES = _Lanes()
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    """The address of array[index], as that of a vector."""
     data = context.make_array(kind)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [index]), _VECTOR.as_pointer())
 
@@ -42,10 +45,13 @@ def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
 
 
 def _pick(comparison: str) -> Callable[[Any, Any, Any], Any]:
+    """The operation that takes a where that comparison with b holds, and b elsewhere."""
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
 
 
 def _binary(operation: Callable[[Any, Any, Any], Any]) -> Any:
+    """Make a function of two vectors from the code for it."""
+
     def lanewise(typing: Any, a: Any, b: Any) -> Any:
         return _LANES(_LANES, _LANES), lambda context, builder, signature, args: operation(
             builder, *args
@@ -55,6 +61,8 @@ def _binary(operation: Callable[[Any, Any, Any], Any]) -> Any:
 
 
 def _reduction(operation: Callable[[Any, Any, Any], Any]) -> Any:
+    """Make a function that combines all eight lanes into one float."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = args[0]
         for half in (4, 2, 1):
@@ -72,8 +80,10 @@ def _reduction(operation: Callable[[Any, Any, Any], Any]) -> Any:
 plus = _binary(lambda builder, a, b: builder.fadd(a, b))
 minus = _binary(lambda builder, a, b: builder.fsub(a, b))
 times = _binary(lambda builder, a, b: builder.fmul(a, b))
-larger, smaller = _binary(_pick(">")), _binary(_pick("<"))
-largest, smallest = _reduction(_pick(">")), _reduction(_pick("<"))
+larger = _binary(_pick(">"))
+smaller = _binary(_pick("<"))
+largest = _reduction(_pick(">"))
+smallest = _reduction(_pick("<"))
 
 
 @intrinsic
@@ -99,6 +109,8 @@ def store(typing: Any, array: Any, index: Any, values: Any) -> Any:
 
 @intrinsic
 def repeat(typing: Any, value: Any) -> Any:
+    """One value in all eight lanes."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return _shuffle(
             builder, builder.insert_element(_VECTOR(None), args[0], _INDEX(0)), [0] * WIDTH
@@ -126,6 +138,8 @@ def positions(typing: Any) -> Any:
 
 
 def _unary(name: str) -> Any:
+    """Make a function of one vector from the LLVM function of that name."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind = ir.FunctionType(_VECTOR, [_VECTOR])
         function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
@@ -137,7 +151,8 @@ def _unary(name: str) -> Any:
     return intrinsic(lanewise)
 
 
-absolute, root = _unary("fabs"), _unary("sqrt")
+absolute = _unary("fabs")
+root = _unary("sqrt")
 
 
 @intrinsic
@@ -195,6 +210,8 @@ def above(typing: Any, a: Any, b: Any) -> Any:
 
 @intrinsic
 def lowest_bit(typing: Any, bits: Any) -> Any:
+    """The place of the lowest set bit of a word, which must not be 0."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.cttz(args[0], ir.IntType(1)(1))
 

@@ -10,6 +10,7 @@ POLL_SECONDS = 0.05
 
 
 def _started(work: Callable[[], None]) -> Thread | None:
+    """A running thread for that work, or None if the system has none to give."""
     thread = Thread(target=work, name="kwflow")
     try:
         thread.start()
@@ -24,7 +25,8 @@ def side_by_side(
     """`work` on each item, with the results in order. The first error ends it, and is raised."""
     results: list[Any] = [None] * len(items)
     errors: list[BaseException] = []
-    waiting, lock = iter(range(len(items))), Lock()
+    waiting = iter(range(len(items)))
+    lock = Lock()
 
     def take_turns() -> None:
         while not errors:

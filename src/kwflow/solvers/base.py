@@ -235,7 +235,7 @@ class Solver(ABC):
 
 
 def _rough_size(problem: Problem, formulation: str) -> tuple[int, int]:
-    """As `size_of`, without listing the steps of a complete graph."""
+    """The nodes and arcs that `size_of` gives, without listing a complete graph's steps."""
     bins = problem.a.size
     is_round = problem.metric.ground in ("l2", SPHERE)
     is_complete = is_round and graph_for(problem) is None and min(problem.shape) > 1
@@ -257,7 +257,7 @@ def graph_for(problem: Problem) -> int | None:
 
 
 def size_of(problem: Problem, formulation: str) -> tuple[int, int]:
-    """Nodes and arcs of the graph that a solver with explicit arcs would build, or a little more."""
+    """The nodes and arcs of the graph that a solver would build, or a little more."""
     if formulation == "bipartite":
         return graph.size_of(problem.shape, problem.metric, None, formulation)
     return problem.a.size, count_arcs(

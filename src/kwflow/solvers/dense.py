@@ -9,6 +9,8 @@ from kwflow.solvers.network import ArcSolver
 
 
 class DenseSolver(ArcSolver):
+    """Has `mu`, `nu` and the matrix `lengths`. `run` leaves the plan, flattened, in `flows`."""
+
     formulations = ("bipartite",)
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
@@ -28,7 +30,8 @@ def rounded(plan: Floats, mu: Floats, nu: Floats) -> Floats:
 
 def north_west(unsent: Floats, unfilled: Floats) -> tuple[np.ndarray, np.ndarray, Floats]:
     """Match what is left over in row-major order, which keeps it sparse and mostly near."""
-    sent, filled = np.cumsum(np.maximum(unsent, 0)), np.cumsum(np.maximum(unfilled, 0))
+    sent = np.cumsum(np.maximum(unsent, 0))
+    filled = np.cumsum(np.maximum(unfilled, 0))
     edges = np.union1d(sent, filled)
     edges = edges[edges <= min(sent[-1], filled[-1])]
     return np.searchsorted(sent, edges), np.searchsorted(filled, edges), np.diff(edges, prepend=0)

@@ -56,8 +56,9 @@ def choose(problem: Problem, name: str, time_limit: float | None) -> tuple[type[
             raise InputError(f"the solver {solver.name} cannot run: {reason}")
         if solver.memory(nodes, arcs) > usable_memory():
             raise InputError(
-                f"the solver {solver.name} would need about {solver.memory(nodes, arcs) / 1e9:,.0f} GB for {arcs:,} "
-                "arcs; use fewer bins, a smaller L or another solver"
+                f"the solver {solver.name} would need about "
+                f"{solver.memory(nodes, arcs) / 1e9:,.0f} GB for {arcs:,} arcs; use fewer bins, a "
+                "smaller L or another solver"
             )
     return solver, formulation
 
@@ -70,12 +71,14 @@ def solve_problem(
     progress: Progress | None = None,
     abandoned: Event | None = None,
 ) -> Solution:
+    """Solve a checked problem with the solver of that name, and check that its flow balances."""
     threads = usable_cores() if threads is None else counting(threads, "threads")
     time_limit = None if time_limit is None else positive(time_limit, "time_limit")
     chosen, formulation = choose(problem, solver, time_limit)
     threads = threads if problem.a.size >= THREADED_BINS else 1
     if not problem.difference.values.any():  # some libraries refuse a problem with nothing in it
-        none, zeros = np.empty(0, np.int64), np.zeros(problem.shape)
+        none = np.empty(0, np.int64)
+        zeros = np.zeros(problem.shape)
         discarded = None if problem.unbalanced_cost is None else zeros
         return conclude(
             problem, Answer(none, none, np.empty(0), problem.L, zeros, discarded), chosen.name
@@ -95,7 +98,7 @@ def solve_problem(
 
 
 def _run(solver: type[Solver], problem: Problem, settings: Settings) -> Answer:
-    """The solver, and the memory that it holds, end with this call."""
+    """Run a solver and take its answer. The solver, and the memory that it holds, end here."""
     if settings.formulation == "bipartite":
         # It gets only the mass that must move, or it would lose a small difference in rounding.
         supply = problem.difference.values
@@ -119,7 +122,10 @@ def _run(solver: type[Solver], problem: Problem, settings: Settings) -> Answer:
 def _run_in_other_units(
     solver: type[Solver], problem: Problem, settings: Settings, unit: float
 ) -> Answer:
-    """Solvers scale lengths to integers, and that factor must itself fit a float."""
+    """Run a solver on a problem whose lengths are extremely small or large.
+
+    Solvers scale lengths to integers, and that factor must itself fit a float.
+    """
     cost = clipped_cost(problem)
     scaled = dataclasses.replace(
         problem,
@@ -137,5 +143,6 @@ def _run_in_other_units(
 
 
 def expected_seconds(problem: Problem, solver: str) -> float:
+    """A rough time for a solve, or 0 if the grid is too small for that to matter."""
     chosen, formulation = choose(problem, solver, None)
     return 0.0 if problem.a.size <= 64 * 64 else chosen.expected_seconds(problem, formulation)

@@ -20,6 +20,8 @@ ROUNDING = 2e-8  # relative; added to the bounds of an unfinished solve
 
 
 class Engine(Solver):
+    """Hands a problem to `kwflow.engine` in whole numbers, and reads back its result."""
+
     name = "engine"
     label = "kwflow engine"
     package = "numba"
@@ -30,7 +32,8 @@ class Engine(Solver):
         from kwflow.engine import solve
 
         super().__init__(problem, settings)
-        self.engine, self.units = solve, problem.units()
+        self.engine = solve
+        self.units = problem.units()
         self.task = _task(problem, self.units.supply)
         if settings.progress:
             self.task = replace(self.task, progress=self._report)
@@ -82,6 +85,7 @@ class Engine(Solver):
 
 
 def _task(problem: Problem, supply: Array) -> "Task":
+    """What the engine is asked for a problem with these supplies."""
     from kwflow.engine.task import Task
 
     sufficient = graph_for(problem) if problem.tolerance else None

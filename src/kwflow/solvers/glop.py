@@ -12,6 +12,8 @@ from kwflow.solvers.linear_program import TOLERANCE, LinearProgram
 
 
 class GlopPrimal(LinearProgram):
+    """The primal simplex of GLOP, without presolve."""
+
     name = "glop_primal"
     label = "GLOP primal simplex"
     package = "ortools"

@@ -15,6 +15,7 @@ FREE_LICENCE = 2000  # variables
 
 @cache
 def _environment() -> Any:
+    """One silent environment, since making it checks the licence."""
     import gurobipy
 
     return gurobipy.Env(params={"OutputFlag": 0})
@@ -22,6 +23,7 @@ def _environment() -> Any:
 
 @cache
 def _refusal(variables: int) -> str | None:
+    """Why Gurobi will not solve a model with that many variables, if it will not."""
     import gurobipy
 
     try:
@@ -30,15 +32,15 @@ def _refusal(variables: int) -> str | None:
             model.optimize()
     except gurobipy.GurobiError as error:
         too_large = error.errno == gurobipy.GRB.Error.SIZE_LIMIT_EXCEEDED
-        return (
-            f"Gurobi's licence allows only {FREE_LICENCE} arcs"
-            if too_large
-            else f"Gurobi's licence: {error}"
-        )
+        if too_large:
+            return f"Gurobi's licence allows only {FREE_LICENCE} arcs"
+        return f"Gurobi's licence: {error}"
     return None
 
 
 class GurobiPrimal(LinearProgram):
+    """Gurobi's primal simplex."""
+
     name = "gurobi_primal"
     label = "Gurobi primal simplex"
     package = "gurobipy"
@@ -48,11 +50,13 @@ class GurobiPrimal(LinearProgram):
         import gurobipy
 
         super().__init__(problem, settings)
-        self.optimal, self.model = gurobipy.GRB.OPTIMAL, gurobipy.Model(env=_environment())
+        self.optimal = gurobipy.GRB.OPTIMAL
+        self.model = gurobipy.Model(env=_environment())
         self.variables = self.model.addMVar(len(self.costs), obj=self.costs)
         self.model.addMConstr(self.matrix, self.variables, "=", self.right_side)
         options = self.model.Params
-        options.Method, options.Threads = self.method, settings.threads
+        options.Method = self.method
+        options.Threads = settings.threads
         options.FeasibilityTol = options.OptimalityTol = TOLERANCE
         self.model.update()
 
@@ -64,9 +68,10 @@ class GurobiPrimal(LinearProgram):
 
     @classmethod
     def skip(cls, nodes: int, arcs: int) -> str | None:
-        return super().skip(nodes, arcs) or _refusal(
-            1 if max(nodes, arcs) <= FREE_LICENCE else FREE_LICENCE + 1
-        )
+        # Two trial models tell all that matters: whether there is a licence, and whether it is
+        # free.
+        variables = 1 if max(nodes, arcs) <= FREE_LICENCE else FREE_LICENCE + 1
+        return super().skip(nodes, arcs) or _refusal(variables)
 
     @classmethod
     def seconds(cls, nodes: int, arcs: int, formulation: str) -> float:
@@ -74,12 +79,16 @@ class GurobiPrimal(LinearProgram):
 
 
 class GurobiDual(GurobiPrimal):
+    """Gurobi's dual simplex."""
+
     name = "gurobi_dual"
     label = "Gurobi dual simplex"
     method = 1
 
 
 class GurobiBarrier(GurobiPrimal):
+    """Gurobi's interior point method."""
+
     name = "gurobi_barrier"
     label = "Gurobi barrier"
     method = 2

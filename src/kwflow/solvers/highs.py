@@ -7,6 +7,8 @@ from kwflow.solvers.linear_program import TOLERANCE, LinearProgram
 
 
 class HighsDual(LinearProgram):
+    """The dual simplex of HiGHS, without presolve."""
+
     name = "highs_dual"
     label = "HiGHS dual simplex"
     package = "scipy"
@@ -27,6 +29,8 @@ class HighsDual(LinearProgram):
 
 
 class HighsBarrier(HighsDual):
+    """The interior point method of HiGHS, with its crossover to a vertex."""
+
     name = "highs_barrier"
     label = "HiGHS barrier"
     method = "highs-ipm"

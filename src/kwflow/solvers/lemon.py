@@ -9,6 +9,8 @@ from kwflow.solvers.network import IntegerSolver
 
 
 class Lemon(IntegerSolver):
+    """The network simplex with LEMON's default pivot rule, which is block search."""
+
     name = "lemon"
     label = "LEMON network simplex"
     package = "pylmcf"

@@ -4,6 +4,8 @@ from kwflow.solvers.lemon import Lemon
 
 
 class LemonCostScaling(Lemon):
+    """Cost scaling with LEMON's defaults. It gives no potentials."""
+
     name = "lemon_cost_scaling"
     label = "LEMON cost scaling"
     bytes_per_arc = 220
@@ -13,10 +15,9 @@ class LemonCostScaling(Lemon):
         self.flows = self.library.lmcf_cost_scaling(*self.arguments)
 
     def supply_bits(self) -> int:
-        return min(
-            super().supply_bits(),
-            61 - len(self.costs).bit_length() + self.graph.nodes.bit_length() - 3,
-        )
+        """Fewer on a dense graph, since the capacities around one node must sum within 64 bits."""
+        degree_bits = len(self.costs).bit_length() - self.graph.nodes.bit_length()
+        return min(super().supply_bits(), 58 - degree_bits)
 
     @classmethod
     def seconds(cls, nodes: int, arcs: int, formulation: str) -> float:

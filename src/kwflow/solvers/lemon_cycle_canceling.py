@@ -4,6 +4,8 @@ from kwflow.solvers.lemon import Lemon
 
 
 class LemonCycleCanceling(Lemon):
+    """Cycle cancelling with LEMON's defaults. It gives no potentials."""
+
     name = "lemon_cycle_canceling"
     label = "LEMON cycle cancelling"
     bytes_per_arc = 260

@@ -1,4 +1,4 @@
-"""The common part of general linear programming solvers: minimise lengths . x with A x = supplies, x >= 0."""
+"""The common part of solvers for linear programs: the least lengths . x with A x = supplies."""
 
 import numpy as np
 from scipy import sparse
@@ -17,11 +17,14 @@ TOTAL_SUPPLY = 2.0**17
 
 
 class LinearProgram(ArcSolver):
+    """Has the sparse `matrix`, `right_side` and `costs`. `run` leaves x in `flows`."""
+
     bytes_per_arc = 900
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         super().__init__(problem, settings)
-        arcs, supplies = len(self.graph.tails), self.supplies()
+        arcs = len(self.graph.tails)
+        supplies = self.supplies()
         nodes = np.column_stack((self.graph.tails, self.graph.heads)).ravel()
         incidence = (np.tile([1.0, -1.0], arcs), nodes, np.arange(0, 2 * arcs + 1, 2))
         self.scale = float(np.abs(supplies).sum()) / TOTAL_SUPPLY or 1.0

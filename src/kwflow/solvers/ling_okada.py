@@ -1,4 +1,7 @@
-"""Our implementation of Ling and Okada's Tree-EMD for `l1` (IEEE TPAMI, 2007). It is not the authors' code."""
+"""Our implementation of Ling and Okada's Tree-EMD for `l1` (IEEE TPAMI, 2007).
+
+It is not the authors' code.
+"""
 
 import numpy as np
 
@@ -8,6 +11,8 @@ from kwflow.solvers.base import Settings, Solver
 
 
 class LingOkada(Solver):
+    """Runs `tree_emd`, and reads the flow and the potential off its tree."""
+
     name = "ling_okada"
     label = "Tree-EMD (our implementation)"
     package = "numba"
@@ -19,12 +24,10 @@ class LingOkada(Solver):
         from kwflow.solvers import tree_emd
 
         super().__init__(problem, settings)
-        self.layout, self.trees, self.solve, self.units = (
-            grid,
-            tree,
-            tree_emd.solve,
-            problem.units(),
-        )
+        self.layout = grid
+        self.trees = tree
+        self.solve = tree_emd.solve
+        self.units = problem.units()
         self.ruler = grid.make_ruler(problem.metric, problem.shape)
         steps = problem.steps(None)
         self.grid = grid.make_grid(problem.shape, steps, self.ruler.length(*steps.T))
@@ -33,7 +36,9 @@ class LingOkada(Solver):
         self.tree = self.solve(self.units.supply, self.grid)
 
     def answer(self) -> Answer:
-        arcs, stride, width = self.trees.loaded_arcs(self.tree), self.grid.stride, self.grid.width
+        arcs = self.trees.loaded_arcs(self.tree)
+        stride = self.grid.stride
+        width = self.grid.width
         tails, heads = (
             (arcs[end] // stride * width + arcs[end] % stride).astype(np.int64)
             for end in ("tail", "head")

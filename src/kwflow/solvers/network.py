@@ -16,7 +16,11 @@ from kwflow.solvers.base import Settings, Solver
 
 
 class ArcSolver(Solver):
-    """`run` leaves the mass on each arc in `flows`, and perhaps a potential for each node in `potentials`."""
+    """A solver that takes the arcs in `graph`.
+
+    `run` leaves the mass on each arc in `flows`, and perhaps a potential for each node in
+    `potentials`.
+    """
 
     flows: Array
     potentials: Floats | None = None
@@ -26,7 +30,10 @@ class ArcSolver(Solver):
         self.graph = graph.build(problem, settings.formulation, self.L)
 
     def supplies(self) -> Floats:
-        """By node. As in the paper, the bipartite problem cancels no common mass."""
+        """The supply of each node.
+
+        As in the paper, the bipartite problem cancels no common mass.
+        """
         if self.settings.formulation == "reduced":
             return self.problem.difference.values.ravel()
         mu, nu = self.problem.masses()
@@ -36,21 +43,23 @@ class ArcSolver(Solver):
         return flows
 
     def answer(self) -> Answer:
-        bins, used = self.problem.a.size, np.flatnonzero(self.flows > 0)
-        tails, heads, mass = (
-            self.graph.tails[used],
-            self.graph.heads[used],
-            self.mass(self.flows[used]),
-        )
+        bins = self.problem.a.size
+        used = np.flatnonzero(self.flows > 0)
+        tails = self.graph.tails[used]
+        heads = self.graph.heads[used]
+        mass = self.mass(self.flows[used])
         if self.settings.formulation == "bipartite":
             return Answer(tails, heads - bins, mass, None, precision=self.precision)
-        potential, discarded = self.potentials, None
+        potential = self.potentials
+        discarded = None
         if self.graph.nodes > bins:
             discarded = np.zeros(bins)
             discarded[tails[heads == bins]] += mass[heads == bins]
             discarded[heads[tails == bins]] -= mass[tails == bins]
             inside = (tails < bins) & (heads < bins)
-            tails, heads, mass = tails[inside], heads[inside], mass[inside]
+            tails = tails[inside]
+            heads = heads[inside]
+            mass = mass[inside]
             potential = None if potential is None else potential[:bins] - potential[bins]
         return Answer(tails, heads, mass, self.L, potential, discarded, self.precision)
 
@@ -95,9 +104,6 @@ class IntegerSolver(ArcSolver):
         if self.settings.formulation == "reduced":
             return self.problem.units(bits)
         a, b = self.problem.a, self.problem.b
-        whole = (
-            self.problem.difference.denominator
-            if a.dtype.kind != "f" and b.dtype.kind != "f"
-            else None
-        )
+        are_counts = "f" not in (a.dtype.kind, b.dtype.kind)
+        whole = self.problem.difference.denominator if are_counts else None
         return whole_units(Difference(self.supplies(), 0.0, whole), 0, bits)

@@ -9,7 +9,11 @@ from kwflow.solvers.dense import DenseSolver, rounded
 
 
 class OpenCV(DenseSolver):
-    """It stops after 500 iterations and does not say so. Only a comparison can tell whether it had finished."""
+    """OpenCV's `EMD`.
+
+    It stops after 500 iterations and does not say so. Only a comparison can tell whether it had
+    finished.
+    """
 
     name = "opencv"
     label = "OpenCV EMD"
@@ -29,14 +33,12 @@ class OpenCV(DenseSolver):
         self.costs = self.lengths.astype(np.float32)
 
     def run(self) -> None:
-        self.plan = self.cv2.EMD(
-            self.signatures[0], self.signatures[1], self.cv2.DIST_USER, self.costs
-        )[2]
+        first, second = self.signatures
+        _, _, self.plan = self.cv2.EMD(first, second, self.cv2.DIST_USER, self.costs)
 
     def answer(self) -> Answer:
-        self.flows = rounded(
-            np.maximum(np.asarray(self.plan, np.float64), 0), self.mu, self.nu
-        ).ravel()
+        plan = np.maximum(np.asarray(self.plan, np.float64), 0)
+        self.flows = rounded(plan, self.mu, self.nu).ravel()
         return super().answer()
 
     @classmethod

@@ -9,6 +9,8 @@ from kwflow.solvers.network import IntegerSolver
 
 
 class OrTools(IntegerSolver):
+    """`SimpleMinCostFlow` with its defaults. It gives no potentials."""
+
     name = "ortools"
     label = "OR-Tools min cost flow"
     package = "ortools"

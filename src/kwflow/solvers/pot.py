@@ -7,6 +7,8 @@ from kwflow.solvers.dense import DenseSolver
 
 
 class Pot(DenseSolver):
+    """POT's `emd`, without its cap on iterations."""
+
     name = "pot"
     label = "POT network simplex"
     package = "ot"
@@ -22,7 +24,8 @@ class Pot(DenseSolver):
         self.lengths = self.lengths / problem.metric.shortest(problem.shape)
 
     def run(self) -> None:
-        # Its warnings are left alone: filters are shared by all threads, and it warns only on failure.
+        # Its warnings are left alone: filters are shared by all threads, and it warns only on
+        # failure.
         plan, log = self.emd(self.mu, self.nu, self.lengths, numItermax=self.iterations, log=True)
         if log["result_code"] != 1:
             raise SolverError(f"POT did not reach the optimum: {log['warning']}")

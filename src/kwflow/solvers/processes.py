@@ -20,7 +20,7 @@ PROCESS_BYTES = 300e6  # the interpreter and the libraries
 
 
 class Processes:
-    """As many processes as there are threads that call `solve`. Each starts when it is needed."""
+    """A pool with one process for each thread that calls `solve`. Each starts when it is needed."""
 
     def __init__(self) -> None:
         self._lock = Lock()
@@ -29,7 +29,7 @@ class Processes:
         self._is_stopped = False
 
     def solve(self, problem: Problem, solver: str) -> Solution:
-        """As `dispatch.solve_problem` on one thread. An error in the process is raised here."""
+        """Solve a problem in a process, on one thread. An error there is raised here."""
         process = self._take()
         assert process.stdin and process.stdout
         try:

@@ -11,6 +11,7 @@ from kwflow.solvers.base import Solver
 
 
 def _defined_in(module_name: str) -> dict[str, type[Solver]]:
+    """The solvers that one module of this folder has, by name."""
     module = importlib.import_module(f"{__package__}.{module_name}")
     classes = (found for _, found in inspect.getmembers(module, inspect.isclass))
     return {
@@ -26,11 +27,13 @@ def _modules() -> list[str]:
 
 @cache
 def all_solvers() -> dict[str, type[Solver]]:
+    """Every solver by name, whether or not its library is installed."""
     return dict(sorted(pair for module in _modules() for pair in _defined_in(module).items()))
 
 
 @cache
 def get(name: str) -> type[Solver]:
+    """The solver of that name."""
     # Most solvers are named after their file, which spares importing the others.
     found = (_defined_in(name) if name in _modules() else {}).get(name) or all_solvers().get(name)
     if found is None:

@@ -1,4 +1,7 @@
-"""Sinkhorn's algorithm as POT has it. Its plan is mended to a feasible one, so its cost is an upper bound."""
+"""Sinkhorn's algorithm as POT has it.
+
+Its plan is mended to a feasible one, so its cost is an upper bound.
+"""
 
 import warnings
 
@@ -14,6 +17,8 @@ MARGINAL_ERROR = 1e-5  # summed over the bins of both histograms
 
 
 class Sinkhorn(DenseSolver):
+    """POT's plain `sinkhorn`, on the occupied bins."""
+
     name = "sinkhorn"
     label = "POT Sinkhorn"
     package = "ot"
@@ -44,9 +49,9 @@ class Sinkhorn(DenseSolver):
                 *self.arguments, numItermax=self.iterations, stopThr=threshold
             )
         mu, nu = self.arguments[:2]
-        self.error = float(
-            np.abs(self.plan.sum(axis=1) - mu).sum() + np.abs(self.plan.sum(axis=0) - nu).sum()
-        )
+        unsent = np.abs(self.plan.sum(axis=1) - mu).sum()
+        unfilled = np.abs(self.plan.sum(axis=0) - nu).sum()
+        self.error = float(unsent + unfilled)
         if not np.isfinite(self.error):
             raise SolverError("Sinkhorn's kernel underflowed; use a larger regularisation")
         self.status = "approximate" if self.error <= MARGINAL_ERROR else "not_converged"

@@ -1,8 +1,8 @@
 """Our implementation of Schmitzer's stabilised Sinkhorn (SIAM J. Sci. Comput., 2019), on one level.
 
-The duals are kept in the log domain and absorb the scalings before those grow large. The regularisation
-falls step by step, and kernel entries too small to matter are dropped, which leaves a sparse matrix.
-The plan is mended to a feasible one before its cost is taken.
+The duals are kept in the log domain and absorb the scalings before those grow large. The
+regularisation falls step by step, and kernel entries too small to matter are dropped, which leaves
+a sparse matrix. The plan is mended to a feasible one before its cost is taken.
 """
 
 from typing import Any
@@ -21,7 +21,8 @@ from kwflow.solvers.dense import north_west
 TRUNCATION = 14.0  # entries below exp(-14), about 1e-6, of mu x nu are dropped
 ABSORB_AT = 100.0  # the largest scaling before the duals take it over
 # Summed over the bins: at the end, and at larger regularisations.
-MARGINAL_ERROR, ON_THE_WAY = (1e-4, 3e-3)
+MARGINAL_ERROR = 1e-4
+ON_THE_WAY = 3e-3
 OVERRELAXATION = 1.7
 ITERATIONS = 20_000
 
@@ -30,13 +31,12 @@ ITERATIONS = 20_000
 def _kernel_rows(
     lengths: Floats, rows: Integers, columns: Integers, f: Floats, g: Floats, eps: float
 ) -> Any:
-    """exp((f + g - length) / eps) where it is not negligible, as the three arrays of a CSR matrix."""
-    starts, y, x = (
-        np.zeros(len(rows) + 1, np.int64),
-        columns // lengths.shape[1],
-        columns % lengths.shape[1],
-    )
-    indices, values = np.empty(0, np.int32), np.empty(0)
+    """exp((f + g - length) / eps) where it is not negligible, as the arrays of a CSR matrix."""
+    starts = np.zeros(len(rows) + 1, np.int64)
+    y = columns // lengths.shape[1]
+    x = columns % lengths.shape[1]
+    indices = np.empty(0, np.int32)
+    values = np.empty(0)
     for filling in (False, True):
         count = 0
         for i in range(len(rows)):
@@ -49,15 +49,19 @@ def _kernel_rows(
                 )
                 if gain > -TRUNCATION * eps:
                     if filling:
-                        indices[count], values[count] = j, np.exp(gain / eps)
+                        indices[count] = j
+                        values[count] = np.exp(gain / eps)
                     count += 1
             starts[i + 1] = count
         if not filling:
-            indices, values = np.empty(count, np.int32), np.empty(count)
+            indices = np.empty(count, np.int32)
+            values = np.empty(count)
     return values, indices, starts
 
 
 class StabilisedSinkhorn(Solver):
+    """Keeps the duals `f` and `g`, and the scalings `u` and `v` of the kernel in hand."""
+
     name = "stabilised_sinkhorn"
     label = "Stabilised Sinkhorn (our implementation)"
     package = "numba"
@@ -72,14 +76,15 @@ class StabilisedSinkhorn(Solver):
         self.rows, self.columns = np.flatnonzero(mu), np.flatnonzero(nu)
         self.mu, self.nu = mu[self.rows], nu[self.columns]
         self.lengths = problem.metric.length(*np.indices(problem.shape))
-        self.f, self.g, self.iterations = np.zeros(len(self.mu)), np.zeros(len(self.nu)), 0
+        self.f = np.zeros(len(self.mu))
+        self.g = np.zeros(len(self.nu))
+        self.iterations = 0
 
     def run(self) -> None:
         final = self.settings.regularisation
         assert final is not None
-        for halvings in range(
-            max(0, int(np.ceil(np.log2(max(self.lengths.max() / 32 / final, 1))))), -1, -1
-        ):
+        first = max(self.lengths.max() / 32, final)
+        for halvings in range(int(np.ceil(np.log2(first / final))), -1, -1):
             wanted = ON_THE_WAY if halvings else MARGINAL_ERROR
             while not self._scale(final * 2**halvings, wanted):
                 pass
@@ -97,37 +102,44 @@ class StabilisedSinkhorn(Solver):
             (values, indices, starts.astype(np.int32 if len(values) < 2**31 else np.int64)),
             shape=(len(self.mu), len(self.nu)),
         )
-        u, v, finished = np.ones(len(self.mu)), np.ones(len(self.nu)), False
+        u = np.ones(len(self.mu))
+        v = np.ones(len(self.nu))
+        finished = False
         received = kernel.T @ self.mu
         with np.errstate(all="ignore"):
             while max(u.max(), v.max()) < ABSORB_AT and min(u.min(), v.min()) > 1 / ABSORB_AT:
                 sent = kernel @ (v * self.nu)
-                self.error = float(
-                    self.mu @ np.abs(u * sent - 1) + self.nu @ np.abs(v * received - 1)
-                )
+                unsent = self.mu @ np.abs(u * sent - 1)
+                unfilled = self.nu @ np.abs(v * received - 1)
+                self.error = float(unsent + unfilled)
                 self.iterations += 1
-                if finished := not self.error > wanted or self.iterations >= ITERATIONS:
+                is_done = not self.error > wanted  # also if the error is NaN
+                finished = is_done or self.iterations >= ITERATIONS
+                if finished:
                     break
                 # Overrelaxation is safe only near the solution.
                 power = OVERRELAXATION if self.error < 0.1 else 1.0
                 u /= (u * sent) ** power
                 received = kernel.T @ (u * self.mu)
                 v /= (v * received) ** power
-            self.f, self.g = self.f + eps * np.log(u), self.g + eps * np.log(v)
-        self.kernel, self.u, self.v = kernel, u * self.mu, v * self.nu
+            self.f = self.f + eps * np.log(u)
+            self.g = self.g + eps * np.log(v)
+        self.kernel = kernel
+        self.u = u * self.mu
+        self.v = v * self.nu
         return finished
 
     def answer(self) -> Answer:
-        kernel, u, v = self.kernel, self.u, self.v
+        kernel = self.kernel
+        u = self.u
+        v = self.v
         u = np.minimum(u, self.mu / (kernel @ v))
         v = np.minimum(v, self.nu / (kernel.T @ u))
         rows, columns, rest = north_west(self.mu - u * (kernel @ v), self.nu - v * (kernel.T @ u))
         senders = np.repeat(np.arange(len(u), dtype=np.int32), np.diff(kernel.indptr))
         mass = np.append(kernel.data * u[senders] * v[kernel.indices], rest)
-        tails, heads = (
-            self.rows[np.append(senders, rows)],
-            self.columns[np.append(kernel.indices, columns)],
-        )
+        tails = self.rows[np.append(senders, rows)]
+        heads = self.columns[np.append(kernel.indices, columns)]
         return Answer(tails, heads, mass, None)
 
     def measures(self) -> dict[str, float]:

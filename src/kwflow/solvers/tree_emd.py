@@ -1,7 +1,7 @@
 """Ling and Okada's simplex on the engine's tree, as a baseline. The engine itself does not use it.
 
-It starts from a greedy basis, roots the tree at the centre, always enters the arc with the most negative
-reduced cost, and updates only the subtree that moved.
+It starts from a greedy basis, roots the tree at the centre, always enters the arc with the most
+negative reduced cost, and updates only the subtree that moved.
 """
 
 import numpy as np
@@ -17,7 +17,9 @@ from kwflow.runtime.jit import kernel, step
 
 
 def solve(supply: Integers, grid: Grid) -> Tree:
-    padded, tree = np.zeros(slots(grid), np.int64), make_tree(slots(grid), np.zeros(1, np.uint8))
+    """The optimal tree for these supplies."""
+    padded = np.zeros(slots(grid), np.int64)
+    tree = make_tree(slots(grid), np.zeros(1, np.uint8))
     unpadded(grid, padded)[:] = supply
     _start(tree, grid, padded, np.zeros(grid.height + grid.width, np.int64))
     while _improve(tree, grid, 1 + 2**26 // supply.size):  # in bursts, so that Ctrl-C is heard
@@ -27,11 +29,10 @@ def solve(supply: Integers, grid: Grid) -> Tree:
 
 @kernel
 def _start(tree: Tree, grid: Grid, supply: Integers, owed: Integers) -> None:
+    """Build the greedy tree, and move its root to the centre of the grid."""
     corner = plant(tree, grid, supply, Tile(int64(0), grid.height, int64(0), grid.width), owed)
-    centre, spare = (
-        uint32(grid.height // 2 * grid.stride + grid.width // 2),
-        uint32(len(supply) - 1),
-    )
+    centre = uint32(grid.height // 2 * grid.stride + grid.width // 2)
+    spare = uint32(len(supply) - 1)
     # `hang` re-roots a tree under some parent; a spare slot plays that part, and is then taken out.
     tree.next[spare] = tree.prev[spare] = tree.last[spare] = tree.node[spare].parent = spare
     hang(tree, corner, centre, spare, int64(0), int64(0))
@@ -43,7 +44,8 @@ def _start(tree: Tree, grid: Grid, supply: Integers, owed: Integers) -> None:
 @step
 def _steepest(tree: Tree, start: int, count: int, offset: int) -> float:
     """The largest difference of potentials along a row of arcs."""
-    largest, whole = lanes.repeat(0.0), count - count % lanes.WIDTH
+    largest = lanes.repeat(0.0)
+    whole = count - count % lanes.WIDTH
     for u in range(start, start + whole, lanes.WIDTH):
         fall = lanes.minus(lanes.load(tree.potential, u), lanes.load(tree.potential, u + offset))
         largest = lanes.larger(largest, lanes.absolute(fall))
@@ -57,7 +59,10 @@ def _steepest(tree: Tree, start: int, count: int, offset: int) -> float:
 def _improve(tree: Tree, grid: Grid, pivots: int) -> bool:
     """Make up to this many pivots, and say whether more may be needed."""
     for _ in range(pivots):
-        excess, u, offset, length = 0.0, 0, 0, 0
+        excess = 0.0
+        u = 0
+        offset = 0
+        length = 0
         for k in range(len(grid.steps)):
             move = grid.steps[k]
             for y in range(grid.height - move.dy):
@@ -65,8 +70,10 @@ def _improve(tree: Tree, grid: Grid, pivots: int) -> bool:
                     tree, y * grid.stride, grid.width - move.dx, move.dy * grid.stride + move.dx
                 )
                 if gain - move.length > excess:
-                    excess, u = gain - move.length, y * grid.stride
-                    offset, length = move.dy * grid.stride + move.dx, move.length
+                    excess = gain - move.length
+                    u = y * grid.stride
+                    offset = move.dy * grid.stride + move.dx
+                    length = move.length
         if not excess:
             return False
         while abs(tree.potential[u] - tree.potential[u + offset]) - length < excess:

@@ -1,4 +1,7 @@
-"""The folder that a run writes to: where things go, one run at a time, and no damaged file taken for a result."""
+"""The folder that a run writes to.
+
+This says where things go, allows one run at a time, and takes no damaged file for a result.
+"""
 
 import fcntl
 import hashlib
@@ -13,14 +16,14 @@ from kwflow.core.errors import InputError
 from kwflow.files.writing import cannot_write, replacing
 
 FORMAT_VERSION = 1  # of the stored rows and of runs.csv
-DATA, RESULTS, FIGURES = Path("data"), Path("results"), Path("figures")
+DATA = Path("data")
+RESULTS = Path("results")
+FIGURES = Path("figures")
 STORE = RESULTS / "store"
-RUNS, REPORT, TABLES, STUDY = (
-    RESULTS / "runs.csv",
-    RESULTS / "report.html",
-    RESULTS / "tables",
-    STORE / "study.json",
-)
+RUNS = RESULTS / "runs.csv"
+REPORT = RESULTS / "report.html"
+TABLES = RESULTS / "tables"
+STUDY = STORE / "study.json"
 RUN_VARIABLE = (
     "KWFLOW_RUN"  # host and process of the run, so that its jobs notice when it is killed
 )
@@ -29,14 +32,16 @@ _locks: list[IO[str]] = []
 
 
 def say(message: str) -> None:
+    """Print one line for the user, on standard error."""
     print(f"kwflow: {message}", file=sys.stderr, flush=True)
 
 
 def check_version(version: object, where: object) -> None:
+    """Refuse stored results whose format is newer than this kwflow."""
     if not str(version).isdecimal() or int(str(version)) > FORMAT_VERSION:
         raise InputError(
-            f"{where} has format version {version}, and this kwflow reads up to version {FORMAT_VERSION}; "
-            "upgrade kwflow, or run in another folder"
+            f"{where} has format version {version}, and this kwflow reads up to version "
+            f"{FORMAT_VERSION}; upgrade kwflow, or run in another folder"
         )
 
 
@@ -64,6 +69,7 @@ def lock() -> None:
 
 
 def _seal_of(path: Path) -> Path:
+    """The file that holds the checksum of an output."""
     return STORE / "seals" / hashlib.sha256(path.as_posix().encode()).hexdigest()[:24]
 
 
@@ -83,6 +89,7 @@ def sealed(path: Path) -> Iterator[BinaryIO]:
 
 
 def write(path: Path, text: str) -> None:
+    """Write an output that is text, as `sealed` does."""
     with sealed(path) as file:
         file.write(text.encode())
 
@@ -94,5 +101,6 @@ def set_aside_damaged(paths: Iterable[Path]) -> None:
         if path.exists() and not (seal.exists() and seal.read_bytes() == _checksum(path)):
             kept = path.replace(path.with_name(f"{path.name}.damaged"))
             say(
-                f"{path} is damaged or was changed, and will be made again (the old one is now {kept.name})"
+                f"{path} is damaged or was changed, and will be made again (the old one is now "
+                f"{kept.name})"
             )

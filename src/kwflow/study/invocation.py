@@ -20,12 +20,17 @@ NO_JOBS = """
 
 
 class Intent(NamedTuple):
+    """What a call of Snakemake is for."""
+
     running: bool  # not so for a dry run, --lint, --report and the like, which must change nothing
     local: bool  # the jobs run on this machine
 
 
 def intent(started_in: str) -> Intent:
-    """Snakemake chooses its executor only after it has read the Snakefile."""
+    """Find out from the command line what this call is for.
+
+    Snakemake chooses its executor only after it has read the Snakefile.
+    """
     from snakemake import cli
 
     if "snakemake" not in sys.argv[0]:  # called through its Python interface
@@ -43,18 +48,20 @@ def intent(started_in: str) -> Intent:
 
 def given_config_files() -> list[str]:
     """Those after --configfile, which Snakemake reads before the Snakefile."""
-    files, listing = [], False
+    files = []
+    listing = False
     for argument in sys.argv[1:]:
         flag, _, value = argument.partition("=")
         if argument.startswith("-"):
-            listing, argument = flag in ("--configfile", "--configfiles"), value
+            listing = flag in ("--configfile", "--configfiles")
+            argument = value
         if listing and argument:
             files.append(argument)
     return files
 
 
 def allow_short_keys() -> None:
-    """Snakemake refuses `--config L=[2,4]`, because its pattern for keys needs two characters.
+    """Let `--config L=[2,4]` through, although Snakemake wants keys of two characters or more.
 
     That happens before it reads the Snakefile, so our logger plugin calls this when it is loaded.
     """
@@ -71,12 +78,12 @@ def allow_short_keys() -> None:
 
 
 def allow_spaces_in_python_path() -> None:
-    """Snakemake puts the interpreter's path into a shell command unquoted, so let it use the bare name."""
+    """Let Snakemake call Python by its bare name, since it does not quote the path."""
     if shlex.quote(sys.executable) != sys.executable:
         folder, sys.executable = os.path.split(sys.executable)
         os.environ["PATH"] = os.pathsep.join([folder, os.environ.get("PATH", "")])
 
 
 def show_package_to_conda() -> None:
-    """With --sdm conda, envs/environment.post-deploy.sh links this package into the environment."""
+    """Export the path of this package, which envs/environment.post-deploy.sh links to."""
     os.environ["KWFLOW_PACKAGE"] = str(Path(kwflow.__file__).parent)

@@ -1,4 +1,4 @@
-"""The proved optima of DOTmark that ship with kwflow, and the check of other results against them."""
+"""The proved optima of DOTmark that ship with kwflow, and the check of other results by them."""
 
 import csv
 import math
@@ -20,6 +20,8 @@ Instance = tuple[str, int, int, int, str, int]  # an L of 0 is exact
 
 
 class Comparison(NamedTuple):
+    """How the rows of a user's results compare with the stored optima."""
+
     agreeing: int
     differing: list[str]
     unknown: list[str]  # there is no optimum to compare these with
@@ -27,6 +29,7 @@ class Comparison(NamedTuple):
 
 
 def write(proved: Any, path: Path) -> None:
+    """Store the distances of proved rows."""
     table = proved.sort_values(["size", "ground", "L", "class", "first", "second"])[COLUMNS]
     text = table.assign(L=table["L"].astype(str).replace("0", "")).to_csv(
         index=False, float_format="%.12g"
@@ -44,6 +47,7 @@ def _whole(cell: str) -> int:
 
 
 def _instance(row: dict[str, str]) -> Instance:
+    """The instance that a row names, in one form whichever way it was written."""
     ground = _plain(row["ground"])
     size, first, second = (_whole(row[column]) for column in ("size", "first", "second"))
     is_exact = (
@@ -54,16 +58,18 @@ def _instance(row: dict[str, str]) -> Instance:
 
 
 def _plain(name: str) -> str:
-    """Without what differs between spellings of one name."""
+    """A name without what differs between its spellings."""
     return re.sub(r"[\W_]", "", name).casefold()
 
 
 def stored() -> dict[Instance, float]:
+    """The proved distance of each instance."""
     with STORED.open(newline="") as file:
         return {_instance(row): float(row["distance"]) for row in csv.DictReader(file)}
 
 
 def _rows(path: Path) -> list[tuple[int, dict[str, str]]]:
+    """The rows of a results file with their line numbers, by the names in its header."""
     with opened(path) as source:
         lines = [line for line in read_cells(source, Options()).lines if any(line.cells)]
     for index, line in enumerate(lines):
@@ -78,7 +84,12 @@ def _rows(path: Path) -> list[tuple[int, dict[str, str]]]:
 
 
 def compare(path: Path, tolerance: float) -> Comparison:
-    optima, agreeing, differing, unknown, not_optimal = stored(), 0, [], [], 0
+    """Compare each row that claims an optimum with the stored one, to a relative tolerance."""
+    optima = stored()
+    agreeing = 0
+    differing = []
+    unknown = []
+    not_optimal = 0
     classes = {_plain(name): name for name, *_ in optima}
     for number, row in _rows(path):
         if _plain(row.get("status", "")) not in SOLVED:
@@ -91,7 +102,10 @@ def compare(path: Path, tolerance: float) -> Comparison:
             raise InputError(
                 f"{path}: line {number}: size, first, second, L and distance must be numbers"
             ) from None
-        name = f"line {number}: {' '.join(row[column] for column in COLUMNS[:5])} L={instance[-1] or 'exact'}"
+        name = (
+            f"line {number}: {' '.join(row[column] for column in COLUMNS[:5])} "
+            f"L={instance[-1] or 'exact'}"
+        )
         if instance not in optima:
             unknown.append(name)
         elif math.isclose(value, optima[instance], rel_tol=tolerance):

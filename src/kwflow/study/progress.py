@@ -1,7 +1,7 @@
 """One progress bar for a whole run, with the time that is left.
 
-Solves differ in time by factors of a million, so each counts by its predicted seconds. The bar reads
-what the jobs have stored, which works on a cluster too.
+Solves differ in time by factors of a million, so each counts by its predicted seconds. The bar
+reads what the jobs have stored, which works on a cluster too.
 """
 
 import threading
@@ -51,7 +51,10 @@ def seconds_left(at_first: Work, now: Work, elapsed: float, cores: int) -> float
 
 
 class Bar:
-    """On a terminal it is one line that changes. In a log it is a line a minute."""
+    """The bar of one run.
+
+    On a terminal it is one line that changes, and in a log a line a minute.
+    """
 
     def __init__(self, batches: Mapping[str, Batch], cores: int) -> None:
         self.batches = dict(batches)

@@ -32,7 +32,7 @@ def one_line_errors(log: str | None = None) -> Iterator[None]:
 
 
 def check_config_files(paths: Iterable[str]) -> None:
-    """Snakemake reads a config only as UTF-8, and meets anything else with a traceback."""
+    """Refuse a config that is not UTF-8 in one line. Snakemake would give a traceback."""
     with one_line_errors():
         for path in filter(os.path.isfile, paths):
             try:
@@ -45,6 +45,8 @@ def check_config_files(paths: Iterable[str]) -> None:
 
 @dataclass
 class Study:
+    """One run: its data, its checked configuration, and its batches by name."""
+
     dataset_path: str | None
     dataset_key: str
     description: str
@@ -53,7 +55,7 @@ class Study:
     is_local: bool = True  # its jobs run on this machine, and not on a cluster
 
     def save(self) -> None:
-        """For jobs on other machines, which must not plan the run again by what they see there."""
+        """Store the study for its jobs, which must not plan it again on other machines."""
         batches = {name: batch.as_data() for name, batch in self.batches.items()}
         folder.write(folder.STUDY, json.dumps(vars(self) | {"batches": batches}))
 
@@ -65,12 +67,14 @@ class Study:
         return cls(**data, batches=batches)
 
     def histograms(self, size: int | str) -> str:
+        """The file with all histograms of one size."""
         from kwflow.study.datasets.histograms import path_of
 
         return str(path_of(self.dataset_key, size))
 
     @property
     def gallery(self) -> str:
+        """The histograms that the gallery shows: the largest of up to 128 bins a side."""
         sizes = self.config["sizes"]
         small = [size for size in sizes if size <= 128]
         return self.histograms(max(small, default=min(sizes)))
@@ -90,7 +94,10 @@ class Study:
 
     @property
     def outputs(self) -> list[str]:
-        """All of them are targets, or Snakemake would not remake a lost one whose successors are there."""
+        """All files of the run.
+
+        Each is a target, or Snakemake would not remake a lost one whose successors are there.
+        """
         made = [
             *map(self.histograms, self.config["sizes"]),
             *self.batch_files,
@@ -109,7 +116,10 @@ class Study:
 
 
 def prepare(workflow: Any, config: Mapping[str, Any]) -> Study:
-    """Called as Snakemake reads the Snakefile. It locks the folder and finds or fetches the data."""
+    """Called as Snakemake reads the Snakefile.
+
+    It locks the folder and finds or fetches the data.
+    """
     invocation.allow_spaces_in_python_path()
     invocation.show_package_to_conda()
     with one_line_errors():
@@ -170,7 +180,7 @@ def _limit_resource(workflow: Any, name: str, most: int) -> None:
 
 
 def _audit(study: Study) -> None:
-    """Before a run, set aside whatever is damaged, so that it is made again."""
+    """Set aside whatever an earlier run left damaged, so that it is made again."""
     from kwflow.study.runs import journal
 
     if folder.RUNS.exists():

@@ -1,10 +1,10 @@
 """The checker. It shares no code with any solver, and takes nothing in a solution on trust.
 
-A flow that turns one histogram into the other costs at least the optimum. A potential that falls by no
-more than the length of any arc gives at most the optimum. If the two meet, both are optimal.
+A flow that turns one histogram into the other costs at least the optimum. A potential that falls by
+no more than the length of any arc gives at most the optimum. If the two meet, both are optimal.
 
-Floats are never quite right, so whatever is forgiven is priced: mass that is out of place is charged
-for being put right, and a potential that is too steep is flattened.
+Floats are never quite right, so whatever is forgiven is priced: mass that is out of place is
+charged for being put right, and a potential that is too steep is flattened.
 """
 
 import math
@@ -40,18 +40,19 @@ class Claim(Protocol):
 
 
 def require(holds: Any, otherwise: str) -> None:
+    """Raise ProofError with that message unless a check holds."""
     if not holds:
         raise ProofError(otherwise)
 
 
 def verify(problem: Problem, solution: Claim) -> None:
     """Raise ProofError unless the solution proves its distance and its lower bound."""
-    supply, distance = problem.difference.values, solution.distance
+    supply = problem.difference.values
+    distance = solution.distance
     mu, nu = problem.masses()
-    require(
-        (abs(supply - (mu - nu)) <= 10 * NOISE * (mu + nu) + 1e-300).all(),
-        "the supply is not mu - nu",
-    )
+    rounding = 10 * NOISE * (mu + nu) + 1e-300
+    require((abs(supply - (mu - nu)) <= rounding).all(), "the supply is not mu - nu")
+    del rounding
     del mu, nu
     missing = check_flow(problem, solution)
     forgiven = PRECISION * distance + noise_at_the_poles(problem)
@@ -72,27 +73,34 @@ def verify(problem: Problem, solution: Claim) -> None:
 
 
 def noise_at_the_poles(problem: Problem) -> float:
-    """Mass moves round a pole for nothing, so its rounding need not be small beside the distance."""
+    """What the rounding of the supplies at the poles may cost.
+
+    Mass moves round a pole for nothing, so that need not be small beside the distance.
+    """
     ground = loops.ground_of(problem)
     at_poles = problem.difference.values[np.flatnonzero(abs(ground.latitudes) == 90)]
     return float(NOISE * abs(at_poles).sum() * 2 * math.pi * ground.unit)
 
 
 def check_flow(problem: Problem, solution: Claim) -> Any:
-    """The flow keeps to the graph, costs the distance, and nearly balances. Returns what is missing."""
-    supply, flow = problem.difference.values, solution.flow.tocsr()
+    """The flow keeps to the graph, costs the distance, and nearly balances.
+
+    Returns what is missing.
+    """
+    supply = problem.difference.values
+    flow = solution.flow.tocsr()
     require(
         flow.shape == (supply.size,) * 2 and (flow.data >= 0).all(),
         "the flow is misshapen or negative",
     )
     discarded = np.reshape(solution.discarded, supply.shape) if problem.unbalanced_cost else 0.0  # type: ignore[arg-type]
-    missing, costs, ground = supply - discarded, np.zeros(supply.shape), loops.ground_of(problem)
+    missing = supply - discarded
+    costs = np.zeros(supply.shape)
+    ground = loops.ground_of(problem)
     arrays = flow.indptr, flow.indices, np.asarray(flow.data, float)
     reach, is_blocked = loops.follow(*arrays, ground, solution.L is not None, missing, costs)
-    require(
-        abs(missing).sum() <= (1e-10 + NOISE * supply.size) * abs(supply).sum(),
-        "the flow does not balance",
-    )
+    forgiven_share = 1e-10 + NOISE * supply.size
+    require(abs(missing).sum() <= forgiven_share * abs(supply).sum(), "the flow does not balance")
     require(solution.L is None or reach <= solution.L, "the flow leaves the graph")
     require(not is_blocked, "the flow crosses the mask")
     cost = costs.sum() * ground.unit + (problem.unbalanced_cost or 0) * np.abs(discarded).sum()
@@ -105,7 +113,8 @@ def check_flow(problem: Problem, solution: Claim) -> Any:
 
 def cost_of_mending(problem: Problem, solution: Claim, missing: Any) -> float:
     """What it would cost, at most, to put the missing mass right."""
-    ground, price = loops.ground_of(problem), problem.unbalanced_cost
+    ground = loops.ground_of(problem)
+    price = problem.unbalanced_cost
     gathering = loops.cost_of_gathering(missing.copy(), ground) * ground.unit
     if price is None:  # each connected part balances, so nothing is left once its mass is gathered
         return gathering
@@ -117,22 +126,23 @@ def cost_of_mending(problem: Problem, solution: Claim, missing: Any) -> float:
 
 
 def proved_lower_bound(problem: Problem, solution: Claim) -> float:
-    """On the optimum of the problem's graph."""
+    """The lower bound that the potential proves for the optimum on the problem's graph."""
     require(
         solution.potential is not None,
         f"{solution.solver} gives no potentials, so optimality is unproved",
     )
-    supply, price = problem.difference.values, problem.unbalanced_cost
+    supply = problem.difference.values
+    price = problem.unbalanced_cost
     potential = np.array(solution.potential, float).reshape(supply.shape)
     require(np.isfinite(potential).all(), "a potential is not finite")
     require(
         (abs(potential) <= (price or np.inf) * (1 + PRECISION)).all(), "a potential is too large"
     )
     if solution._summands and np.array_equal(potential, np.add(*solution._summands)):
-        potential = solution._summands[
-            0
-        ].copy()  # without a constant so large that it hides the slopes
-    steepness, constant = check_slopes(problem, potential), 0.0
+        # Without its constant, which may be so large that it hides the slopes.
+        potential = solution._summands[0].copy()
+    steepness = check_slopes(problem, potential)
+    constant = 0.0
     if price is not None:
         # Each part may be raised or lowered as a whole, until it meets the price.
         for bins, surplus in problem.parts:
@@ -147,12 +157,13 @@ def proved_lower_bound(problem: Problem, solution: Claim) -> float:
 def check_slopes(problem: Problem, potential: Any) -> float:
     """The most that the potential falls along a move, over the move's length; but at least 1.
 
-    Every move between two neighbouring steps is a chain of those two. If the falls along them do not
-    settle it, the step between them is looked at. Feasibility between the occupied bins is enough too,
-    and is turned to once that is less work.
+    Every move between two neighbouring steps is a chain of those two. If the falls along them do
+    not settle it, the step between them is looked at. Feasibility between the occupied bins is
+    enough too, and is turned to once that is less work.
     """
     ground = loops.ground_of(problem)
-    supply, is_masked = problem.difference.values, problem.mask is not None
+    supply = problem.difference.values
+    is_masked = problem.mask is not None
     height, width = extent(problem)
     reach = problem.L or (1 if is_masked else max(height, width))
     work_left = (
@@ -199,7 +210,7 @@ def check_slopes(problem: Problem, potential: Any) -> float:
 
 
 def slopes_on_sphere(potential: Any, supply: Any, ground: loops.Ground) -> float:
-    """Between all bins; but between the occupied ones, if they are few on a large grid."""
+    """The steepest slope between any two bins, or between occupied ones if those are few."""
     pairs = np.count_nonzero(supply > 0) * np.count_nonzero(supply < 0)
     if supply.size > QUICKLY_CHECKED_BINS and pairs < 30 * supply.size:
         return steepest_occupied_pair(potential, supply, ground)
@@ -216,6 +227,7 @@ def extent(problem: Problem) -> Step:
 
 
 def length(problem: Problem, step: Step) -> float:
+    """The length of a step on a flat grid."""
     y, x = (abs(bins) * size for bins, size in zip(step, problem.metric.spacing, strict=True))
     return {"l1": y + x, "linf": max(y, x), "l2": math.hypot(y, x)}[problem.metric.ground]
 

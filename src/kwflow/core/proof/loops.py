@@ -25,6 +25,7 @@ class Ground(NamedTuple):
 
 
 def ground_of(problem: Problem) -> Ground:
+    """All that the compiled loops need to know about a problem's ground distance."""
     metric = problem.metric
     mask = np.ones((0, 0), bool) if problem.mask is None else np.ascontiguousarray(problem.mask)
     if isinstance(metric, Sphere):
@@ -40,6 +41,7 @@ def ground_of(problem: Problem) -> Ground:
 
 @step
 def _short_way(move: int, period: int) -> int:
+    """A move along one axis, by the shorter way round if the axis wraps."""
     if 2 * abs(move) <= period:
         return move
     return move - period if move > 0 else move + period
@@ -47,17 +49,19 @@ def _short_way(move: int, period: int) -> int:
 
 @step
 def half_sine(degrees: float) -> float:
+    """The sine of half an angle. Its square is the angle's haversine."""
     return math.sin(math.radians(degrees) / 2)
 
 
 @step
 def circle_radius(latitude: float) -> float:
+    """The radius of a parallel on the unit sphere. At a pole it is exactly 0."""
     return math.sin(math.radians(90 - abs(latitude)))
 
 
 @step
 def _great_circle(start: float, end: float, turn: float) -> float:
-    """Between two latitudes, `turn` degrees of longitude apart, in radians.
+    """The angle in radians between two latitudes that are `turn` degrees of longitude apart.
 
     The chords to the end and to its antipode meet at a right angle.
     """
@@ -71,19 +75,24 @@ def _great_circle(start: float, end: float, turn: float) -> float:
 
 @step
 def length(ground: Ground, row: int, dy: int, dx: int) -> float:
-    """Of the move from a bin in that row, by the shorter way round."""
+    """The length of a move from a bin in that row, by the shorter way round."""
     dy = _short_way(dy, ground.period_down)
     dx = _short_way(dx, ground.period_across)
     if len(ground.latitudes):
         turn = abs(dx) * ground.across
         return _great_circle(ground.latitudes[row], ground.latitudes[row + dy], turn)
     y, x = abs(dy) * ground.down, abs(dx) * ground.across
-    return y + x if ground.power == 1 else math.sqrt(y * y + x * x) if ground.power else max(y, x)
+    if ground.power == 2:
+        return math.sqrt(y * y + x * x)
+    return y + x if ground.power == 1 else max(y, x)
 
 
 @step
 def _allows(mask: Any, y: int, x: int) -> bool:
-    """Only a move along a wrapped axis leaves the grid. A negative index wraps by itself."""
+    """Whether the mask allows a bin, which may lie across a seam.
+
+    A negative index wraps by itself.
+    """
     height, width = mask.shape
     return bool(mask[y - height * (y >= height), x - width * (x >= width)])
 
@@ -135,7 +144,9 @@ def follow(
     Returns the longest step that is used, and whether the mask blocks an arc. On a flat grid, a
     multiple of a step counts as that step.
     """
-    reach, is_blocked, width = 0, False, missing.shape[1]
+    reach = 0
+    is_blocked = False
+    width = missing.shape[1]
     for y in range(missing.shape[0]):
         for x in range(width):
             for arc in range(starts[y * width + x], starts[y * width + x + 1]):
@@ -168,28 +179,35 @@ def cost_of_gathering(mass: Floats, ground: Ground) -> float:
     height, width = mass.shape
     flat = mass.ravel()
     unseen = ground.mask.flatten() if len(ground.mask) else np.ones(flat.size, np.bool_)
-    order, parent = np.empty(flat.size, np.int32), np.empty(flat.size, np.int32)
+    order = np.empty(flat.size, np.int32)
+    parent = np.empty(flat.size, np.int32)
     taken = listed = 0
     for start in range(flat.size):
-        u, entries = start, (start, start)
+        u = start
+        entries = (start, start)
         while True:
             for entry in entries:
                 if not unseen[entry]:
                     continue
-                order[listed], parent[entry], unseen[entry] = entry, u, False
+                order[listed] = entry
+                parent[entry] = u
+                unseen[entry] = False
                 listed += 1
                 first = entry - entry % width
                 for way in (-1, 1):
                     before = entry
                     v = first + _beside(width, before - first, way, ground.period_across)
                     while unseen[v]:
-                        order[listed], parent[v], unseen[v] = v, before, False
+                        order[listed] = v
+                        parent[v] = before
+                        unseen[v] = False
                         listed += 1
                         before = v
                         v = first + _beside(width, before - first, way, ground.period_across)
             if taken == listed:
                 break
-            u, taken = np.int64(order[taken]), taken + 1
+            u = np.int64(order[taken])
+            taken = taken + 1
             y = np.int64(np.uint32(u) // np.uint32(width))
             entries = (
                 u + width * (_beside(height, y, -1, ground.period_down) - y),
@@ -215,7 +233,10 @@ def _as_whole(value: float) -> int:
 def _largest_fall_along(
     here: Floats, there: Floats, ground: Ground, y: int, left: int, dy: int, dx: int
 ) -> int:
-    """Between two runs of bins. The first starts at (y, left)."""
+    """The largest fall between two runs of bins, as `_as_whole` gives it.
+
+    The first starts at (y, left).
+    """
     largest = np.int64(0)
     if not len(ground.mask):
         for x in range(min(len(here), len(there))):
@@ -262,7 +283,9 @@ def _steepest_pair(givers: Floats, takers: Floats, ground: Ground) -> float:
     round_across = ground.period_across or np.inf
     largest = np.int64(0)
     for i in range(givers.shape[1]):
-        y, x, height = givers[0, i], givers[1, i], givers[2, i]
+        y = givers[0, i]
+        x = givers[1, i]
+        height = givers[2, i]
         for j in range(takers.shape[1]):
             dy, dx = abs(y - takers[0, j]), abs(x - takers[1, j])
             down = min(dy, round_down - dy) * ground.down

@@ -1,7 +1,8 @@
 """The checker's test of a potential on the sphere, against every pair of bins.
 
 No chain of short steps stands for a long move here. So pairs are ruled out by lower bounds on their
-lengths: first whole blocks against each other, then eight pairs at a time. What is left is measured.
+lengths: first whole blocks against each other, then eight pairs at a time. What is left is
+measured.
 """
 
 import math
@@ -17,10 +18,12 @@ from kwflow.runtime.jit import compiled, kernel, step
 SIDE = lanes.WIDTH  # of a block
 SPAN = 2 * SIDE  # room for the differences of column between two blocks
 SAFETY = 1 - 1e-7  # for the rounding in a lower bound
-# The series of 2 asin(s) / s in powers of s². All terms are positive, so its start is a lower bound.
+# The series of 2 asin(s) / s in powers of s². All terms are positive, so its start is a lower
+# bound.
 SERIES = tuple(2 * SAFETY * math.comb(2 * n, n) / 4**n / (2 * n + 1) for n in range(12))
-# Over a block, the potential is north * latitude + east * longitude + rest, counted from its middle.
-# `middle` and `spread` give the range of the rest, and `low` and `high` that of the potential.
+# Over a block, the potential is north * latitude + east * longitude + rest, counted from its
+# middle. `middle` and `spread` give the range of the rest, and `low` and `high` that of the
+# potential.
 BLOCK = np.dtype([(name, "f8") for name in ("low", "high", "north", "east", "middle", "spread")])
 
 
@@ -56,9 +59,12 @@ def _cut_into_blocks(potential: Floats, ground: Ground) -> Blocks:
     block["north"] /= np.where(norths[..., -1, 0], 2 * norths[..., -1, 0], 1)
     block["east"] = np.nan_to_num((bins[..., -1] - bins[..., 0]).mean(axis=2) / (2 * easts[-1]))
     rest = bins - block["north"][..., None, None] * norths - block["east"][..., None, None] * easts
-    floor, ceiling = np.nanmin(rest, axis=(2, 3)), np.nanmax(rest, axis=(2, 3))
-    block["middle"], block["spread"] = (ceiling + floor) / 2, (ceiling - floor) / 2
-    block["low"], block["high"] = np.nanmin(bins, axis=(2, 3)), np.nanmax(bins, axis=(2, 3))
+    floor = np.nanmin(rest, axis=(2, 3))
+    ceiling = np.nanmax(rest, axis=(2, 3))
+    block["middle"] = (ceiling + floor) / 2
+    block["spread"] = (ceiling - floor) / 2
+    block["low"] = np.nanmin(bins, axis=(2, 3))
+    block["high"] = np.nanmax(bins, axis=(2, 3))
 
     differences = np.arange(-padded.shape[1], padded.shape[1] + 1)
     turns = np.sin(np.radians(differences * ground.across) / 2) ** 2
@@ -67,14 +73,16 @@ def _cut_into_blocks(potential: Floats, ground: Ground) -> Blocks:
 
 @compiled
 def _steepest_from(blocks: Blocks, ground: Ground, row: int) -> float:
-    """Between one row of blocks and all rows from there on."""
+    """The steepest slope between one row of blocks and all rows from there on, if it is above 1."""
     rows, columns = blocks.block.shape
     first_turn = blocks.potential.shape[1] - (SIDE - 1)
-    rises, scales = np.empty(SIDE * SIDE), np.empty(SIDE * SIDE)
+    rises = np.empty(SIDE * SIDE)
+    scales = np.empty(SIDE * SIDE)
     shortest = np.empty(SIDE * SIDE * SPAN)
     steepest = 1.0
     for other_row in range(row, rows):
-        own, others = blocks.block[row], blocks.block[other_row]
+        own = blocks.block[row]
+        others = blocks.block[other_row]
         least_rise, least_scale = _pair_rows(ground, row, other_row, rises, scales)
         largest_fall = _largest_fall(own, others)
         for offset in range(1 - columns, columns):
@@ -88,11 +96,13 @@ def _steepest_from(blocks: Blocks, ground: Ground, row: int) -> float:
             tangent = _tangent(blocks, math.radians(ground.across), row, other_row, offset)
             has_lengths = False
             for column in range(max(-offset, 0), min(columns - offset, columns)):
-                first, second = own[np.uint32(column)], others[np.uint32(column + offset)]
+                first = own[np.uint32(column)]
+                second = others[np.uint32(column + offset)]
                 if _is_settled(first, second, gap, tangent):
                     continue
                 if not has_lengths:
-                    gap, has_lengths = _fill_lengths(rises, scales, turns, shortest), True
+                    gap = _fill_lengths(rises, scales, turns, shortest)
+                    has_lengths = True
                 places = (row, column), (other_row, column + offset)
                 steepest = max(steepest, _try_blocks(blocks, ground, *places, shortest))
     return steepest
@@ -110,12 +120,14 @@ def _pair_rows(
         end = ground.latitudes[min(other_row * SIDE + pair % SIDE, last)]
         rises[pair] = half_sine(end - start) ** 2
         scales[pair] = circle_radius(start) * circle_radius(end)
-        least_rise, least_scale = min(least_rise, rises[pair]), min(least_scale, scales[pair])
+        least_rise = min(least_rise, rises[pair])
+        least_scale = min(least_scale, scales[pair])
     return least_rise, least_scale
 
 
 @step
 def _largest_fall(own: Any, others: Any) -> float:
+    """The widest range of the potential over two rows of blocks."""
     high, low = -np.inf, np.inf
     for column in range(len(own)):
         high = max(high, own[column].high, others[column].high)
@@ -124,7 +136,7 @@ def _largest_fall(own: Any, others: Any) -> float:
 
 
 class Tangent(NamedTuple):
-    """Between two blocks, every angle is at least `angle` plus these slopes times the offsets."""
+    """A plane below the angles between two blocks: `angle` at their middles, and its slopes."""
 
     angle: float
     first_north: float
@@ -137,12 +149,15 @@ class Tangent(NamedTuple):
 
 @step
 def _tangent(blocks: Blocks, turn: float, row: int, other_row: int, offset: int) -> Tangent:
-    """The angle is convex in its two ends as points of space, with a gradient of 1 / cos of its half.
+    """The tangent between two blocks, `offset` columns of blocks apart.
+
+    The angle is convex in its two ends as points of space, with a gradient of 1 / cos of its half.
 
     A bin lies within half of (height + width)² of the plane that touches its block's middle.
     """
     first, second = blocks.latitude[row], blocks.latitude[other_row]
-    apart, width = offset * SIDE * turn, (SIDE - 1) / 2 * turn
+    apart = offset * SIDE * turn
+    width = (SIDE - 1) / 2 * turn
     heights = blocks.height[row], blocks.height[other_row]
     scale = math.cos(first) * math.cos(second)
     across = math.sin(apart / 2) ** 2
@@ -207,10 +222,13 @@ def _try_blocks(
     second: tuple[int, int],
     shortest: Floats,
 ) -> float:
-    potential, steepest = blocks.potential, 1.0
+    """The steepest slope between two blocks, if it is above 1. `shortest` bounds their lengths."""
+    potential = blocks.potential
+    steepest = 1.0
     width = potential.shape[1]
     top, left = first[0] * SIDE, first[1] * SIDE
-    other_top, other_left = second[0] * SIDE, second[1] * SIDE
+    other_top = second[0] * SIDE
+    other_left = second[1] * SIDE
     for i in range(SIDE):
         for j in range(SIDE):
             own = lanes.repeat(potential[np.uint32(top + i), np.uint32(left + j)])
@@ -236,7 +254,8 @@ def _try_blocks(
 
 def steepest_occupied_pair(potential: Floats, supply: Floats, ground: Ground) -> float:
     """The largest fall over length from a bin that gives to one that takes, if that is above 1."""
-    givers, takers = np.argwhere(supply > 0), np.argwhere(supply < 0)
+    givers = np.argwhere(supply > 0)
+    takers = np.argwhere(supply < 0)
     return _steepest_occupied_pair(potential / ground.unit, givers, takers, ground)
 
 

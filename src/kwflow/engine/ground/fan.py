@@ -1,8 +1,8 @@
 """The stencil for a tolerance: the fewest steps between which no angle is too wide.
 
-A move between two neighbouring steps is a sum of the two, and that sum is longer by at most
-1 / cos of half their angle. So each step is shortened by that factor, and a potential that is feasible
-for the shortened steps is feasible for every move.
+A move between two neighbouring steps is a sum of the two, and that sum is longer by at most 1 / cos
+of half their angle. So each step is shortened by that factor, and a potential that is feasible for
+the shortened steps is feasible for every move.
 """
 
 import math
@@ -17,13 +17,15 @@ WIDEST_REACH = 32  # oblong bins need longer steps for the same angles
 
 
 class Fan(NamedTuple):
+    """A stencil whose steps are shortened, so that they stand for all moves."""
+
     offsets: Integers  # half the stencil, nearest steps first
     shortening: Floats  # for each step
     loss: float  # the most by which a step is shortened
 
 
 def make_fan(metric: Metric, shape: Shape, loss: float, L: int | None) -> Fan:
-    """For a flat grid. It loses no more than `loss`, unless that takes too long a step."""
+    """The fan of a flat grid. It loses no more than `loss`, unless that takes too long a step."""
     if metric.ground != "l2":
         offsets = metric.steps(shape, None)
         return Fan(offsets, np.ones(len(offsets)), 0.0)
@@ -44,7 +46,7 @@ def make_fan(metric: Metric, shape: Shape, loss: float, L: int | None) -> Fan:
 
 
 def widest_angle(loss: float) -> float:
-    """Between two neighbouring steps that lose no more."""
+    """The widest angle between two neighbouring steps that loses no more than that."""
     return 2 * math.acos(1 - loss)
 
 
@@ -54,7 +56,8 @@ def fill_quadrant(spacing: tuple[float, float], widest: float, longest: Shape) -
     def angle(step: tuple[int, int]) -> float:
         return math.atan2(step[0] * spacing[0], step[1] * spacing[1])
 
-    done, waiting = [(0, 1)], [(1, 0)]
+    done = [(0, 1)]
+    waiting = [(1, 0)]
     while waiting:
         between = done[-1][0] + waiting[-1][0], done[-1][1] + waiting[-1][1]
         fits = between[0] <= longest[0] and between[1] <= longest[1]

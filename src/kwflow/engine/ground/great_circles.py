@@ -42,14 +42,17 @@ class Globe(NamedTuple):
 
 
 def make_globe(ruler: Ruler, shape: Shape) -> Globe:
+    """Tabulate the sines that the lengths on one level of the sphere are made of."""
     sphere = ruler.metric
     assert isinstance(sphere, Sphere)
     row_of = np.arange(blocks(shape[0]) * BLOCK).clip(max=shape[0] - 1)
     halves = np.radians(sphere.latitudes[row_of]) / 2
     local_halves = np.radians(sphere.latitudes[row_of] - sphere.latitudes[0]) / 2
     rows = np.empty(len(row_of), ROW)
-    rows["sin"], rows["cos"] = np.sin(halves), np.cos(halves)
-    rows["local_sin"], rows["local_cos"] = np.sin(local_halves), np.cos(local_halves)
+    rows["sin"] = np.sin(halves)
+    rows["cos"] = np.cos(halves)
+    rows["local_sin"] = np.sin(local_halves)
+    rows["local_cos"] = np.cos(local_halves)
     rows["radius"] = sphere.cosines()[row_of]
     middle = blocks(shape[1]) * BLOCK
     turns = np.abs(sphere.fold(0, np.arange(-middle, middle + 1))[1]) * sphere.longitude_step
@@ -60,11 +63,12 @@ def make_globe(ruler: Ruler, shape: Shape) -> Globe:
 
 @step
 def angles(near: Lanes, far: Lanes) -> Lanes:
-    """From the haversines of the angles and of their supplements. The smaller has more digits."""
+    """Angles, from their haversines and those of their supplements. The smaller has more digits."""
     square = lanes.smaller(near, far)
     fourth = lanes.times(square, square)
     # Odd and even powers are summed apart, so that neither waits for the other.
-    even, odd = lanes.repeat(ARCSINE[-1]), lanes.repeat(0.0)
+    even = lanes.repeat(ARCSINE[-1])
+    odd = lanes.repeat(0.0)
     for n in range(len(ARCSINE) - 3, -1, -2):
         even = lanes.plus(lanes.times(even, fourth), lanes.repeat(ARCSINE[n]))
         odd = lanes.plus(lanes.times(odd, fourth), lanes.repeat(ARCSINE[n + 1]))
@@ -75,8 +79,9 @@ def angles(near: Lanes, far: Lanes) -> Lanes:
 
 @step
 def between_rows(globe: Globe, y: int, other_y: int) -> tuple[float, float, float]:
-    """The haversines of the difference and of the sum of two latitudes, and the weight of a turn."""
-    own, other = globe.rows[uint32(y)], globe.rows[uint32(other_y)]
+    """The haversines of the difference and the sum of two latitudes, and a turn's weight."""
+    own = globe.rows[uint32(y)]
+    other = globe.rows[uint32(other_y)]
     difference = own.local_sin * other.local_cos - own.local_cos * other.local_sin
     total = own.sin * other.cos + own.cos * other.sin
     return difference * difference, total * total, own.radius * other.radius
@@ -84,7 +89,7 @@ def between_rows(globe: Globe, y: int, other_y: int) -> tuple[float, float, floa
 
 @step
 def lengths_along(globe: Globe, y: int, other_y: int, first_dx: int) -> Lanes:
-    """In ticks, from a bin to eight that lie side by side."""
+    """The lengths in ticks from one bin to eight that lie side by side."""
     difference, total, weight = between_rows(globe, y, other_y)
     near = lanes.times(lanes.repeat(weight), lanes.load(globe.near, globe.middle + first_dx))
     far = lanes.times(lanes.repeat(weight), lanes.load(globe.far, globe.middle + first_dx))
@@ -94,7 +99,7 @@ def lengths_along(globe: Globe, y: int, other_y: int, first_dx: int) -> Lanes:
 
 @step
 def length_on_globe(globe: Globe, y: int, other_y: int, dx: int) -> float:
-    """In whole ticks, rounded up."""
+    """The length between two bins in whole ticks, rounded up."""
     difference, total, weight = between_rows(globe, y, other_y)
     near = difference + weight * globe.near[uint32(globe.middle + dx)]
     far = total + weight * globe.far[uint32(globe.middle + dx)]

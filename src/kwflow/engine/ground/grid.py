@@ -1,4 +1,8 @@
-"""How bins are numbered, and how long an arc is in the engine's integers."""
+"""How bins are numbered, and how long an arc is in the engine's integers.
+
+The simplex needs whole numbers, so lengths are counted in a tiny unit, the tick. A `Ruler` is a
+metric together with the number of ticks in one unit of its length.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -47,6 +51,8 @@ class Grid(NamedTuple):
 
 
 class Tile(NamedTuple):
+    """A rectangle of bins. `bottom` and `right` lie just outside it."""
+
     top: int
     bottom: int
     left: int
@@ -60,7 +66,7 @@ class Ruler(NamedTuple):
     ticks: float
 
     def length(self, dy: ArrayLike, dx: ArrayLike) -> Integers:
-        """On a flat grid."""
+        """The lengths of moves on a flat grid, in whole ticks."""
         dy, dx = self.metric.fold(dy, dx)
         # A multiple of a step must cost exactly that multiple, or rounding would make shortcuts.
         times = np.maximum(np.gcd(dy, dx), 1)
@@ -74,20 +80,24 @@ class Ruler(NamedTuple):
 
 
 def make_ruler(metric: Metric, shape: Shape, longest: float = 0) -> Ruler:
-    """As fine as the grid's diameter allows, or a route that is `longest`."""
+    """The finest ruler for which the grid's diameter, or a route that is `longest`, still fits."""
     span = max(max(metric.diameter(shape), longest) / metric.shortest(shape), 1)
     ticks = min(FINEST_TICKS, 2 ** math.floor(math.log2(MAX_POTENTIAL / 4 / span)))
     if ticks < COARSEST_TICKS:
         raise InputError(
-            "the grid is too long for the engine's integers, measured in its shortest move"
+            "the longest route is too many times the shortest move for the engine's integers; "
+            "use fewer bins, or bins that are nearer to square"
         )
     return Ruler(metric, ticks / metric.shortest(shape))
 
 
 @step
 def copy_arc(target: Records, source: Records) -> None:
+    """Copy one arc onto another."""
     # numba would assign a whole record byte by byte.
-    target.tail, target.head, target.length = source.tail, source.head, source.length
+    target.tail = source.tail
+    target.head = source.head
+    target.length = source.length
 
 
 def make_grid(
@@ -129,6 +139,7 @@ def make_grid(
 
 
 def blocks(bins: int) -> int:
+    """How many blocks cover that many bins of an axis."""
     return -(-bins // BLOCK)
 
 
@@ -139,7 +150,7 @@ def slots(grid: Grid) -> int:
 
 @step
 def outside_node(grid: Grid, top: int, left: int) -> np.uint32:
-    """Of the tile with that corner."""
+    """The number of the outside node of the tile with that corner."""
     return np.uint32(grid.spare + top // LEAF * ((grid.width + LEAF - 1) // LEAF) + left // LEAF)
 
 
@@ -151,7 +162,7 @@ def wrapped(place: int, bins: int) -> int:
 
 @step
 def short_way(move: int, period: int) -> int:
-    """As `Metric.fold`, for a move between two bins."""
+    """A move between two bins of an axis, by the shorter way round, as `Metric.fold` gives it."""
     return move - period * (2 * move > period) + period * (2 * move <= -period)
 
 
@@ -163,12 +174,13 @@ def row_length(grid: Grid, y: int, k: int) -> float:
 
 @step
 def step_length(grid: Grid, y: int, k: int) -> float:
+    """The length in ticks of step k, from a bin in row y."""
     return grid.steps[k].length + row_length(grid, y, k)
 
 
 @step
 def passable_bits(grid: Grid, y: int, x: int, k: int) -> int:
-    """Of the block around a bin, for step k."""
+    """One bit for each bin of the block around (y, x), set if it may take step k."""
     if not len(grid.passable):
         return -1
     return grid.passable[np.uint32(y // BLOCK), np.uint32(x // BLOCK), np.uint32(k)]
@@ -176,17 +188,19 @@ def passable_bits(grid: Grid, y: int, x: int, k: int) -> int:
 
 @step
 def may_step(grid: Grid, y: int, x: int, k: int) -> bool:
+    """Whether the mask lets a bin take step k."""
     return bool(passable_bits(grid, y, x, k) >> (y % BLOCK * BLOCK + x % BLOCK) & 1)
 
 
 @step
 def is_allowed(grid: Grid, y: int, x: int) -> bool:
+    """Whether the mask lets mass into a bin at all."""
     return may_step(grid, y, x, len(grid.steps))
 
 
 @step
 def find_step(grid: Grid, dy: int, dx: int) -> int:
-    """Its place in the stencil, or 0 if the grid is too small to have it."""
+    """The place of a step in the stencil, or 0 if the grid is too small to have it."""
     for k in range(len(grid.steps)):
         if grid.steps[k].dy == dy and grid.steps[k].dx == dx:
             return k

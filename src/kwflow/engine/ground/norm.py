@@ -1,6 +1,7 @@
 """The length of any move, eight moves at a time, for the bins that have no grid around them.
 
-A bin is a spot with three coordinates: its row, its column and 0, or on the sphere its place in space.
+A bin is a spot with three coordinates: its row, its column and 0, or on the sphere its place in
+space.
 """
 
 from typing import NamedTuple
@@ -19,7 +20,10 @@ Spots = tuple[Lanes, Lanes, Lanes]
 
 
 class Norm(NamedTuple):
-    """In ticks. With facets, a length is the largest `facet . (|dy|, |dx|)`; without, it is Euclidean."""
+    """A flat ground distance, in ticks.
+
+    With facets, a length is the largest `facet . (|dy|, |dx|)`. Without them, it is Euclidean.
+    """
 
     down: float
     across: float
@@ -29,7 +33,10 @@ class Norm(NamedTuple):
 
 
 class Ball(NamedTuple):
-    """For great circles. Spots lie on a sphere of diameter 1, where a chord is a half-sine."""
+    """The great-circle distance.
+
+    Spots lie on a sphere of diameter 1, where a chord is a half-sine.
+    """
 
     radius: float  # in ticks
 
@@ -47,6 +54,7 @@ class Chart(NamedTuple):
 
 
 def make_chart(metric: Metric, shape: Shape) -> Chart:
+    """Tabulate where the bins of a grid lie."""
     y, x = (np.arange(blocks(bins) * BLOCK).clip(max=bins - 1) for bins in shape)
     if not isinstance(metric, Sphere):
         return Chart(y.astype(float), np.ones(len(y)), x.astype(float), np.zeros(len(x)))
@@ -63,6 +71,7 @@ def quadrant_of(shape: Shape, L: int) -> Integers:
 
 
 def make_norm(metric: Metric, shape: Shape, L: int | None, ticks: float) -> Norm | Ball:
+    """The lengths of a task in ticks. With a finite L, they are those of routes on G_L."""
     if isinstance(metric, Sphere):
         return Ball(metric.radius * ticks)
     down, across = (size * ticks for size in metric.spacing)
@@ -83,6 +92,7 @@ def make_norm(metric: Metric, shape: Shape, L: int | None, ticks: float) -> Norm
 
 @step
 def _apart(a: Lanes, b: Lanes, period: float) -> Lanes:
+    """How far apart two rows or columns are, by the shorter way round."""
     direct = lanes.absolute(lanes.minus(a, b))
     return lanes.smaller(direct, lanes.minus(lanes.repeat(period), direct))
 
@@ -97,7 +107,8 @@ def _flat_lengths(norm: Norm, starts: Spots, ends: Spots) -> Lanes:
         return lanes.root(lanes.plus(lanes.times(dy, dy), lanes.times(dx, dx)))
     longest = lanes.repeat(0.0)
     for k in range(len(norm.facets)):
-        down, across = lanes.repeat(norm.facets[k, 0]), lanes.repeat(norm.facets[k, 1])
+        down = lanes.repeat(norm.facets[k, 0])
+        across = lanes.repeat(norm.facets[k, 1])
         longest = lanes.larger(longest, lanes.plus(lanes.times(dy, down), lanes.times(dx, across)))
     return longest
 

@@ -7,17 +7,19 @@ from kwflow.runtime.jit import step
 
 @step
 def closes_down(grid: Grid, tile: Tile) -> bool:
+    """Whether the rows wrap, and the tile has all of them."""
     return (grid.ghost_rows > 0) & (tile.bottom - tile.top == grid.height)
 
 
 @step
 def closes_across(grid: Grid, tile: Tile) -> bool:
+    """Whether the columns wrap, and the tile has all of them."""
     return (grid.ghost_columns > 0) & (tile.right - tile.left == grid.width)
 
 
 @step
 def copy_to_ghosts(potential: Floats, grid: Grid, tile: Tile) -> None:
-    """Only to those that the tile's arcs reach, since other tiles may be at work."""
+    """Refresh the ghosts that the tile's arcs reach. Others are left to the tiles that own them."""
     bottom = tile.bottom
     if closes_down(grid, tile):
         bottom += grid.ghost_rows
@@ -26,7 +28,8 @@ def copy_to_ghosts(potential: Floats, grid: Grid, tile: Tile) -> None:
                 potential[u + grid.height * grid.stride] = potential[u]
     if closes_across(grid, tile):
         for y in range(tile.top, bottom):
-            first, end = y * grid.stride, y * grid.stride + grid.width
+            first = y * grid.stride
+            end = y * grid.stride + grid.width
             for x in range(grid.ghost_columns):
                 potential[end + x] = potential[first + x]
             # Those on the left lie at the end of the row above. No step goes left within a row.

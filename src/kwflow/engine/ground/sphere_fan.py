@@ -24,7 +24,7 @@ MOST_LOSS = 2  # times the usual; beside a wider angle, a step is shortened no f
 
 
 def fan_for_tiles(ruler: Ruler, shape: Shape, reach: int) -> Stencil:
-    """At true lengths, for an exact solve."""
+    """The stencil of an exact solve, at true lengths."""
     return _fans(ruler, shape, TILE_ANGLE, (reach, max(reach, TILE_COLUMNS)), most_loss=0.0)
 
 
@@ -48,6 +48,7 @@ def bin_shapes(sphere: Sphere) -> Floats:
 
 
 def _fans(ruler: Ruler, shape: Shape, widest: float, reach: Shape, most_loss: float) -> Stencil:
+    """The steps of all rows together. Each row has lengths only for those of its own fan."""
     sphere = ruler.metric
     assert isinstance(sphere, Sphere)
     extent = sphere.extent(shape)

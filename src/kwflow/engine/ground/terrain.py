@@ -1,4 +1,8 @@
-"""Which arcs exist, and how long they are. Every route through the engine asks here."""
+"""Which arcs exist, and how long they are. Every route through the engine asks here.
+
+A `Terrain` is one level of the grid with all that shapes its graph: the ground distance, any
+wrapped axes, the mask and the unbalanced cost.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -21,7 +25,9 @@ class Stencil(NamedTuple):
 
 
 def stencil_on_sphere(ruler: Ruler, offsets: Integers, factors: Floats | float = 1.0) -> Stencil:
-    """With each length times its factor, by step and row. An infinite factor leaves a step out.
+    """A stencil whose lengths are the true ones times `factors`, by step and row.
+
+    An infinite factor leaves that step out of that row.
 
     Lengths are rounded down, and those of longer arcs up, so that no rounding makes a shortcut.
     """
@@ -40,9 +46,9 @@ def stencil_on_sphere(ruler: Ruler, offsets: Integers, factors: Floats | float =
 class Terrain:
     """One level of a grid, with the means to make its stencil.
 
-    If `outside` is not 0, every bin is joined at that cost to a node outside the grid, which takes or
-    gives any mass. A mask needs it too: it holds together the parts of a tile that are cut off, at a
-    cost that no route can reach.
+    If `outside` is not 0, every bin is joined at that cost to a node outside the grid, which takes
+    or gives any mass. A mask needs it too: it holds together the parts of a tile that are cut off,
+    at a cost that no route can reach.
     """
 
     shape: Shape
@@ -61,7 +67,7 @@ class Terrain:
         return isinstance(self.ruler.metric, Sphere)
 
     def coarser(self) -> "Terrain":
-        """For bins of twice the size, in units of twice the length."""
+        """The level whose bins are twice as large, in units of twice the length."""
         return replace(
             self,
             shape=((self.shape[0] + 1) // 2, (self.shape[1] + 1) // 2),
@@ -72,6 +78,7 @@ class Terrain:
 
     @cached_property
     def grid(self) -> Grid:
+        """The level in the form that compiled code takes."""
         offsets, lengths = self.make_stencil(self.ruler, self.shape)
         fitting = (np.abs(offsets) < self.ruler.metric.extent(self.shape)).all(axis=1)
         offsets = offsets[fitting]
@@ -90,7 +97,7 @@ class Terrain:
         )
 
     def lengths_on_sphere(self, arcs: Records) -> Integers:
-        """Of arcs that are twice those of the coarser level.
+        """The lengths of arcs that are twice those of the coarser level.
 
         Around a mask such an arc may be no step. It then stands for the two steps that it spans,
         and costs a tick more than they do, so that no optimum keeps it.

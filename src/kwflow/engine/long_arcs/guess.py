@@ -1,7 +1,7 @@
 """Guess each bin's best far partner from the partners of its neighbours.
 
-A guess is cheap, and it finds different arcs for different bins. The exact search would send them all
-to the same few bins while the potentials are still rough, and such arcs make poor pivots.
+A guess is cheap, and it finds different arcs for different bins. The exact search would send them
+all to the same few bins while the potentials are still rough, and such arcs make poor pivots.
 """
 
 from typing import NamedTuple
@@ -21,6 +21,8 @@ length_between = by_first_argument({Field: length_in_field, Globe: length_on_glo
 
 
 class Choice(NamedTuple):
+    """A partner, and by how much the arc to it is violated."""
+
     excess: float
     partner: int
 
@@ -34,6 +36,7 @@ class Seeker(NamedTuple):
 
 
 def own_places(grid: Grid) -> Integers:
+    """The first guess: each bin is its own partner."""
     y, x = np.indices((grid.height, grid.width))
     return np.asarray(y * ROW + x)
 
@@ -42,6 +45,7 @@ def own_places(grid: Grid) -> Integers:
 def _better(
     tree: Tree, grid: Grid, field: Field | Globe, seeker: Seeker, partner: int, best: Choice
 ) -> Choice:
+    """The better of the best partner so far and another one."""
     y, x, sign = seeker
     other_y, other_x = partner // ROW, partner % ROW
     own = tree.potential[uint32(y * grid.stride + x)]
@@ -53,6 +57,7 @@ def _better(
 
 @step
 def _beside(place: int, way: int, bins: int, wraps: bool) -> int:
+    """The next row or column that way, or the same one at the end of an axis."""
     return wrapped(place + way, bins) if wraps else min(max(place + way, 0), bins - 1)
 
 
@@ -60,7 +65,7 @@ def _beside(place: int, way: int, bins: int, wraps: bool) -> int:
 def _best_around(
     tree: Tree, grid: Grid, field: Field | Globe, seeker: Seeker, best: Choice
 ) -> Choice:
-    """Among the neighbours of the best partner so far."""
+    """The best among the partner so far and its eight neighbours."""
     centre_y, centre_x = best.partner // ROW, best.partner % ROW
     for dy in range(-1, 2):
         y = _beside(centre_y, dy, grid.height, grid.ghost_rows > 0)
@@ -90,7 +95,8 @@ def guess(
         y = row if ahead > 0 else grid.height - 1 - row
         for column in range(0 if tree.halt[0] else grid.width):
             x = column if ahead > 0 else grid.width - 1 - column
-            seeker, best = Seeker(y, x, sign), Choice(-np.inf, y * ROW + x)
+            seeker = Seeker(y, x, sign)
+            best = Choice(-np.inf, y * ROW + x)
             best = _better(tree, grid, field, seeker, partners[y, x], best)
             if column:
                 best = _better(tree, grid, field, seeker, partners[y, x - ahead], best)
@@ -102,7 +108,9 @@ def guess(
             best = _best_around(tree, grid, field, seeker, best)
             partners[y, x] = best.partner
             if best.excess > 0:
-                other_y, other_x, arc = best.partner // ROW, best.partner % ROW, arcs[count]
+                other_y = best.partner // ROW
+                other_x = best.partner % ROW
+                arc = arcs[count]
                 u, v = y * grid.stride + x, other_y * grid.stride + other_x
                 arc.tail, arc.head = (u, v) if sign > 0 else (v, u)
                 arc.length = length_between(field, y, other_y, other_x - x)

@@ -21,10 +21,13 @@ class Pool:
     """The first `permanent` arcs are never dropped."""
 
     def __init__(self, tree: Tree, permanent: Records) -> None:
-        self.tree, self.root = tree, uint32(np.argmax(tree.node["size"]))
-        self.arcs, self.violated = permanent, np.empty_like(permanent)
+        self.tree = tree
+        self.root = uint32(np.argmax(tree.node["size"]))
+        self.arcs = permanent
+        self.violated = np.empty_like(permanent)
         self.count = self.permanent = len(permanent)
-        self.clusters, bins = None, int(tree.node["size"][self.root])
+        self.clusters = None
+        bins = int(tree.node["size"][self.root])
         if bins >= CLUSTERED_BINS:
             self.clusters = make_clusters(np.zeros(len(tree.node), np.uint32), bins)
             cut_into_clusters(tree, self.clusters, self.root, True)
@@ -36,7 +39,8 @@ class Pool:
             larger.view(np.uint8)[: self.count * ARC.itemsize] = self.arcs[: self.count].view(
                 np.uint8
             )
-            self.arcs, self.violated = larger, np.empty_like(larger)
+            self.arcs = larger
+            self.violated = np.empty_like(larger)
         return self.arcs[self.count : self.count + extra]
 
     def add_partners(self, excess: Floats, partner: Records, least: float) -> None:
@@ -66,6 +70,7 @@ def _add_partners(
     partner: Records,
     least: float,
 ) -> int:
+    """Add the arcs that a search found, each only once, and return the new count."""
     kept = permanent
     for i in range(permanent, count):
         found_again = False
@@ -87,6 +92,7 @@ def _add_partners(
 
 @kernel
 def _drop_slack(tree: Tree, arcs: Records, permanent: int, slack: float) -> int:
+    """Keep only the arcs that are nearly tight, and return their count."""
     kept = permanent
     for i in range(permanent, len(arcs)):
         is_tight = (
@@ -99,6 +105,7 @@ def _drop_slack(tree: Tree, arcs: Records, permanent: int, slack: float) -> int:
 
 @kernel
 def _drain(tree: Tree, root: np.uint32, arcs: Records, violated: Records) -> None:
+    """Pivot on the violated arcs of the pool until it has none."""
     pivots = 1
     while pivots:
         count = int64(0)
@@ -116,7 +123,8 @@ def _drain_in_clusters(
     """Go round the pool, pivoting after each chunk, until a whole round finds nothing."""
     start = clean = 0
     while clean < len(arcs):
-        count, chunk = int64(0), arcs[start : start + CHUNK]
+        count = int64(0)
+        chunk = arcs[start : start + CHUNK]
         for i in range(uint32(len(chunk))):
             arc = chunk[i]
             if (

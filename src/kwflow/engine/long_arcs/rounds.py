@@ -1,4 +1,4 @@
-"""Arcs beyond the stencil: guess them, pool them, and let a search of all pairs have the last word."""
+"""Arcs beyond the stencil: guess them, pool them, and end with a search of all pairs."""
 
 from collections.abc import Iterator
 
@@ -17,22 +17,22 @@ from kwflow.engine.workers import Workers
 
 PER_BIN = 4  # arcs that a search brings in for each bin
 # In bins: a search also brings in arcs this close to tight, and the pool drops arcs this slack.
-NEARLY_TIGHT, GONE_SLACK = 1e-3, 1e-2
+NEARLY_TIGHT = 1e-3
+GONE_SLACK = 1e-2
 FEW_GUESSES = 0.01  # for each bin; when guessing finds fewer violated arcs, it is time to search
 FEWEST_GUESSES = 500  # on a small grid, a search costs little more than a guess
 
 
 def _outside_arcs(grid: Grid) -> Records:
-    """From every bin to the outside node and back, if there is one."""
+    """The arcs from every bin to the outside node and back, if there is one."""
     if not grid.outside:
         return np.empty(0, ARC)
     bins = unpadded(grid, np.arange(grid.spare)).ravel()
-    outside, arcs = np.full(bins.size, grid.spare), np.empty(2 * bins.size, ARC)
-    arcs["tail"], arcs["head"], arcs["length"] = (
-        np.append(bins, outside),
-        np.append(outside, bins),
-        grid.outside,
-    )
+    outside = np.full(bins.size, grid.spare)
+    arcs = np.empty(2 * bins.size, ARC)
+    arcs["tail"] = np.append(bins, outside)
+    arcs["head"] = np.append(outside, bins)
+    arcs["length"] = grid.outside
     return arcs
 
 
@@ -40,24 +40,32 @@ class LongArcs:
     """The long arcs of one level, which span up to `reach` rows and columns of a flat grid."""
 
     def __init__(self, tree: Tree, terrain: Terrain, reach: int, workers: Workers) -> None:
-        self.tree, self.terrain, self.workers = tree, terrain, workers
-        self.grid, self.ruler = terrain.grid, terrain.ruler
+        self.tree = tree
+        self.terrain = terrain
+        self.workers = workers
+        self.grid = terrain.grid
+        self.ruler = terrain.ruler
         self.field: Field | Globe
         if terrain.is_sphere:
             self.field = make_globe(self.ruler, terrain.shape)
         else:
             self.field = make_field(self.grid, self.ruler, reach)
         self.pool = Pool(tree, _outside_arcs(self.grid))
-        self.downhill, self.uphill = own_places(self.grid), own_places(self.grid)
+        self.downhill = own_places(self.grid)
+        self.uphill = own_places(self.grid)
         self.ahead = 1
         self.bins = self.grid.height * self.grid.width
         self.unit = min(self.ruler.metric.spacing) * self.ruler.ticks
 
     def guess_rounds(self, enough: float = FEW_GUESSES) -> Iterator[int]:
-        """Improve the tree by guessing. After each round, yield how many violated arcs it had found."""
+        """Improve the tree by guessing.
+
+        After each round, yield how many violated arcs it had found.
+        """
         found = self.bins
         while found > max(enough * self.bins, min(FEWEST_GUESSES, self.bins / 8)):
-            before, self.ahead = self.pool.count, -self.ahead
+            before = self.pool.count
+            self.ahead = -self.ahead
             for partners, sign in ((self.downhill, 1), (self.uphill, -1)):
                 room = self.pool.room(self.bins)
                 self.pool.count += guess(
@@ -68,7 +76,10 @@ class LongArcs:
             yield found
 
     def rounds(self) -> Iterator[int]:
-        """Like `guess_rounds`, but it ends only when no arc within reach is violated."""
+        """Guess and search in turn, until no arc within reach is violated.
+
+        After each round, yield how many violated arcs it had found.
+        """
         least = -float(round(NEARLY_TIGHT * self.unit))
         while True:
             yield from self.guess_rounds()
@@ -81,7 +92,10 @@ class LongArcs:
             yield found
 
     def feasible_potential(self) -> Floats:
-        """The greatest potential below the tree's that no pair of bins violates. It proves a lower bound."""
+        """The greatest potential below the tree's that no pair of bins violates.
+
+        It proves a lower bound.
+        """
         potential = unpadded(self.grid, self.tree.potential)
         if isinstance(self.field, Globe):
             return lowered_on_globe(potential, self.terrain, self.workers)

@@ -1,8 +1,8 @@
 """Find each bin's best partners among all bins, while looking at few of them.
 
-Over one block the potential lies close to a plane, and the Euclidean distance lies above its tangent
-plane. Together they bound the excess of every arc into the block, which rules out all blocks but those
-along the bin's line of transport.
+Over one block the potential lies close to a plane, and the Euclidean distance lies above its
+tangent plane. Together they bound the excess of every arc into the block, which rules out all
+blocks but those along the bin's line of transport.
 """
 
 import math
@@ -67,16 +67,17 @@ def make_field(grid: Grid, ruler: Ruler, reach: int, rounded: bool = True) -> Fi
 def best_partners(
     tree: Tree, grid: Grid, field: Field, count: int, least: float, workers: Workers
 ) -> tuple[Floats, Records]:
-    """For each bin, the `count` arcs out of it with the greatest excess: their excess, and their heads.
+    """Find the `count` arcs out of each bin with the greatest excess.
+
+    The excess of an arc is the fall of the potential along it, less its length. The result holds
+    their excess and their heads.
 
     Where fewer have an excess above `least`, the rest of the row holds `least`.
     """
     unpadded(grid, field.potential)[:] = unpadded(grid, tree.potential)
     _fit_planes(grid, field)
-    excess, partner = (
-        np.full((slots(grid), count), least),
-        np.zeros((slots(grid), count), np.uint32),
-    )
+    excess = np.full((slots(grid), count), least)
+    partner = np.zeros((slots(grid), count), np.uint32)
     total = len(field.planes)
 
     def run(first: int) -> None:
@@ -99,17 +100,25 @@ def best_partners(
 
 @step
 def length_in_field(field: Field, y: int, other_y: int, dx: int) -> float:
+    """The length in ticks of a move, or infinity if it is no arc."""
     return field.lengths[uint32(abs(other_y - y) * field.row + field.middle + dx)]
 
 
 @kernel
 def _fit_planes(grid: Grid, field: Field) -> None:
-    index, potential = 0, field.potential
+    """Fit a plane to the potential of each block, and measure what it leaves."""
+    index = 0
+    potential = field.potential
     for top in range(0, grid.height, BLOCK):
         for left in range(0, grid.width, BLOCK):
-            rows, columns = min(BLOCK, grid.height - top), min(BLOCK, grid.width - left)
-            corner, plane = top * grid.stride + left, field.planes[index]
-            plane.y, plane.x, plane.floor, plane.ceiling = top + HALF, left + HALF, np.inf, -np.inf
+            rows = min(BLOCK, grid.height - top)
+            columns = min(BLOCK, grid.width - left)
+            corner = top * grid.stride + left
+            plane = field.planes[index]
+            plane.y = top + HALF
+            plane.x = left + HALF
+            plane.floor = np.inf
+            plane.ceiling = -np.inf
             down = across = 0.0
             for x in range(columns):
                 down += potential[corner + (rows - 1) * grid.stride + x] - potential[corner + x]
@@ -118,16 +127,12 @@ def _fit_planes(grid: Grid, field: Field) -> None:
                     potential[corner + y * grid.stride + columns - 1]
                     - potential[corner + y * grid.stride]
                 )
-            plane.slope_y, plane.slope_x = (
-                down / max(columns * (rows - 1), 1),
-                across / max(rows * (columns - 1), 1),
-            )
+            plane.slope_y = down / max(columns * (rows - 1), 1)
+            plane.slope_x = across / max(rows * (columns - 1), 1)
             for y in range(rows):
                 for x in range(columns):
-                    u, tilt = (
-                        corner + y * grid.stride + x,
-                        plane.slope_y * (y - HALF) + plane.slope_x * (x - HALF),
-                    )
+                    u = corner + y * grid.stride + x
+                    tilt = plane.slope_y * (y - HALF) + plane.slope_x * (x - HALF)
                     plane.floor = min(plane.floor, potential[u] - tilt)
                     plane.ceiling = max(plane.ceiling, potential[u] - tilt)
             index += 1
@@ -149,7 +154,7 @@ def _along_axis(move: float, period: int) -> tuple[float, float]:
 
 @step
 def _tangent(field: Field, dy: float, dx: float) -> tuple[float, float, float]:
-    """The length of a move, a little short to allow for rounding, and its slopes down and across."""
+    """The length of a move, a little short to allow for rounding, and its two slopes."""
     dy, leans_down = _along_axis(dy, field.periods[0])
     dx, leans_across = _along_axis(dx, field.periods[1])
     down, across = dy * field.down, dx * field.across
@@ -167,7 +172,8 @@ def _shortlist(field: Field, own: Records, least: float, listed: Records) -> int
     for i in range(len(field.planes)):
         other = field.planes[i]
         dy, dx = other.y - own.y, other.x - own.x
-        down, across = _along_axis(dy, field.periods[0])[0], _along_axis(dx, field.periods[1])[0]
+        down = _along_axis(dy, field.periods[0])[0]
+        across = _along_axis(dx, field.periods[1])[0]
         if max(abs(down), abs(across)) < field.reach + BLOCK:
             length, lean_y, lean_x = _tangent(field, dy, dx)
             tilts = abs(own.slope_y + lean_y) + abs(own.slope_x + lean_x)
@@ -182,18 +188,24 @@ def insert_partner(excess: Floats, partner: NDArray[np.uint32], value: float, v:
     """Put a partner into a list that is sorted by falling excess, in place of the last."""
     i = len(excess) - 1
     while i and excess[i - 1] < value:
-        excess[i], partner[i] = excess[i - 1], partner[i - 1]
+        excess[i] = excess[i - 1]
+        partner[i] = partner[i - 1]
         i -= 1
-    excess[i], partner[i] = value, v
+    excess[i] = value
+    partner[i] = v
 
 
 @step
 def _try_block(
     grid: Grid, field: Field, y: int, x: int, block: Records, excess: Floats, partner: Records
 ) -> None:
-    top, left, own = int64(block.y), int64(block.x), field.potential[uint32(y * grid.stride + x)]
+    """Try every bin of a block as a partner of (y, x)."""
+    top = int64(block.y)
+    left = int64(block.x)
+    own = field.potential[uint32(y * grid.stride + x)]
     top, left = top - top % BLOCK, left - left % BLOCK
-    needed, hits = lanes.repeat(own - excess[-1]), 0
+    needed = lanes.repeat(own - excess[-1])
+    hits = 0
     for row in range(BLOCK):
         length = lanes.load(field.lengths, abs(top + row - y) * field.row + field.middle + left - x)
         total = lanes.plus(lanes.load(field.potential, (top + row) * grid.stride + left), length)
@@ -220,6 +232,7 @@ def _search(
     partner: Records,
     halt: NDArray[np.uint8],
 ) -> None:
+    """Find the best partners of all bins in the blocks from `first` up to `end`."""
     for index in range(first, end):
         own = field.planes[index]
         if halt[0]:
@@ -229,7 +242,8 @@ def _search(
         for y in range(top, min(top + BLOCK, grid.height)):
             for x in range(left, min(left + BLOCK, grid.width)):
                 u = y * grid.stride + x
-                best, names = excess[u], partner[u]
+                best = excess[u]
+                names = partner[u]
                 for i in range(count):
                     other = field.planes[listed[i]]
                     length, lean_y, lean_x = _tangent(field, other.y - y, other.x - x)

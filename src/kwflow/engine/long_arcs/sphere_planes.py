@@ -1,7 +1,7 @@
 """Rule out all arcs between two blocks of the sphere at once.
 
-Over a block, the potential lies close to a plane in latitude and longitude. A great circle's length is
-a convex function of its ends in space, so it lies above its tangent plane, less a little for the
+Over a block, the potential lies close to a plane in latitude and longitude. A great circle's length
+is a convex function of its ends in space, so it lies above its tangent plane, less a little for the
 curve of the two blocks. Together they bound the excess of every arc from one block to the other.
 """
 
@@ -17,8 +17,8 @@ from kwflow.runtime import lanes
 from kwflow.runtime.jit import kernel, step
 
 HALF = (BLOCK - 1) / 2
-# potential = north * latitude + east * longitude + rest, with radians counted from the block's middle.
-# `floor` and `ceiling` bound the rest, and `low` and `high` the potential itself.
+# potential = north * latitude + east * longitude + rest, with radians counted from the block's
+# middle. `floor` and `ceiling` bound the rest, and `low` and `high` the potential itself.
 PLANE = np.dtype([(name, "f8") for name in ("high", "low", "north", "east", "floor", "ceiling")])
 
 
@@ -46,6 +46,7 @@ class Tangent(NamedTuple):
 
 
 def fit_planes(potential: Floats, ruler: Ruler) -> Planes:
+    """Fit a plane to the potential of each block, and measure what it leaves."""
     sphere = ruler.metric
     assert isinstance(sphere, Sphere)
     rows, columns = map(blocks, potential.shape)
@@ -53,12 +54,12 @@ def fit_planes(potential: Floats, ruler: Ruler) -> Planes:
     first, last = latitudes[::BLOCK], latitudes[BLOCK - 1 :: BLOCK]
     middles = (first + last) / 2
     planes = Planes(
-        np.zeros((rows, columns), PLANE),
-        middles,
-        np.abs(last - first) / 2,
-        latitudes - np.repeat(middles, BLOCK),
-        math.radians(sphere.longitude_step),
-        sphere.radius * ruler.ticks,
+        of_block=np.zeros((rows, columns), PLANE),
+        latitude=middles,
+        half_height=np.abs(last - first) / 2,
+        norths=latitudes - np.repeat(middles, BLOCK),
+        turn=math.radians(sphere.longitude_step),
+        radius=sphere.radius * ruler.ticks,
     )
     _fit(np.ascontiguousarray(potential), planes)
     return planes
@@ -72,7 +73,8 @@ def _fit(potential: Floats, planes: Planes) -> None:
             block = potential[
                 row * BLOCK : (row + 1) * BLOCK, column * BLOCK : (column + 1) * BLOCK
             ]
-            plane, (rows, columns) = planes.of_block[row, column], block.shape
+            plane = planes.of_block[row, column]
+            (rows, columns) = block.shape
             for x in range(columns if rows > 1 else 0):
                 plane.north += (block[-1, x] - block[0, x]) / ((norths[-1] - norths[0]) * columns)
             for y in range(rows if columns > 1 else 0):
@@ -83,21 +85,23 @@ def _fit(potential: Floats, planes: Planes) -> None:
                 for x in range(columns):
                     rest = block[y, x] - plane.north * norths[y]
                     rest -= plane.east * (x - HALF) * planes.turn
-                    plane.low, plane.high = (
-                        min(plane.low, block[y, x]),
-                        max(plane.high, block[y, x]),
-                    )
-                    plane.floor, plane.ceiling = min(plane.floor, rest), max(plane.ceiling, rest)
+                    plane.low = min(plane.low, block[y, x])
+                    plane.high = max(plane.high, block[y, x])
+                    plane.floor = min(plane.floor, rest)
+                    plane.ceiling = max(plane.ceiling, rest)
 
 
 @step
 def tangent_between(planes: Planes, row: int, other_row: int, offset: int) -> Tangent:
-    """From a block in one row of blocks to that in another, `offset` columns of blocks further on."""
+    """The tangent between two blocks in those rows of blocks, `offset` columns of blocks apart."""
     tail, head = planes.latitude[row], planes.latitude[other_row]
     turn = offset * BLOCK * planes.turn
-    cos_tail, sin_tail = math.cos(tail), math.sin(tail)
-    cos_head, sin_head = math.cos(head), math.sin(head)
-    cos_turn, sin_turn = math.cos(turn), math.sin(turn)
+    cos_tail = math.cos(tail)
+    sin_tail = math.sin(tail)
+    cos_head = math.cos(head)
+    sin_head = math.sin(head)
+    cos_turn = math.cos(turn)
+    sin_turn = math.sin(turn)
     # The head, as seen from the tail.
     north = cos_tail * sin_head - sin_tail * cos_head * cos_turn
     east = cos_head * sin_turn
@@ -119,7 +123,7 @@ def tangent_between(planes: Planes, row: int, other_row: int, offset: int) -> Ta
 
 @step
 def greatest_excess(tail: Records, head: Records, tangent: Tangent) -> float:
-    """Of any arc between the blocks with these two planes, at most."""
+    """An upper bound on the excess of any arc between the blocks that have these planes."""
     tilts = tangent.tail_height * abs(tail.north - tangent.tail_north)
     tilts += tangent.head_height * abs(head.north + tangent.head_north)
     tilts += tangent.width * (

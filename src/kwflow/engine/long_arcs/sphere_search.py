@@ -1,8 +1,8 @@
 """Find each bin's best partners among all bins of the sphere, while looking at few of them.
 
-Lengths depend only on two rows and a difference of columns. So all pairs of blocks that lie the same
-way share one small table of lengths, and it is filled only if the potentials of one such pair differ
-by more than the gap between them, and their planes do not rule it out.
+Lengths depend only on two rows and a difference of columns. So all pairs of blocks that lie the
+same way share one small table of lengths, and it is filled only if the potentials of one such pair
+differ by more than the gap between them, and their planes do not rule it out.
 """
 
 from typing import NamedTuple
@@ -49,7 +49,10 @@ class Relief(NamedTuple):
 def best_partners_on_globe(
     potential: Floats, terrain: Terrain, count: int, least: float, rounded: bool, workers: Workers
 ) -> tuple[Floats, Records]:
-    """As `search.best_partners`. Lengths are rounded up to whole ticks, or not at all."""
+    """Find each bin's best partners, as `search.best_partners` does on a flat grid.
+
+    Lengths are rounded up to whole ticks, or not at all.
+    """
     padding = [(0, -bins % BLOCK) for bins in potential.shape]
     at_tails = np.pad(potential, padding, constant_values=-np.inf)
     at_heads = np.pad(potential, padding, constant_values=np.inf)
@@ -57,7 +60,8 @@ def best_partners_on_globe(
     high = np.pad(planes.of_block["high"], ((0, 0), (0, lanes.WIDTH)), constant_values=-np.inf)
     low = np.pad(planes.of_block["low"], ((0, 0), (0, lanes.WIDTH)), constant_values=np.inf)
     relief = Relief(at_tails, at_heads, high, low, planes)
-    grid, globe = terrain.grid, make_globe(terrain.ruler, terrain.shape)
+    grid = terrain.grid
+    globe = make_globe(terrain.ruler, terrain.shape)
     excess = np.full((slots(grid), count), least)
     partner = np.zeros((slots(grid), count), np.uint32)
     workers.each(
@@ -86,7 +90,7 @@ def _search_from(
     partner: Records,
     halt: NDArray[np.uint8],
 ) -> None:
-    """For the bins of one row of blocks."""
+    """Find the best partners of all bins in one row of blocks."""
     planes = relief.planes.of_block
     rows, columns = planes.shape
     table = np.empty(BLOCK * BLOCK * SPAN)
@@ -111,7 +115,8 @@ def _search_from(
             gap = _gap(globe, rise + weight * least_turns[offset])
             if gap >= largest_fall:
                 continue
-            tangent, is_filled = tangent_between(relief.planes, row, other_row, offset), False
+            tangent = tangent_between(relief.planes, row, other_row, offset)
+            is_filled = False
             for first in range(max(-offset, 0), min(columns - offset, columns), lanes.WIDTH):
                 falls = lanes.minus(lanes.load(high, first), lanes.load(low, first + offset))
                 doubtful = lanes.above(falls, lanes.repeat(gap + least))
@@ -141,20 +146,23 @@ def _search_from(
 
 @step
 def _largest_fall(high: Floats, low: Floats) -> float:
+    """The most that the potential falls from one row of blocks to another."""
     highest, lowest = -np.inf, np.inf
     for column in range(len(high)):
-        highest, lowest = max(highest, high[column]), min(lowest, low[column])
+        highest = max(highest, high[column])
+        lowest = min(lowest, low[column])
     return highest - lowest
 
 
 @step
 def _nearest_rows(globe: Globe, row: int, other_row: int) -> tuple[float, float]:
-    """The least of what `between_rows` gives for a difference and a weight, over two rows of blocks."""
+    """The least difference and weight that `between_rows` gives for two rows of blocks."""
     rise = weight = 1.0
     for y in range(row * BLOCK, (row + 1) * BLOCK):
         for other_y in range(other_row * BLOCK, (other_row + 1) * BLOCK):
             difference, _, own_weight = between_rows(globe, y, other_y)
-            rise, weight = min(rise, difference), min(weight, own_weight)
+            rise = min(rise, difference)
+            weight = min(weight, own_weight)
     return rise, weight
 
 
@@ -167,11 +175,12 @@ def _gap(globe: Globe, haversine: float) -> float:
 
 @step
 def _fill(table: Floats, globe: Globe, row: int, other_row: int, offset: int) -> None:
-    """The lengths between two blocks: by row of the tail, row of the head, and difference of column."""
+    """Tabulate the lengths between two blocks, by the two rows and the difference of column."""
     first_dx = (offset - 1) * BLOCK + 1
     for i in range(BLOCK):
         for k in range(BLOCK):
-            y, other_y = row * BLOCK + i, other_row * BLOCK + k
+            y = row * BLOCK + i
+            other_y = other_row * BLOCK + k
             for part in range(0, SPAN, BLOCK):
                 lengths = lengths_along(globe, y, other_y, first_dx + part)
                 lanes.store(table, (i * BLOCK + k) * SPAN + part, lengths)
@@ -179,7 +188,7 @@ def _fill(table: Floats, globe: Globe, row: int, other_row: int, offset: int) ->
 
 @step
 def _lengths_from(table: Floats, i: int, j: int, k: int) -> lanes.Lanes:
-    """From bin (i, j) of one block to row k of the other."""
+    """The lengths from bin (i, j) of one block to row k of the other."""
     return lanes.load(table, (i * BLOCK + k) * SPAN + BLOCK - 1 - j)
 
 
@@ -196,10 +205,13 @@ def _try_blocks(
     excess: Floats,
     partner: Records,
 ) -> None:
-    width, left = needed.shape[1], tails[1] * BLOCK
+    """Try every bin of the block `heads` as a partner of each hopeful bin of the block `tails`."""
+    width = needed.shape[1]
+    left = tails[1] * BLOCK
     corner = heads[0] * BLOCK * width + heads[1] * BLOCK
     while hopeful:
-        i, j = lanes.lowest_bit(hopeful) >> 3, lanes.lowest_bit(hopeful) & 7
+        i = lanes.lowest_bit(hopeful) >> 3
+        j = lanes.lowest_bit(hopeful) & 7
         hopeful &= hopeful - 1
         totals = lanes.repeat(np.inf)
         for k in range(BLOCK):
@@ -208,7 +220,8 @@ def _try_blocks(
         if not lanes.above(lanes.repeat(needed[uint32(i), uint32(left + j)]), totals):
             continue
         y, x = tails[0] * BLOCK + i, left + j
-        u, own = y * stride + x, relief.at_tails[y, x]
+        u = y * stride + x
+        own = relief.at_tails[y, x]
         for k in range(BLOCK):
             heights = lanes.load(relief.at_heads, corner + k * width)
             totals = lanes.plus(heights, _lengths_from(table, i, j, k))

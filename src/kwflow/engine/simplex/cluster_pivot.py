@@ -21,21 +21,28 @@ from kwflow.runtime.jit import kernel, step
 
 @step
 def potential_of(tree: Tree, clusters: Clusters, u: np.uint32) -> float:
+    """A bin's potential, with the offset of its cluster."""
     return tree.potential[u] + clusters.offset[clusters.of[u]]
 
 
 @step
 def _apex(tree: Tree, clusters: Clusters, u: np.uint32, v: np.uint32) -> np.uint32:
     """Where the paths from two bins to the root meet."""
-    cluster, node = clusters.cluster, tree.node
-    ku, kv = clusters.of[u], clusters.of[v]
+    cluster = clusters.cluster
+    node = tree.node
+    ku = clusters.of[u]
+    kv = clusters.of[v]
     while ku != kv:
         if cluster[ku].size < cluster[kv].size:
-            u, ku = cluster[ku].anchor, cluster[ku].above
+            u = cluster[ku].anchor
+            ku = cluster[ku].above
         else:
-            v, kv = cluster[kv].anchor, cluster[kv].above
+            v = cluster[kv].anchor
+            kv = cluster[kv].above
     # Each walker goes up to the top, and then starts again from the other's bin. So they meet.
-    top, first, second = cluster[ku].top, u, v
+    top = cluster[ku].top
+    first = u
+    second = v
     while first != second:
         first = v if first == top else node[first].parent
         second = u if second == top else node[second].parent
@@ -46,7 +53,7 @@ def _apex(tree: Tree, clusters: Clusters, u: np.uint32, v: np.uint32) -> np.uint
 def _ratio_test(
     tree: Tree, u: np.uint32, v: np.uint32, apex: np.uint32
 ) -> tuple[int, np.uint32, bool]:
-    """As `pivot.trace`: the room, the leaving bin, and whether that is beside v.
+    """How much a push from u to v can carry, which bin's arc then leaves, and if that is beside v.
 
     Both sides are walked in one loop, so that their loads overlap. An empty arc beside u ends it.
     """
@@ -56,12 +63,14 @@ def _ratio_test(
         if u != apex:
             node = tree.node[u]
             if uint64(node.flow) < uint64(room_u):
-                room_u, leaving_u = node.flow, u
+                room_u = node.flow
+                leaving_u = u
             u = node.parent
         if v != apex:
             node = tree.node[v]
             if uint64(~node.flow) < uint64(room_v):
-                room_v, leaving_v = -node.flow, v
+                room_v = -node.flow
+                leaving_v = v
             v = node.parent
     beside_v = room_v <= room_u
     return min(room_u, room_v), leaving_v if beside_v else leaving_u, beside_v
@@ -81,6 +90,7 @@ def _push(tree: Tree, u: np.uint32, v: np.uint32, apex: np.uint32, amount: int) 
 
 @step
 def _grow(cluster: Records, k: np.uint32, stop: np.uint32, growth: int) -> None:
+    """Add to the sizes of the clusters on the path from k up to, but without, `stop`."""
     while k != stop:
         cluster[k].size += growth
         k = cluster[k].above
@@ -90,20 +100,32 @@ def _grow(cluster: Records, k: np.uint32, stop: np.uint32, growth: int) -> None:
 def _hang_clusters(
     clusters: Clusters, moved: np.uint32, bottom: np.uint32, parent: np.uint32
 ) -> None:
-    """Re-root the detached clusters under `moved` at the bin `bottom`, and hang them under `parent`."""
+    """Re-root the detached clusters under `moved` at `bottom`, and hang them on `parent`."""
     cluster = clusters.cluster
-    k, above, top, anchor = clusters.of[bottom], clusters.of[parent], bottom, parent
+    k = clusters.of[bottom]
+    above = clusters.of[parent]
+    top = bottom
+    anchor = parent
     total = size = cluster[moved].size
     while True:
         own = cluster[k]
-        old_top, old_anchor, old_above, old_size = own.top, own.anchor, own.above, own.size
+        old_top = own.top
+        old_anchor = own.anchor
+        old_above = own.above
+        old_size = own.size
         if k != moved:
             detach(cluster, k)
-        own.top, own.anchor, own.size = top, anchor, size
+        own.top = top
+        own.anchor = anchor
+        own.size = size
         attach(cluster, k, above)
         if k == moved:
             return
-        above, k, top, anchor, size = k, old_above, old_anchor, old_top, uint32(total - old_size)
+        above = k
+        k = old_above
+        top = old_anchor
+        anchor = old_top
+        size = uint32(total - old_size)
 
 
 @step
@@ -113,19 +135,27 @@ def _hang_bins(
     """Reverse the path from u up to `top`, and hang u under `parent`."""
     while True:
         node = tree.node[u]
-        old_parent, old_flow, old_length = node.parent, node.flow, node.length
+        old_parent = node.parent
+        old_flow = node.flow
+        old_length = node.length
         disown(tree, old_parent, u)
-        node.parent, node.flow, node.length = parent, flow, length
+        node.parent = parent
+        node.flow = flow
+        node.length = length
         adopt(tree, parent, u)
         if u == top:
             return
-        parent, u, flow, length = u, old_parent, -old_flow, old_length
+        parent = u
+        u = old_parent
+        flow = -old_flow
+        length = old_length
 
 
 @step
 def _pivot(
     tree: Tree, clusters: Clusters, u: np.uint32, v: np.uint32, length: int, excess: float
 ) -> None:
+    """Bring the arc from u to v into the tree. Its fall exceeds its length by `excess`."""
     cluster = clusters.cluster
     apex = _apex(tree, clusters, u, v)
     room, top, beside_v = _ratio_test(tree, u, v, apex)
@@ -146,6 +176,7 @@ def _pivot(
 
 @step
 def is_full(clusters: Clusters) -> bool:
+    """Whether there is no room for another cluster."""
     return clusters.used[0] == len(clusters.cluster)
 
 
@@ -155,11 +186,14 @@ def pivot_in_clusters(tree: Tree, clusters: Clusters, arcs: Records, count: int)
 
     It stops early if there is no room for another cluster.
     """
-    pivots, seed = 0, uint64(count)
+    pivots = 0
+    seed = uint64(count)
     while count and not tree.halt[0] and not is_full(clusters):
         seed = next_random(seed)
         arc = arcs[pick(seed, count)]
-        u, v, length = arc.tail, arc.head, arc.length
+        u = arc.tail
+        v = arc.head
+        length = arc.length
         count -= 1
         copy_arc(arc, arcs[uint32(count)])
         fall = potential_of(tree, clusters, u) - potential_of(tree, clusters, v)

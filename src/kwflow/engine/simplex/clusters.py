@@ -36,6 +36,8 @@ CLUSTER = np.dtype(
 
 
 class Clusters(NamedTuple):
+    """The clusters of one tree, and the working space to change them."""
+
     of: NDArray[np.uint32]  # by bin
     cluster: Records
     offset: Floats
@@ -46,7 +48,10 @@ class Clusters(NamedTuple):
 
 
 def make_clusters(of: NDArray[np.uint32], bins: int) -> Clusters:
-    """For a tree of up to that many bins. Trees that share no bin may share `of`."""
+    """Allocate the clusters of a tree of up to that many bins.
+
+    Trees that share no bin may share `of`.
+    """
     size = max(int(CLUSTER_SIZE * math.sqrt(bins)), 2)
     room = GROWTH * (bins // size) + 16
     order, stack = np.empty((2, bins + 2), np.uint32)
@@ -60,14 +65,18 @@ def make_clusters(of: NDArray[np.uint32], bins: int) -> Clusters:
 
 @step
 def adopt(tree: Tree, parent: np.uint32, child: np.uint32) -> None:
+    """Put a bin first among the children of another."""
     sibling = tree.last[parent]
-    tree.next[child], tree.prev[child], tree.last[parent] = sibling, NONE, child
+    tree.next[child] = sibling
+    tree.prev[child] = NONE
+    tree.last[parent] = child
     if sibling != NONE:
         tree.prev[sibling] = child
 
 
 @step
 def disown(tree: Tree, parent: np.uint32, child: np.uint32) -> None:
+    """Take a bin out of its parent's children."""
     before, after = tree.prev[child], tree.next[child]
     if before == NONE:
         tree.last[parent] = after
@@ -79,13 +88,17 @@ def disown(tree: Tree, parent: np.uint32, child: np.uint32) -> None:
 
 @step
 def attach(cluster: Records, k: np.uint32, above: np.uint32) -> None:
+    """Put a cluster first among those below another."""
     sibling = cluster[above].first
-    cluster[k].above, cluster[k].next, cluster[k].prev = above, sibling, 0
+    cluster[k].above = above
+    cluster[k].next = sibling
+    cluster[k].prev = 0
     cluster[sibling].prev = cluster[above].first = k
 
 
 @step
 def detach(cluster: Records, k: np.uint32) -> None:
+    """Take a cluster out of those below its parent."""
     before, after = cluster[k].prev, cluster[k].next
     if before:
         cluster[before].next = after
@@ -96,17 +109,24 @@ def detach(cluster: Records, k: np.uint32) -> None:
 
 @step
 def _new_cluster(tree: Tree, clusters: Clusters, top: np.uint32, offset: float) -> np.uint32:
+    """Start a cluster at the bin `top`, and return its number."""
     k = uint32(clusters.used[0])
     clusters.used[0] += 1
     record = clusters.cluster[k]
-    record.top, record.anchor, record.size, record.first = top, tree.node[top].parent, 0, 0
+    record.top = top
+    record.anchor = tree.node[top].parent
+    record.size = 0
+    record.first = 0
     clusters.offset[k] = offset
     return k
 
 
 @step
 def _list_in_preorder(tree: Tree, clusters: Clusters, root: np.uint32) -> int:
-    count, depth, stack = int64(0), int64(1), clusters.stack
+    """Fill `order` with the bins of the tree, and return their count."""
+    count = int64(0)
+    depth = int64(1)
+    stack = clusters.stack
     stack[0] = root
     while depth:
         depth -= 1
@@ -123,11 +143,15 @@ def _list_in_preorder(tree: Tree, clusters: Clusters, root: np.uint32) -> int:
 @kernel
 def cut_into_clusters(tree: Tree, clusters: Clusters, root: np.uint32, from_ring: bool) -> None:
     """Start anew, with no offsets. The tree has a ring, or else is in clusters already."""
-    order, node = clusters.order, tree.node
+    order = clusters.order
+    node = tree.node
     if from_ring:
-        count, u = int64(node[root].size), root
+        count = int64(node[root].size)
+        u = root
         for i in range(count):
-            order[i], tree.last[u], u = u, NONE, tree.next[u]
+            order[i] = u
+            tree.last[u] = NONE
+            u = tree.next[u]
         for i in range(count - 1, 0, -1):
             adopt(tree, node[order[i]].parent, order[i])
         tree.next[root] = NONE
@@ -146,7 +170,8 @@ def cut_into_clusters(tree: Tree, clusters: Clusters, root: np.uint32, from_ring
         u = order[i]
         k = clusters.of[node[u].parent]
         if node[u].size >= clusters.size:
-            above, k = k, _new_cluster(tree, clusters, u, 0.0)
+            above = k
+            k = _new_cluster(tree, clusters, u, 0.0)
             clusters.cluster[k].size = node[u].size
             attach(clusters.cluster, k, above)
         clusters.of[u] = k
@@ -159,7 +184,8 @@ def cut_into_clusters(tree: Tree, clusters: Clusters, root: np.uint32, from_ring
 @kernel
 def restore_ring(tree: Tree, clusters: Clusters, root: np.uint32) -> None:
     """Leave the clusters, whose offsets must be in the potentials by now."""
-    order, node = clusters.order, tree.node
+    order = clusters.order
+    node = tree.node
     count = _list_in_preorder(tree, clusters, root)
     order[count] = root
     for i in range(count):
@@ -184,13 +210,17 @@ def settle(tree: Tree, clusters: Clusters) -> None:
 @step
 def split(tree: Tree, clusters: Clusters, top: np.uint32) -> np.uint32:
     """The cluster whose top is this bin. If there is none, it is split off."""
-    cluster, stack, old = clusters.cluster, clusters.stack, clusters.of[top]
+    cluster = clusters.cluster
+    stack = clusters.stack
+    old = clusters.of[top]
     if cluster[old].top == top:
         return old
     new = _new_cluster(tree, clusters, top, clusters.offset[old])
-    clusters.of[top], cluster[new].family = new, cluster[old].family
+    clusters.of[top] = new
+    cluster[new].family = cluster[old].family
     stack[0] = tree.last[top]
-    size, depth = int64(1), int64(stack[0] != NONE)
+    size = int64(1)
+    depth = int64(stack[0] != NONE)
     while depth:
         depth -= 1
         u = stack[depth]
@@ -214,10 +244,12 @@ def split(tree: Tree, clusters: Clusters, top: np.uint32) -> np.uint32:
 @step
 def shift_clusters(clusters: Clusters, start: np.uint32, amount: float) -> None:
     """Add to the offsets of a cluster and of all below it."""
-    cluster, queue = clusters.cluster, clusters.stack
+    cluster = clusters.cluster
+    queue = clusters.stack
     clusters.offset[start] += amount
     queue[0] = cluster[start].first
-    taken, listed = uint32(0), uint32(queue[0] != 0)
+    taken = uint32(0)
+    listed = uint32(queue[0] != 0)
     while taken < listed:  # a queue, so that several loads are under way at once
         k = queue[taken]
         taken = uint32(taken + 1)

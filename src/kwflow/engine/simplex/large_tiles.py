@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 from kwflow.engine.ground.grid import BLOCK, Grid, Tile
 from kwflow.engine.simplex.cluster_pivot import is_full, pivot_in_clusters
 from kwflow.engine.simplex.clusters import Clusters, cut_into_clusters, make_clusters, restore_ring
-from kwflow.engine.simplex.pricing import Movement, PricingCache, Scratch, note_movement, price
+from kwflow.engine.simplex.margins import Movement, PricingCache, note_movement
+from kwflow.engine.simplex.pricing import Scratch, price
 from kwflow.engine.simplex.tree import Tree
 from kwflow.runtime import lanes
 from kwflow.runtime.jit import kernel, step
@@ -22,14 +23,15 @@ def optimise_large(
     of: NDArray[np.uint32],
     scratch: Scratch,
 ) -> None:
-    """As `pricing.optimise`, on the whole stencil."""
+    """Pivot until none of the tile's arcs is violated, as `pricing.optimise` does."""
     top = uint32(root)
     clusters = make_clusters(of, int(tree.node[root]["size"]))
     cut_into_clusters(tree, clusters, top, True)
     movement = note_movement(tree, grid, cache, tile, top)
-    while (
-        movement := _sweep(tree, grid, cache, tile, top, clusters, movement, scratch)
-    ).spread >= 0:
+    while True:
+        movement = _sweep(tree, grid, cache, tile, top, clusters, movement, scratch)
+        if movement.spread < 0:
+            break
         cut_into_clusters(tree, clusters, top, False)
     restore_ring(tree, clusters, top)
     note_movement(tree, grid, cache, tile, top)  # the margins already hold for these potentials
@@ -46,7 +48,10 @@ def _sweep(
     movement: Movement,
     scratch: Scratch,
 ) -> Movement:
-    """Price and pivot until the clusters must be cut anew. At the optimum, the spread is negative."""
+    """Price and pivot until the clusters must be cut anew.
+
+    At the optimum, the spread is negative.
+    """
     _note_families(grid, cache, tile, clusters)
     while not is_full(clusters):
         count = price(tree, grid, cache, tile, root, len(grid.steps), movement, scratch)
@@ -58,6 +63,7 @@ def _sweep(
 
 @step
 def _note_families(grid: Grid, cache: PricingCache, tile: Tile, clusters: Clusters) -> None:
+    """Record for each block which families of clusters have a bin in it."""
     for top in range(tile.top, tile.bottom, BLOCK):
         for left in range(tile.left, tile.right, BLOCK):
             families = 0
@@ -87,7 +93,8 @@ def _settle_offsets(
                 u = y * grid.stride + left
                 change = lanes.gather(clusters.offset, clusters.of, u)
                 lanes.store(tree.potential, u, lanes.plus(lanes.load(tree.potential, u), change))
-                least, most = lanes.smaller(least, change), lanes.larger(most, change)
+                least = lanes.smaller(least, change)
+                most = lanes.larger(most, change)
             block.least, block.most = lanes.smallest(least), lanes.largest(most)
             lowest, highest = min(lowest, block.least), max(highest, block.most)
     lift = clusters.offset[clusters.of[root]] if grid.outside else 0.0

@@ -1,4 +1,4 @@
-"""The pivot: bring an arc into the tree, push mass round its cycle, and drop the arc that empties."""
+"""The pivot: bring an arc into the tree, push mass round its cycle, drop the arc that empties."""
 
 from typing import NamedTuple
 
@@ -27,6 +27,7 @@ class Cycle(NamedTuple):
 
 @step
 def trace(tree: Tree, u: np.uint32, v: np.uint32) -> Cycle:
+    """Walk the cycle that an arc from u to v would close, and do the ratio test on the way."""
     room_u = room_v = UNBOUNDED
     leaving_u = leaving_v = u
     fall = arcs = 0
@@ -35,13 +36,15 @@ def trace(tree: Tree, u: np.uint32, v: np.uint32) -> Cycle:
         if tree.node[u].size < tree.node[v].size:
             node = tree.node[u]
             if uint64(node.flow) < uint64(room_u):
-                room_u, leaving_u = node.flow, u
+                room_u = node.flow
+                leaving_u = u
             fall += drop(node)
             u = node.parent
         else:
             node = tree.node[v]
             if uint64(~node.flow) < uint64(room_v):
-                room_v, leaving_v = -node.flow, v
+                room_v = -node.flow
+                leaving_v = v
             fall -= drop(node)
             v = node.parent
     # Ties go to the last arc met from the apex, which keeps the tree strongly feasible.
@@ -65,19 +68,32 @@ def exchange(
     The potentials on one side of the cut must move. If more than `patience` bins lie on the smaller
     side they are left stale, and the result is False.
     """
-    amount, gap, flow = cycle.room, length - cycle.fall, flow + cycle.room
-    top, bottom, parent = cycle.leaving, u, v
+    amount = cycle.room
+    gap = length - cycle.fall
+    flow = flow + cycle.room
+    top = cycle.leaving
+    bottom = u
+    parent = v
     if cycle.beside_v:
-        bottom, parent, amount, gap, flow = v, u, -amount, -gap, -flow
+        bottom = v
+        parent = u
+        amount = -amount
+        gap = -gap
+        flow = -flow
     moved = int64(tree.node[top].size)
     carry(tree, bottom, top, -amount, int64(0))
     carry(tree, tree.node[top].parent, cycle.apex, -amount, -moved)
     carry(tree, parent, cycle.apex, amount, moved)
     cut(tree, top)
-    start, count, absent = bottom, moved, int64(0)
+    start = bottom
+    count = moved
+    absent = int64(0)
     if 2 * moved > bins and abs(tree.potential[parent] - gap) < MOST_DRIFT:
         # The sizes above `parent` already count the subtree that is about to hang there.
-        start, count, absent, gap = parent, bins - moved, moved, -gap
+        start = parent
+        count = bins - moved
+        absent = moved
+        gap = -gap
     if count <= patience:
         shift(tree, start, count, absent, float(gap))
     hang(tree, top, bottom, parent, flow, length)
@@ -86,6 +102,7 @@ def exchange(
 
 @step
 def next_random(seed: np.uint64) -> np.uint64:
+    """The next number of a linear congruential generator."""
     return seed * uint64(6364136223846793005) + uint64(1442695040888963407)
 
 
@@ -100,18 +117,24 @@ def pivot_all(
     tree: Tree, root: np.uint32, arcs: Records, count: int, patience: int, most: int
 ) -> int:
     """Pivot on the listed arcs that are still violated, in random order, and count the pivots.
+
     It makes at most `most`.
 
-    A pivot moves at most `patience` potentials for each arc of its cycle, or else leaves them stale.
-    Potentials only sift the list and `trace` has the last word, so that costs no exactness. They are
-    right again on return.
+    A pivot moves at most `patience` potentials for each arc of its cycle, or else leaves them
+    stale. Potentials only sift the list and `trace` has the last word, so that costs no exactness.
+    They are right again on return.
     """
-    bins, pivots, fresh = int64(tree.node[root].size), 0, True
-    seed, wasted = uint64(count), 0
+    bins = int64(tree.node[root].size)
+    pivots = 0
+    fresh = True
+    seed = uint64(count)
+    wasted = 0
     while count and pivots < most and not tree.halt[0]:
         seed = next_random(seed)
         arc = arcs[pick(seed, count)]
-        u, v, length = arc.tail, arc.head, arc.length
+        u = arc.tail
+        v = arc.head
+        length = arc.length
         count -= 1
         copy_arc(arc, arcs[uint32(count)])
         fall = tree.potential[u] - tree.potential[v]
@@ -126,7 +149,8 @@ def pivot_all(
                 wasted += cycle.arcs
                 if wasted > bins:  # by now a refresh would have been the cheaper
                     set_potentials(tree, root)
-                    fresh, wasted = True, 0
+                    fresh = True
+                    wasted = 0
     if not fresh:
         set_potentials(tree, root)
     return pivots
@@ -143,7 +167,8 @@ def release(tree: Tree, u: np.uint32, v: np.uint32, length: int, flow: int) -> N
         carry(tree, u, cycle.apex, flow, int64(0))
         return
     else:
-        u, v, flow = v, u, -flow
+        u, v = v, u
+        flow = -flow
     exchange(tree, int64(UNBOUNDED), u, v, cycle, length, flow, int64(0))
 
 

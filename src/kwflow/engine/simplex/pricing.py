@@ -1,8 +1,9 @@
 """Find the violated arcs of the stencil, without storing any arc.
 
-An arc is violated when the potentials of its ends differ by more than its length. Each block of bins
-remembers, for each step, the margin by which its arcs were satisfied. If the potentials around the block
-have since moved apart by less than that margin, they are still satisfied, and are not looked at.
+An arc is violated when the potentials of its ends differ by more than its length. Each block of
+bins remembers, for each step, the margin by which its arcs were satisfied. If the potentials around
+the block have since moved apart by less than that margin, they are still satisfied, and are not
+looked at.
 """
 
 from typing import Any, NamedTuple
@@ -18,43 +19,27 @@ from kwflow.engine.ground.grid import (
     Grid,
     Records,
     Tile,
-    blocks,
     passable_bits,
     row_length,
-    slots,
     step_length,
     wrapped,
 )
 from kwflow.engine.ground.seams import closes_across, closes_down, copy_to_ghosts
+from kwflow.engine.simplex.margins import (
+    Movement,
+    PricingCache,
+    forget,
+    forget_outside,
+    note_movement,
+    spread_around,
+)
 from kwflow.engine.simplex.pivot import EAGER, pivot_all
 from kwflow.engine.simplex.tree import Tree, set_potentials
 from kwflow.runtime import lanes
 from kwflow.runtime.jit import kernel, step
 
-# `least` and `most` bound the change of the block's potentials; `margin` is the least over its steps,
-# and `outside` that of its arcs to the outside node. `families` has a bit for each family of clusters
-# that has a bin in the block.
-BLOCK_STATE = np.dtype(
-    [(name, "f8") for name in ("least", "most", "margin", "outside")] + [("families", "i8")]
-)
 FIRST_STEPS = 4  # a cold start has these, then four times as many until it has the whole stencil
 WORD = 64
-NEAR = 2  # blocks; longer steps take the movement of the whole tile for that of their surroundings
-
-
-class PricingCache(NamedTuple):
-    """What pricing remembers from one sweep to the next."""
-
-    seen: Floats  # the potentials at the last sweep
-    block: Records  # by block row and block column
-    margin: Floats  # by block row, block column and step
-
-
-class Movement(NamedTuple):
-    """Of a tile's potentials since the last sweep."""
-
-    spread: float  # how far apart they moved
-    lift: float  # the change at the outside node
 
 
 class Scratch(NamedTuple):
@@ -66,76 +51,14 @@ class Scratch(NamedTuple):
     owed: Integers  # for planting a leaf
 
 
-def make_pricing_cache(grid: Grid) -> PricingCache:
-    shape = blocks(grid.height), blocks(grid.width)
-    return PricingCache(
-        np.zeros(slots(grid)),
-        np.zeros(shape, BLOCK_STATE),
-        np.zeros((*shape, blocks(len(grid.steps)) * lanes.WIDTH)),
-    )
-
-
 def make_scratch(bins: int) -> Scratch:
+    """Allocate the working space for a tile of that many bins."""
     return Scratch(
-        np.empty(2 * bins, ARC),
-        np.zeros(BLOCK * BLOCK),
-        np.zeros(BLOCK * BLOCK),
-        np.zeros(2 * LEAF, np.int64),
+        arcs=np.empty(2 * bins, ARC),
+        excess=np.zeros(BLOCK * BLOCK),
+        choice=np.zeros(BLOCK * BLOCK),
+        owed=np.zeros(2 * LEAF, np.int64),
     )
-
-
-@step
-def forget(cache: PricingCache, tile: Tile) -> None:
-    """Have every arc that starts in the tile looked at again."""
-    for row in range(tile.top // BLOCK, (tile.bottom + BLOCK - 1) // BLOCK):
-        for column in range(tile.left // BLOCK, (tile.right + BLOCK - 1) // BLOCK):
-            cache.block[row, column].margin = -1.0
-            for k in range(cache.margin.shape[2]):
-                cache.margin[row, column, k] = -1.0
-
-
-@kernel
-def note_movement(
-    tree: Tree, grid: Grid, cache: PricingCache, tile: Tile, root: np.uint32
-) -> Movement:
-    """Record how each block's potentials moved."""
-    lowest, highest = np.inf, -np.inf
-    for top in range(tile.top, tile.bottom, BLOCK):
-        for left in range(tile.left, tile.right, BLOCK):
-            least, most = lanes.repeat(np.inf), lanes.repeat(-np.inf)
-            for y in range(top, min(top + BLOCK, tile.bottom)):
-                now = lanes.load(tree.potential, y * grid.stride + left)
-                change = lanes.minus(now, lanes.load(cache.seen, y * grid.stride + left))
-                lanes.store(cache.seen, y * grid.stride + left, now)
-                least, most = lanes.smaller(least, change), lanes.larger(most, change)
-            block = cache.block[uint32(top // BLOCK), uint32(left // BLOCK)]
-            block.least, block.most = lanes.smallest(least), lanes.largest(most)
-            lowest, highest = min(lowest, block.least), max(highest, block.most)
-    lift = tree.potential[root] - cache.seen[root]
-    cache.seen[root] = tree.potential[root]
-    return Movement(highest - lowest, lift)
-
-
-@step
-def _spread(
-    grid: Grid, cache: PricingCache, tile: Tile, top: int, left: int, overall: float
-) -> float:
-    """How far apart the potentials moved that this block's arcs can touch, at most."""
-    reach = grid.reach * BLOCK
-    is_at_side = left - reach < tile.left or left + BLOCK + reach > tile.right
-    is_at_bottom = top + BLOCK + reach > tile.bottom
-    if (
-        grid.reach > NEAR
-        or (closes_across(grid, tile) and is_at_side)
-        or (closes_down(grid, tile) and is_at_bottom)
-    ):
-        return overall
-    least, most = np.inf, -np.inf
-    for y in range(top, min(top + reach + 1, tile.bottom), BLOCK):
-        for x in range(max(left - reach, tile.left), min(left + reach + 1, tile.right), BLOCK):
-            block = cache.block[uint32(y // BLOCK), uint32(x // BLOCK)]
-            least, most = min(least, block.least), max(most, block.most)
-    return most - least
 
 
 @step
@@ -148,8 +71,9 @@ def _falls(tree: Tree, u: int, offset: int) -> Any:
 
 @step
 def _lengths_in_tile(grid: Grid, move: Records, tile: Tile, left: int) -> Any:
-    """Of a step from each column of a block. An arc that leaves the tile counts as endlessly long."""
-    x, endless = lanes.plus(lanes.positions(), lanes.repeat(left)), lanes.repeat(np.inf)
+    """The length of a step from each column of a block. It is infinite if it leaves the tile."""
+    x = lanes.plus(lanes.positions(), lanes.repeat(left))
+    endless = lanes.repeat(np.inf)
     dx = 0 if closes_across(grid, tile) else move.dx
     length = lanes.if_above(lanes.repeat(tile.left - dx), x, endless, lanes.repeat(move.length))
     return lanes.if_above(lanes.repeat(tile.right - max(dx, 0)), x, length, endless)
@@ -164,9 +88,11 @@ def _rows_in_tile(grid: Grid, move: Records, tile: Tile, top: int) -> int:
 
 @step
 def _margin(tree: Tree, grid: Grid, tile: Tile, top: int, left: int, k: int) -> float:
-    """Of one block's arcs along one step."""
-    move, start = grid.steps[uint64(k)], top * grid.stride + left
-    rows, offset = _rows_in_tile(grid, move, tile, top), move.dy * grid.stride + move.dx
+    """The least slack among one block's arcs along one step. It is negative if one is violated."""
+    move = grid.steps[uint64(k)]
+    start = top * grid.stride + left
+    rows = _rows_in_tile(grid, move, tile, top)
+    offset = move.dy * grid.stride + move.dx
     passable = passable_bits(grid, top, left, k)
     steepest = lanes.repeat(-np.inf)
     if passable == -1 and rows == BLOCK and not grid.row_lengths.size:
@@ -190,9 +116,11 @@ def _margin(tree: Tree, grid: Grid, tile: Tile, top: int, left: int, k: int) -> 
 def _note_violations(
     tree: Tree, grid: Grid, tile: Tile, top: int, left: int, k: int, scratch: Scratch
 ) -> None:
-    """Of one block's arcs along one step, where they are each bin's worst so far."""
-    move, start = grid.steps[uint64(k)], top * grid.stride + left
-    length, passable = _lengths_in_tile(grid, move, tile, left), passable_bits(grid, top, left, k)
+    """Note each of a block's arcs along one step that is the worst violation of its bin so far."""
+    move = grid.steps[uint64(k)]
+    start = top * grid.stride + left
+    length = _lengths_in_tile(grid, move, tile, left)
+    passable = passable_bits(grid, top, left, k)
     for row in range(_rows_in_tile(grid, move, tile, top)):
         slot = row * BLOCK
         falls = _falls(tree, start + row * grid.stride, move.dy * grid.stride + move.dx)
@@ -200,7 +128,8 @@ def _note_violations(
             falls = lanes.keep(passable >> slot, falls)
         if grid.row_lengths.size:
             falls = lanes.minus(falls, lanes.repeat(row_length(grid, top + row, k)))
-        excess, best = lanes.minus(falls, length), lanes.load(scratch.excess, slot)
+        excess = lanes.minus(falls, length)
+        best = lanes.load(scratch.excess, slot)
         choice = lanes.if_above(excess, best, lanes.repeat(k), lanes.load(scratch.choice, slot))
         lanes.store(scratch.choice, slot, choice)
         lanes.store(scratch.excess, slot, lanes.larger(excess, best))
@@ -222,7 +151,9 @@ def _price_block(
 
     Steps are gathered as the bits of a word, so that no branch waits for a margin.
     """
-    least, endless, zero = lanes.repeat(np.inf), lanes.repeat(np.inf), lanes.repeat(0.0)
+    least = lanes.repeat(np.inf)
+    endless = lanes.repeat(np.inf)
+    zero = lanes.repeat(0.0)
     for first in range(0, steps, WORD):
         spent = violated = 0
         for k in range(first, min(first + WORD, steps), lanes.WIDTH):
@@ -258,11 +189,13 @@ def _collect(grid: Grid, top: int, left: int, scratch: Scratch, count: int) -> i
     while violated:
         slot = lanes.lowest_bit(violated)
         violated &= violated - 1
-        k, arc = uint32(scratch.choice[uint32(slot)]), scratch.arcs[uint32(count)]
+        k = uint32(scratch.choice[uint32(slot)])
+        arc = scratch.arcs[uint32(count)]
         y, x = top + slot // BLOCK, left + slot % BLOCK
         head_y = wrapped(y + grid.steps[k].dy, grid.height)
         head_x = wrapped(x + grid.steps[k].dx, grid.width)
-        arc.tail, arc.head = y * grid.stride + x, head_y * grid.stride + head_x
+        arc.tail = y * grid.stride + x
+        arc.head = head_y * grid.stride + head_x
         arc.length = step_length(grid, y, k)
         count += 1
     return count
@@ -279,22 +212,26 @@ def _price_outside(
     scratch: Scratch,
     count: int,
 ) -> tuple[float, int]:
-    """List one block's violated arcs to the outside node. Returns their margin, and the new count."""
+    """List one block's violated arcs to the outside node.
+
+    Returns their margin, and the new count.
+    """
     allowed = passable_bits(grid, top, left, len(grid.steps))
     inside = (1 << min(BLOCK, tile.right - left)) - 1
-    level, cost, farthest = (
-        lanes.repeat(tree.potential[root]),
-        lanes.repeat(grid.outside),
-        lanes.repeat(0.0),
-    )
+    level = lanes.repeat(tree.potential[root])
+    cost = lanes.repeat(grid.outside)
+    farthest = lanes.repeat(0.0)
     for row in range(min(BLOCK, tile.bottom - top)):
         start = (top + row) * grid.stride + left
         falls = lanes.absolute(lanes.minus(lanes.load(tree.potential, start), level))
         falls = lanes.keep(allowed >> (row * BLOCK) & inside, falls)
-        farthest, violated = lanes.larger(farthest, falls), lanes.above(falls, cost)
+        farthest = lanes.larger(farthest, falls)
+        violated = lanes.above(falls, cost)
         while violated:
             arc = scratch.arcs[uint32(count)]
-            arc.tail, arc.head, arc.length = start + lanes.lowest_bit(violated), root, grid.outside
+            arc.tail = start + lanes.lowest_bit(violated)
+            arc.head = root
+            arc.length = grid.outside
             violated &= violated - 1
             count += 1
     return grid.outside - lanes.largest(farthest), count
@@ -311,7 +248,10 @@ def price(
     movement: Movement,
     scratch: Scratch,
 ) -> int:
-    """List each bin's most violated arc among the first `steps`, and its arc to the outside. Count them."""
+    """List each bin's most violated arc among the first `steps`, and its arc to the outside.
+
+    Count them.
+    """
     count = int64(0)
     copy_to_ghosts(tree.potential, grid, tile)
     for top in range(tile.top, tile.bottom, BLOCK):
@@ -324,7 +264,7 @@ def price(
                     block.outside, count = _price_outside(
                         tree, grid, tile, top, left, root, scratch, count
                     )
-            spread = _spread(grid, cache, tile, top, left, movement.spread)
+            spread = spread_around(grid, cache, tile, top, left, movement.spread)
             if spread == 0 and cache.block[row, column].margin >= 0:
                 continue
             least = _price_block(
@@ -336,17 +276,12 @@ def price(
     return count
 
 
-@step
-def forget_outside(cache: PricingCache, tile: Tile) -> None:
-    """Have every arc between the tile and the outside looked at again."""
-    for row in range(tile.top // BLOCK, (tile.bottom + BLOCK - 1) // BLOCK):
-        for column in range(tile.left // BLOCK, (tile.right + BLOCK - 1) // BLOCK):
-            cache.block[row, column].outside = -1.0
-
-
 @kernel
 def prepare(tree: Tree, cache: PricingCache, tile: Tile, changed: Tile, root: np.uint32) -> None:
-    """Before a tile is priced: its tree has changed, and so have the arcs that start in `changed`."""
+    """Get a tile ready for pricing.
+
+    Its tree has changed, and so have the arcs that start in the part `changed`.
+    """
     set_potentials(tree, root)
     forget(cache, changed)
     forget_outside(cache, tile)

@@ -1,4 +1,4 @@
-"""Solve a grid of half the size first, and let its flows say what crosses the borders of the leaves."""
+"""Solve a grid of half the size first, and let its flows say what passes between the leaves."""
 
 import math
 from collections.abc import Iterator
@@ -23,8 +23,9 @@ from kwflow.engine.ground.grid import (
 from kwflow.engine.ground.terrain import Terrain, coarsen
 from kwflow.engine.simplex import clusters
 from kwflow.engine.simplex.large_tiles import optimise_large
+from kwflow.engine.simplex.margins import make_pricing_cache
 from kwflow.engine.simplex.pivot import UNBOUNDED
-from kwflow.engine.simplex.pricing import make_pricing_cache, make_scratch
+from kwflow.engine.simplex.pricing import make_scratch
 from kwflow.engine.simplex.tree import Tree, loaded_arcs, make_tree
 from kwflow.engine.tiles.merging import NO_ARC, solve_tiles
 from kwflow.engine.tiles.schedule import area, leaf_number, merge_key, schedule, stages
@@ -45,7 +46,8 @@ def pyramid(
     while max(supply.shape) > LEAF and supply.size > bins:
         if any(0 < period < least_period for period in terrain.periods):
             break
-        supply, terrain = coarsen(supply), terrain.coarser()
+        supply = coarsen(supply)
+        terrain = terrain.coarser()
         levels.insert(0, (supply, terrain))
     return levels
 
@@ -57,7 +59,8 @@ def solve_levels(
 
     The next level starts from whatever the caller has made of the tree.
     """
-    levels, solved = pyramid(supply, terrain), None
+    levels = pyramid(supply, terrain)
+    solved = None
     for position, (level_supply, level) in enumerate(levels, 1):
         solved = solve_level(level_supply, level, solved, workers), level
         yield *solved, 2 ** (len(levels) - position)
@@ -65,11 +68,16 @@ def solve_levels(
 
 @kernel
 def _keep_crossing(coarse: Grid, arcs: Records) -> int:
-    count, stride = 0, np.uint32(coarse.stride)
+    """Move the coarse arcs that join two leaves of the finer grid to the front, and count them."""
+    count = 0
+    stride = np.uint32(coarse.stride)
     for i in range(len(arcs)):
         tail, head = arcs[i].tail, arcs[i].head
         kept = arcs[count]
-        kept.tail, kept.head, kept.length, kept.flow = tail, head, arcs[i].length, arcs[i].flow
+        kept.tail = tail
+        kept.head = head
+        kept.length = arcs[i].length
+        kept.flow = arcs[i].flow
         crosses = ((tail // stride ^ head // stride) | (tail % stride ^ head % stride)) >= LEAF // 2
         count += crosses and max(tail, head) < coarse.spare
     return count
@@ -79,10 +87,14 @@ def _keep_crossing(coarse: Grid, arcs: Records) -> int:
 def _is_passable(grid: Grid, y: int, x: int, dy: int, dx: int) -> bool:
     """Whether the mask allows a move that is a multiple of a step."""
     if dy < 0 or (dy == 0 and dx < 0):
-        y, x, dy, dx = y + dy, x + dx, -dy, -dx
+        y = y + dy
+        x = x + dx
+        dy = -dy
+        dx = -dx
     times = math.gcd(dy, dx)
     dy, dx = dy // times, dx // times
-    k, passable = find_step(grid, dy, dx), True
+    k = find_step(grid, dy, dx)
+    passable = True
     for i in range(times):
         passable &= may_step(
             grid, wrapped(y + i * dy, grid.height), wrapped(x + i * dx, grid.width), k
@@ -118,14 +130,17 @@ def _refine(
     for move in grid.steps:
         way_back += move.length * (abs(move.dy) + abs(move.dx) == 1)
     for i in range(len(arcs)):
-        tail_y, tail_x = 2 * (arcs[i].tail // coarse.stride), 2 * (arcs[i].tail % coarse.stride)
-        head_y, head_x = 2 * (arcs[i].head // coarse.stride), 2 * (arcs[i].head % coarse.stride)
+        tail_y = 2 * (arcs[i].tail // coarse.stride)
+        tail_x = 2 * (arcs[i].tail % coarse.stride)
+        head_y = 2 * (arcs[i].head // coarse.stride)
+        head_x = 2 * (arcs[i].head % coarse.stride)
         dy = short_way(head_y - tail_y, periods[0])
         dx = short_way(head_x - tail_x, periods[1])
         is_double = not (dy | dx) & 1
         real = 0
         for part in range(4):
-            fixed[4 * i + part].length, fixed[4 * i + part].flow = NO_ARC, 0
+            fixed[4 * i + part].length = NO_ARC
+            fixed[4 * i + part].flow = 0
             # An odd side ends in half a coarse bin.
             y = min(part >> 1, grid.height - 1 - max(tail_y, head_y))
             x = min(part & 1, grid.width - 1 - max(tail_x, head_x))
@@ -139,10 +154,8 @@ def _refine(
                 real += 1
         if not real:
             arc = fixed[4 * i]
-            arc.tail, arc.head = (
-                _allowed_bin(grid, tail_y, tail_x),
-                _allowed_bin(grid, head_y, head_x),
-            )
+            arc.tail = _allowed_bin(grid, tail_y, tail_x)
+            arc.head = _allowed_bin(grid, head_y, head_x)
         for part in range(max(real, 1)):
             arc = fixed[4 * i + part]
             arc.flow = (arcs[i].flow + part) // max(real, 1)
@@ -151,7 +164,10 @@ def _refine(
 
 
 def _check_range(arcs: Records, ends: tuple[Integers, ...]) -> None:
-    """A tile's flows stay below its own supply plus the fixed flows that enter it, and that must fit."""
+    """Refuse fixed flows that could overflow.
+
+    A tile's flows stay below its own supply plus the fixed flows that enter it.
+    """
     if arcs["flow"].sum(dtype=float) < UNBOUNDED / 2:
         return
     tail, head = leaf_number(*ends[:2]), leaf_number(*ends[2:])
@@ -167,8 +183,12 @@ def _check_range(arcs: Records, ends: tuple[Integers, ...]) -> None:
 def _fix_borders(
     coarse_tree: Tree, coarser: Terrain, terrain: Terrain, supply: Integers
 ) -> tuple[Records, Integers]:
-    """The fixed arcs that make every leaf balance, seam by seam with the largest flow first, and their keys."""
-    coarse, arcs = coarser.grid, loaded_arcs(coarse_tree)
+    """The fixed arcs that make every leaf balance, and the keys of the merges that free them.
+
+    They are sorted seam by seam, with the largest flow first.
+    """
+    coarse = coarser.grid
+    arcs = loaded_arcs(coarse_tree)
     arcs = arcs[: _keep_crossing(coarse, arcs)]
     ends = tuple(
         2 * axis.astype(np.int64)
@@ -193,10 +213,12 @@ def solve_level(
     grid = terrain.grid
     balanced = np.zeros(slots(grid), np.int64)
     unpadded(grid, balanced)[:] = supply
-    fixed, keys = np.empty(0, FLOW), np.empty(0, np.int64)
+    fixed = np.empty(0, FLOW)
+    keys = np.empty(0, np.int64)
     if coarser:
         fixed, keys = _fix_borders(*coarser, terrain, balanced)
-    tree, cache = make_tree(slots(grid), workers.halt), make_pricing_cache(grid)
+    tree = make_tree(slots(grid), workers.halt)
+    cache = make_pricing_cache(grid)
 
     cluster_of = np.zeros(slots(grid), np.uint32)
 

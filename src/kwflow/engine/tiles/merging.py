@@ -1,7 +1,8 @@
 """Solve small tiles alone, then merge them in pairs up to the whole grid.
 
 A small tree makes every pivot cheap. Arcs between tiles carry a fixed flow until their tiles merge.
-The last merge is the whole grid with nothing fixed, so the result is optimal whatever was fixed before.
+The last merge is the whole grid with nothing fixed, so the result is optimal whatever was fixed
+before.
 """
 
 import numpy as np
@@ -20,8 +21,9 @@ from kwflow.engine.ground.grid import (
     step_length,
 )
 from kwflow.engine.ground.seams import closes_across, closes_down
+from kwflow.engine.simplex.margins import PricingCache
 from kwflow.engine.simplex.pivot import release, reroute
-from kwflow.engine.simplex.pricing import PricingCache, Scratch, optimise, prepare
+from kwflow.engine.simplex.pricing import Scratch, optimise, prepare
 from kwflow.engine.simplex.tree import Tree, append_child, carry, chain, hang, root_of, stand_alone
 from kwflow.runtime.jit import kernel, step
 
@@ -32,9 +34,9 @@ NO_ARC = -1  # the length of a fixed flow that has no arc of its own, since the 
 def plant(tree: Tree, grid: Grid, supply: Integers, tile: Tile, owed: Integers) -> np.uint32:
     """Start a tile with a greedy tree, and return its root. `owed` is working space.
 
-    What must cross each line between two rows, or two columns, is known. Each bin passes all that it
-    holds either across or down, whichever settles more of what is still owed over that line. If it
-    can do neither, it passes it to the outside node.
+    What must cross each line between two rows, or two columns, is known. Each bin passes all that
+    it holds either across or down, whichever settles more of what is still owed over that line. If
+    it can do neither, it passes it to the outside node.
     """
     rows, columns = tile.bottom - tile.top, tile.right - tile.left
     corner = tile.top * grid.stride + tile.left
@@ -49,7 +51,8 @@ def plant(tree: Tree, grid: Grid, supply: Integers, tile: Tile, owed: Integers) 
             owed[uint32(columns + y)] += supply[u]
     for i in range(1, rows + columns):  # the columns sum to zero, so the rows start afresh
         owed[i] += owed[i - 1]
-    across, down = find_step(grid, int64(0), int64(1)), find_step(grid, int64(1), int64(0))
+    across = find_step(grid, int64(0), int64(1))
+    down = find_step(grid, int64(1), int64(0))
     root = uint32(corner + (rows - 1) * grid.stride + columns - 1)
     if grid.outside:
         root = outside_node(grid, tile.top, tile.left)
@@ -59,14 +62,17 @@ def plant(tree: Tree, grid: Grid, supply: Integers, tile: Tile, owed: Integers) 
             u = uint32(corner + y * grid.stride + x)
             if u == root or not is_allowed(grid, tile.top + y, tile.left + x):
                 continue
-            node, side, floor = tree.node[u], owed[uint32(x)], owed[uint32(columns + y)]
+            node = tree.node[u]
+            side = owed[uint32(x)]
+            floor = owed[uint32(columns + y)]
             may_cross = x < columns - 1 and may_step(grid, tile.top + y, tile.left + x, across)
             may_descend = y < rows - 1 and may_step(grid, tile.top + y, tile.left + x, down)
-            parent, node.length = root, grid.outside
+            parent = root
+            node.length = grid.outside
             if may_cross or may_descend:
-                better_across = abs(side - node.flow) - abs(side) < abs(floor - node.flow) - abs(
-                    floor
-                )
+                change_across = abs(side - node.flow) - abs(side)
+                change_down = abs(floor - node.flow) - abs(floor)
+                better_across = change_across < change_down
                 sideways = may_cross & (better_across | (not may_descend))
                 parent = uint32(u + (1 if sideways else grid.stride))
                 owed[uint32(x if sideways else columns + y)] -= node.flow
@@ -98,14 +104,18 @@ def _join_halves(tree: Tree, grid: Grid, task: Records, fixed: Records) -> np.ui
     """Hang one half on the other, by the first fixed arc or else by an empty one."""
     if task.first_arc < task.end_arc:
         arc = fixed[task.first_arc]
-        u, v, flow, length = arc.tail, arc.head, arc.flow, arc.length
+        u = arc.tail
+        v = arc.head
+        flow = arc.flow
+        length = arc.length
     else:
         down = int64(task.seam_y > task.top)
         v = uint32(task.seam_y * grid.stride + task.seam_x)
         u = uint32(v - (grid.stride if down else 1))
         flow = 0
         length = int64(step_length(grid, task.seam_y - down, find_step(grid, down, 1 - down)))
-    top, root = root_of(tree, u), root_of(tree, v)
+    top = root_of(tree, u)
+    root = root_of(tree, v)
     moved = int64(tree.node[top].size)
     hang(tree, top, u, v, flow, length)
     carry(tree, v, root, int64(0), moved)
@@ -121,7 +131,8 @@ def _merge(tree: Tree, grid: Grid, task: Records, fixed: Records) -> np.uint32:
         root = outside_node(grid, task.top, task.left)
         _join_outsides(tree, root, outside_node(grid, task.seam_y, task.seam_x))
     else:
-        root, first = _join_halves(tree, grid, task, fixed), first + 1
+        root = _join_halves(tree, grid, task, fixed)
+        first = first + 1
     for i in range(first, task.end_arc):
         if fixed[i].length != NO_ARC and not tree.halt[0]:
             release(tree, fixed[i].tail, fixed[i].head, fixed[i].length, fixed[i].flow)
@@ -168,9 +179,11 @@ def solve_tiles(
         task = tasks[i]
         tile = Tile(task.top, task.bottom, task.left, task.right)
         if task.round:
-            root, changed = _merge(tree, grid, task, fixed), _seam_surroundings(grid, task, tile)
+            root = _merge(tree, grid, task, fixed)
+            changed = _seam_surroundings(grid, task, tile)
         else:
-            root, changed = plant(tree, grid, supply, tile, scratch.owed), tile
+            root = plant(tree, grid, supply, tile, scratch.owed)
+            changed = tile
         prepare(tree, cache, tile, changed, root)
         if not optimise(tree, grid, cache, tile, root, task.round == 0, most_pivots, scratch):
             return int64(root)

@@ -1,8 +1,8 @@
 """The order in which tiles are solved and merged, and which fixed arcs each merge frees.
 
-Leaves are numbered along the Z curve. Round r merges the leaves whose numbers agree but for the last
-r bits. Sorting tasks by their last leaf, then by round, puts each one right after its two halves,
-while their bins are still in the cache.
+Leaves are numbered along the Z curve. Round r merges the leaves whose numbers agree but for the
+last r bits. Sorting tasks by their last leaf, then by round, puts each one right after its two
+halves, while their bins are still in the cache.
 """
 
 from functools import lru_cache
@@ -13,7 +13,8 @@ from kwflow.core.ground import Integers
 from kwflow.engine.ground.grid import LEAF, Records
 
 ROUND_BITS = 6
-# The second half of a merge starts at (seam_y, seam_x), and its fixed arcs are [first_arc, end_arc).
+# The second half of a merge starts at (seam_y, seam_x), and its fixed arcs are [first_arc,
+# end_arc).
 TASK = np.dtype(
     [
         (name, "i8")
@@ -34,6 +35,8 @@ TASK = np.dtype(
 
 
 def leaf_number(y: Integers, x: Integers) -> Integers:
+    """The place along the Z curve of the leaf that holds each bin."""
+
     def spaced(bits: Integers) -> Integers:
         for width, keep in ((16, 0xFFFF0000FFFF), (8, 0xFF00FF00FF00FF), (4, 0xF0F0F0F0F0F0F0F)):
             bits = (bits | bits << width) & keep
@@ -44,6 +47,7 @@ def leaf_number(y: Integers, x: Integers) -> Integers:
 
 
 def _key(leaf: Integers, rounds: Integers | int) -> Integers:
+    """The key by which the task of that round that holds a leaf is sorted."""
     return (leaf | ((1 << rounds) - 1)) << ROUND_BITS | rounds
 
 
@@ -55,6 +59,7 @@ def merge_key(tail_y: Integers, tail_x: Integers, head_y: Integers, head_x: Inte
 
 @lru_cache(maxsize=32)
 def _empty_schedule(height: int, width: int) -> Records:
+    """Every task of a grid in order, as yet without fixed arcs."""
     rounds: list[Records] = []
     tall = wide = LEAF
     half_y = half_x = 0
@@ -64,23 +69,21 @@ def _empty_schedule(height: int, width: int) -> Records:
             for axis in np.mgrid[: max(height - half_y, 0) : tall, : max(width - half_x, 0) : wide]
         )
         tasks = np.zeros(len(top), TASK)
-        tasks["round"], tasks["key"] = len(rounds), _key(leaf_number(top, left), len(rounds))
-        tasks["top"], tasks["bottom"], tasks["seam_y"] = (
-            top,
-            np.minimum(top + tall, height),
-            top + half_y,
-        )
-        tasks["left"], tasks["right"], tasks["seam_x"] = (
-            left,
-            np.minimum(left + wide, width),
-            left + half_x,
-        )
+        tasks["round"] = len(rounds)
+        tasks["key"] = _key(leaf_number(top, left), len(rounds))
+        tasks["top"] = top
+        tasks["bottom"] = np.minimum(top + tall, height)
+        tasks["seam_y"] = top + half_y
+        tasks["left"] = left
+        tasks["right"] = np.minimum(left + wide, width)
+        tasks["seam_x"] = left + half_x
         rounds.append(tasks)
         if tall >= height and wide >= width:
             tasks = np.concatenate(rounds)
             return tasks[np.argsort(tasks["key"])]
         half_y, half_x = (0, wide) if tall == wide else (tall, 0)
-        tall, wide = tall + half_y, wide + half_x
+        tall = tall + half_y
+        wide = wide + half_x
 
 
 def schedule(height: int, width: int, arc_keys: Integers) -> Records:
@@ -109,4 +112,5 @@ def stages(tasks: Records, threads: int, large_bins: int) -> list[list[Records]]
 
 
 def area(tasks: Records) -> Integers:
+    """The number of bins in the tile of each task."""
     return np.asarray((tasks["bottom"] - tasks["top"]) * (tasks["right"] - tasks["left"]))

@@ -25,12 +25,14 @@ def feasible_from_coarser(coarse: Floats, scale: float, grid: Grid, workers: Wor
 
 @step
 def _second_nearest(fine: int, coarse_bins: int, wraps: bool) -> np.uint32:
+    """The coarse row or column that lies beside a fine one, on the side away from its own."""
     place = (fine >> 1) + 2 * (fine & 1) - 1
     return np.uint32(wrapped(place, coarse_bins) if wraps else min(max(place, 0), coarse_bins - 1))
 
 
 @kernel
 def _interpolate(coarse: Floats, scale: float, grid: Grid, fine: Floats) -> None:
+    """Fill the fine potential by bilinear interpolation, in whole ticks."""
     limit = float(grid.outside) if grid.outside else np.inf
     for y in range(fine.shape[0]):
         near = coarse[y >> 1]
@@ -44,6 +46,7 @@ def _interpolate(coarse: Floats, scale: float, grid: Grid, fine: Floats) -> None
 
 @step
 def _lower_row(row: Floats, source: Floats, length: float) -> int:
+    """Lower each bin to the one in `source` plus a length, and count the bins that change."""
     lowered = 0
     for x in range(min(len(row), len(source))):
         limit = source[x] + length
@@ -54,8 +57,12 @@ def _lower_row(row: Floats, source: Floats, length: float) -> int:
 
 @step
 def _lower_along(row: Floats, length: float) -> int:
-    """In both directions. It does not branch, since either outcome is common."""
-    lowered, before = 0, row[0]
+    """Lower a row by the steps along itself, both ways.
+
+    It does not branch, since either outcome is common.
+    """
+    lowered = 0
+    before = row[0]
     for x in range(1, len(row)):
         lowered += before + length < row[x]
         before = row[x] = min(row[x], before + length)
@@ -67,6 +74,7 @@ def _lower_along(row: Floats, length: float) -> int:
 
 @step
 def _lower_by_step(row: Floats, source: Floats, dx: int, length: float, wraps: bool) -> int:
+    """Lower a row by one step from another, also across the seam."""
     lowered = 0
     for crosses_seam in range(2 if wraps and dx else 1):
         shift = dx - crosses_seam * (len(row) if dx > 0 else -len(row))
@@ -81,12 +89,14 @@ def _lower(potential: Floats, grid: Grid, changed: Integers) -> None:
     Sweeps go down and up in turn. `changed` holds the last sweep that changed each row: a row that
     has stood still since the sweep before last lowers no other.
     """
-    sweep, latest = 0, -1
+    sweep = 0
+    latest = -1
     while sweep <= latest + 2:
         sign = 1 - 2 * (sweep & 1)
         for done in range(grid.height):
             y = done if sign > 0 else grid.height - 1 - done
-            lowered, across = 0, np.inf
+            lowered = 0
+            across = np.inf
             for k in range(len(grid.steps)):
                 dy, dx = grid.steps[k].dy, grid.steps[k].dx
                 if dy > done and not grid.ghost_rows:

@@ -10,13 +10,9 @@ from kwflow.engine.ground.grid import BLOCK, LEAF, Records, blocks, make_grid
 from kwflow.engine.ground.sphere_fan import bin_shapes
 from kwflow.engine.ground.terrain import Terrain
 from kwflow.engine.windows.pieces import PIECE, Band
-from kwflow.engine.windows.window import (
-    Level,
-    Workspace,
-    improve_row,
-    make_workspace,
-    sort_by_window,
-)
+from kwflow.engine.windows.sorting import sort_by_window
+from kwflow.engine.windows.window import improve_row
+from kwflow.engine.windows.workspace import Level, Workspace, make_workspace
 from kwflow.engine.workers import Workers
 
 LEAST_PERIOD = 64  # a window and its halo must not meet round the back
@@ -64,7 +60,7 @@ def solve_leaves(terrain: Terrain, level: Level, bands: list[Band], workers: Wor
 
 
 def _edges(bins: int, period: int, window: int, halo: int, quarters: int) -> Integers:
-    """Along one axis. Where it wraps, the last windows run on into the start of the grid."""
+    """The edges of the windows along one axis. Where it wraps, the last run on past the end."""
     if not period:
         return np.union1d([0, bins], np.arange(quarters * window // 4, bins, window))
     window = min(window, period - halo)
@@ -74,7 +70,8 @@ def _edges(bins: int, period: int, window: int, halo: int, quarters: int) -> Int
 def _turns(rows: int, wraps: bool) -> list[Sequence[int]]:
     """A window reads the potential in its halo, so neighbouring rows take turns.
 
-    Round a ring the last row lies beside the first, and it may be too thin to keep two others apart.
+    Round a ring the last row lies beside the first, and it may be too thin to keep two others
+    apart.
     """
     regular = rows - 2 if wraps else rows
     return [range(0, regular, 2), range(1, regular, 2), *([row] for row in range(regular, rows))]
@@ -92,7 +89,10 @@ def _near(bands: list[Band], top: int, bottom: int, period: int) -> Records:
 
 
 def _width(terrain: Terrain, top: int, bottom: int, window: int) -> int:
-    """On the sphere, a window is about as wide on the ground as it is high."""
+    """The width of the windows in these rows.
+
+    On the sphere, they are about square on the ground.
+    """
     if not isinstance(terrain.ruler.metric, Sphere):
         return window
     narrowness = 1 / np.median(bin_shapes(terrain.ruler.metric)[top:bottom])
@@ -103,7 +103,10 @@ def _width(terrain: Terrain, top: int, bottom: int, window: int) -> int:
 def _workspace(
     terrain: Terrain, top: int, bottom: int, wide: int, near: Records, workers: Workers
 ) -> Workspace:
-    """For the windows of one row. On the sphere it has only the steps that touch that row."""
+    """The small grid for one row of windows.
+
+    On the sphere it has only the steps that touch that row.
+    """
     grid = terrain.grid
     offsets = np.column_stack((grid.steps["dy"], grid.steps["dx"]))
     lengths: Integers | Floats = grid.steps["length"]
@@ -114,7 +117,8 @@ def _workspace(
         touches[np.abs(offsets).sum(axis=1) == 1] |= rows < bottom
         lengths = np.where(touches, grid.row_lengths, np.inf)
         is_used = np.isfinite(lengths[:, max(top - reach[0], 0) : bottom]).any(axis=1)
-        offsets, lengths = offsets[is_used], lengths[is_used]
+        offsets = offsets[is_used]
+        lengths = lengths[is_used]
         of_pieces = [np.abs(near[axis]).max(initial=0) for axis in ("dy", "dx")]
         reach = np.maximum(np.abs(offsets).max(axis=0), of_pieces)
     down, across = reach.tolist()

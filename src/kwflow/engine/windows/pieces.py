@@ -33,11 +33,17 @@ def look_up(table: Floats, piece: Records) -> float:
 
 @step
 def write_piece(piece: Records, y: int, x: int, dy: int, dx: int, flow: int) -> None:
-    piece.y, piece.x, piece.dy, piece.dx, piece.flow = y, x, dy, dx, flow
+    """Fill in one piece."""
+    piece.y = y
+    piece.x = x
+    piece.dy = dy
+    piece.dx = dx
+    piece.flow = flow
 
 
 @kernel
 def cost_of(pieces: Records, table: Floats) -> float:
+    """The sum of flow times length, with lengths from a table."""
     total = 0.0
     for i in range(len(pieces)):
         total += abs(pieces[i].flow) * look_up(table, pieces[i])
@@ -45,8 +51,12 @@ def cost_of(pieces: Records, table: Floats) -> float:
 
 
 def from_tree(tree: Tree, terrain: Terrain, reach: Shape) -> Band:
-    """An arc from a coarser level is cut into steps. On the sphere, they need only be within reach."""
-    grid, arcs = terrain.grid, loaded_arcs(tree)
+    """An arc from a coarser level is cut into steps.
+
+    On the sphere, they need only be within reach.
+    """
+    grid = terrain.grid
+    arcs = loaded_arcs(tree)
     start = np.minimum(arcs["tail"], arcs["head"]).astype(np.int64)
     end = np.maximum(arcs["tail"], arcs["head"]).astype(np.int64)
     flows = np.where(arcs["tail"] == start, arcs["flow"], -arcs["flow"])
@@ -82,7 +92,7 @@ def refined(band: Band, terrain: Terrain) -> Band:
 
 @step
 def fine_ends(place: int, move: int, half: int, bins: int) -> tuple[int, int]:
-    """Along one axis: where one of the two parallel copies of a coarse piece starts and ends.
+    """Where one of the two parallel copies of a coarse piece starts and ends, along one axis.
 
     An odd side ends in half a coarse bin, where both copies coincide.
     """
@@ -93,6 +103,7 @@ def fine_ends(place: int, move: int, half: int, bins: int) -> tuple[int, int]:
 
 @step
 def _crosses(y: int, x: int, dy: int, dx: int, shape: Shape, side: int) -> bool:
+    """Whether a step joins two different squares of that side."""
     return ((y ^ wrapped(y + dy, shape[0])) | (x ^ wrapped(x + dx, shape[1]))) >= side
 
 
@@ -100,6 +111,7 @@ def _crosses(y: int, x: int, dy: int, dx: int, shape: Shape, side: int) -> bool:
 def _keep_if_crossing(
     fine: Records, count: int, piece: tuple[int, int, int, int, int], shape: Shape
 ) -> int:
+    """Append a piece if it carries mass between two leaves, and return the new count."""
     y, x, dy, dx, flow = piece
     y, x = wrapped(y, shape[0]), wrapped(x, shape[1])
     write_piece(fine[count], y, x, dy, dx, flow)
@@ -115,10 +127,14 @@ def _refine(coarse: Records, shape: Shape, periods: Shape) -> Records:
     coarse_shape = (shape[0] + 1) // 2, (shape[1] + 1) // 2
     crossing = np.empty(len(coarse), np.bool_)
     for i, piece in enumerate(coarse):
-        y, x, dy, dx = np.int64(piece.y), np.int64(piece.x), np.int64(piece.dy), np.int64(piece.dx)
+        y = np.int64(piece.y)
+        x = np.int64(piece.x)
+        dy = np.int64(piece.dy)
+        dx = np.int64(piece.dx)
         crossing[i] = _crosses(y, x, dy, dx, coarse_shape, np.int64(LEAF // 2))
     steps = 4 if (periods[0] | periods[1]) & 1 else 2
-    fine, count = np.empty(4 * steps * crossing.sum() + 1, PIECE), np.int64(0)
+    fine = np.empty(4 * steps * crossing.sum() + 1, PIECE)
+    count = np.int64(0)
     for i in np.flatnonzero(crossing):
         piece = coarse[i]
         dy, dx = np.int64(piece.dy), np.int64(piece.dx)
@@ -149,13 +165,18 @@ def list_moves(
     flows: Integers,
     discarded: Integers,
 ) -> None:
-    """Write the pieces as arcs between bins in row-major order. One to the outside stays in its bin."""
+    """Write the pieces as arcs between bins in row-major order.
+
+    One to the outside stays in its bin.
+    """
     height, width = shape
     for i in range(len(pieces)):
         piece = pieces[i]
         u = piece.y * width + piece.x
         v = wrapped(piece.y + piece.dy, height) * width + wrapped(piece.x + piece.dx, width)
         back = (v - u) * (piece.flow < 0)
-        tails[i], heads[i], flows[i] = u + back, v - back, abs(piece.flow)
+        tails[i] = u + back
+        heads[i] = v - back
+        flows[i] = abs(piece.flow)
         if u == v:
             discarded[u] += piece.flow

@@ -20,7 +20,10 @@ def spread(band: Band, unsent: Integers) -> Band:
 
 
 def mending(unsent: Integers, rows: slice) -> Band:
-    """Pieces that even out each block of 2x2 bins, whose sum is zero. The rows start at an even one."""
+    """Pieces that even out each block of 2x2 bins, whose sum is zero.
+
+    The rows start at an even one.
+    """
     return Band(rows.start, rows.stop, _mend(unsent[rows], rows.start))
 
 
@@ -43,15 +46,19 @@ def _spread(coarse: Records, unsent: Integers) -> Records:
 @compiled
 def _mend(unsent: Integers, first_row: int) -> Records:
     height, width = unsent.shape
-    pieces, count = np.empty((height + 1) * (width + 1), PIECE), 0
+    pieces = np.empty((height + 1) * (width + 1), PIECE)
+    count = 0
     for y in range(0, height, 2):
         for x in range(0, width, 2):
-            is_tall, is_wide = y + 1 < height, x + 1 < width
-            # What passes along each side, clockwise from the top, if nothing passes up the left one.
+            is_tall = y + 1 < height
+            is_wide = x + 1 < width
+            # What passes along each side, clockwise from the top, if nothing passes up the left
+            # one.
             top = unsent[y, x]
             right = top + (unsent[y, x + 1] if is_wide else 0)
             bottom = right + (unsent[y + 1, x + 1] if is_tall and is_wide else 0)
-            # Any amount may be added all round, and a median is cheapest. A missing side carries none.
+            # Any amount may be added all round, and a median is cheapest. A missing side carries
+            # none.
             median = max(min(top, right), min(bottom, 0)) if is_tall else 0
             median = min(median, max(top, right), max(bottom, 0)) if is_tall else 0
             median = median if is_wide else top

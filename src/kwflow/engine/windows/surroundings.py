@@ -1,7 +1,8 @@
 """A region of the sphere with the empty bins around it through which its great circles run.
 
-The shortest way between two bins of a region may leave it: over the pole, or through the gap of a ring
-that nearly closes. Windows know only short steps, so they cannot close their gap without those bins.
+The shortest way between two bins of a region may leave it: over the pole, or through the gap of a
+ring that nearly closes. Windows know only short steps, so they cannot close their gap without those
+bins.
 """
 
 import math
@@ -23,14 +24,20 @@ MOST_BINS = 2**24
 
 
 class Surrounded(NamedTuple):
+    """A task with empty bins added around its region."""
+
     task: Task
     rows: slice  # where the region lies in it
     columns: slice
 
 
 def surround(task: Task) -> Surrounded | None:
-    """None if the region has all its great circles, or if they would take too many bins."""
-    sphere, (height, width) = task.metric, task.shape
+    """Add the bins through which a region's great circles run.
+
+    The result is None if the region has them all, or if they would be too many.
+    """
+    sphere = task.metric
+    (height, width) = task.shape
     if not isinstance(sphere, Sphere) or height < 2:
         return None
     span = (width - 1) * sphere.longitude_step
@@ -65,7 +72,8 @@ def _rows_beyond(edge: float, inner: float, span: float) -> Floats:
 
 def back_in_region(result: Result, surrounded: Surrounded) -> Result:
     """Mass that passes through the surroundings goes straight instead, which costs no more."""
-    supply, region = surrounded.task.supply, (surrounded.rows, surrounded.columns)
+    supply = surrounded.task.supply
+    region = (surrounded.rows, surrounded.columns)
     tails, heads, flows = result[:3]
     discarded = None
     if result.discarded is not None:

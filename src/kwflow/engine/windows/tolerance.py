@@ -1,7 +1,10 @@
 """Prove a tolerance in time linear in the bins.
 
-A coarse level is solved exactly. Each finer level takes its flow and its potential from the one before,
-and improves both in windows until their gap is small enough. No tree is ever larger than a window.
+A coarse level is solved exactly. Each finer level takes its flow and its potential from the one
+before, and improves both in windows until their gap is small enough. No tree is ever larger than a
+window.
+
+The flow gives an upper bound and the potential a lower one. A `Bracket` is the two together.
 """
 
 import math
@@ -24,7 +27,7 @@ from kwflow.engine.windows.envelope import feasible_from_coarser
 from kwflow.engine.windows.passes import LEAST_PERIOD, run_pass, solve_leaves
 from kwflow.engine.windows.pieces import MOST_ROWS, Band
 from kwflow.engine.windows.spread import mending, spread
-from kwflow.engine.windows.window import Level
+from kwflow.engine.windows.workspace import Level
 from kwflow.engine.workers import Workers
 from kwflow.runtime.jit import kernel
 
@@ -34,7 +37,8 @@ COARSE_SHARE = 0.6  # of the gap that the next finer level may keep
 LEAST_SHARE = 0.3  # of the gap that the finest level may keep
 SKIPPED_SHARE = 0.5  # of the gap that is allowed, which windows that are left alone may keep
 SPARSE = 0.5  # a level with fewer of its bins occupied starts with windows twice as wide
-FIRST_WINDOW, LAST_WINDOW = 32, 256
+FIRST_WINDOW = 32
+LAST_WINDOW = 256
 SLOW_PASS = 0.6  # one that leaves more than this share of the gap is followed by wider windows
 STRIP = 128  # rows that one thread takes at a time
 LOWERING_SHARE = (
@@ -60,7 +64,7 @@ class Bracket(NamedTuple):
 
 
 def fan_for(task: Task, tolerance: float) -> Fan | None:
-    """None if windows are of no use for this task."""
+    """The fan for a tolerance, or None if windows are of no use for this task."""
     if task.supply.size <= 2 * EXACT_BINS or min(task.shape) == 1 or task.shape[0] > MOST_ROWS:
         return None
     # On the sphere each row has its own fan, and this one stands for that of square bins.
@@ -73,6 +77,7 @@ def fan_for(task: Task, tolerance: float) -> Fan | None:
 def _stencil_maker(
     task: Task, fan: Fan, tolerance: float, ruler: Ruler
 ) -> Callable[[Ruler, Shape], Stencil]:
+    """The function that gives each level its fan."""
     if task.is_sphere:
         return partial(fan_for_windows, loss=FAN_SHARE * tolerance)
     shortened = np.floor(task.metric.length(*fan.offsets.T) * fan.shortening * ruler.ticks)
@@ -118,7 +123,8 @@ def narrow(
 
 def _length_tables(terrain: Terrain) -> tuple[Floats, Floats]:
     """The true lengths and the shortened ones, for `pieces.look_up`."""
-    grid, (metric, ticks) = terrain.grid, terrain.ruler
+    grid = terrain.grid
+    (metric, ticks) = terrain.ruler
     dy, dx = grid.steps["dy"], np.abs(grid.steps["dx"])
     reach = REACH_ON_SPHERE if terrain.is_sphere else (dy.max(initial=0), dx.max(initial=0))
     rows = grid.height if terrain.is_sphere else 1
@@ -137,21 +143,28 @@ class _Stage:
     def __init__(
         self, supply: Integers, terrain: Terrain, side: int, bounds: Bounds, workers: Workers
     ) -> None:
-        self.supply, self.terrain, self.side = supply, terrain, side
-        self.bounds, self.workers = bounds, workers
+        self.supply = supply
+        self.terrain = terrain
+        self.side = side
+        self.bounds = bounds
+        self.workers = workers
         self.ticks = terrain.ruler.ticks
         self.lengths, self.shortened = _length_tables(terrain)
         self.mass = float(np.abs(supply).sum())
         bounds.say(f"solving {supply.shape[0]}x{supply.shape[1]}")
 
     def solve_exactly(self) -> Bracket:
+        """The bracket of the coarsest level, from its optimum on the fan."""
         *_, (tree, terrain, _) = solve_levels(self.supply, self.terrain, self.workers)
         level = tree.potential[terrain.grid.spare] if terrain.outside else 0
         band = pieces.from_tree(tree, terrain, REACH_ON_SPHERE)
         return self._bracket([band], unpadded(terrain.grid, tree.potential) - level)
 
     def proved(self, bracket: Bracket) -> Bracket:
-        """With a potential that is feasible for every move. On a flat grid it is so already."""
+        """The bracket with a potential that is feasible for every move.
+
+        On a flat grid it is so already.
+        """
         if not self.terrain.is_sphere:
             return bracket
         self.bounds.say("checking all pairs of bins")
@@ -177,7 +190,10 @@ class _Stage:
         return tolerance * (1 - LOWERING_SHARE * self.terrain.is_sphere)
 
     def spread_from(self, coarser: Bracket, tolerance: float) -> Bracket | None:
-        """A bracket without any pivot, if that proves the tolerance. No finer level can start from it."""
+        """A bracket without any pivot, if that proves the tolerance.
+
+        No finer level can start from it.
+        """
         if any(period % 2 for period in self.terrain.periods):
             return None
         room = 2 * (coarser.lower / (1 - tolerance) - coarser.upper)
@@ -200,7 +216,10 @@ class _Stage:
         return bracket if bracket.proves(tolerance) else None
 
     def _cost_of_spread(self, bands: list[Band], coarser: Bracket) -> float:
-        """On a flat grid, each piece is exactly twice as long as it was."""
+        """The cost of a spread flow.
+
+        On a flat grid, each piece is exactly twice as long as it was.
+        """
         if not self.terrain.is_sphere:
             return 2 * coarser.upper
 
@@ -222,7 +241,9 @@ class _Stage:
         return self._bracket(bands, self._potential_from(coarser, cost))
 
     def _potential_from(self, coarser: Bracket, cost: float) -> Floats:
-        """Mass that the coarser level cancelled now moves about, and carries small flows for less.
+        """A feasible potential for this level, from the coarser one.
+
+        Mass that the coarser level cancelled now moves about, and carries small flows for less.
 
         So the more of the mass and of the cost is new, the flatter the old slopes must become.
         """
@@ -233,20 +254,20 @@ class _Stage:
         )
 
     def improve(self, bracket: Bracket, tolerance: float, widest: int) -> Bracket:
-        """Until the gap is small enough, or the windows would have to be wider than `widest`."""
+        """Pass over the level until its gap is small enough, or the windows exceed `widest`."""
         # Where most bins are empty, mass travels further and wide windows cost little.
         is_sparse = np.count_nonzero(self.supply) < SPARSE * self.supply.size
         halo = 0 if self.terrain.is_sphere else self.terrain.grid.reach * BLOCK
-        window, passes = max(FIRST_WINDOW * (1 + is_sparse), 4 * halo), 0
+        window = max(FIRST_WINDOW * (1 + is_sparse), 4 * halo)
+        passes = 0
         widest = max(window, widest)
         # Windows cannot mend what is wrong over longer distances, so coarser levels must do better.
         share = max(COARSE_SHARE ** math.log2(self.side), LEAST_SHARE)
         while window <= widest and window < max(self.supply.shape):
             gap = bracket.shortened - bracket.lower
             lost_to_fan = bracket.upper - bracket.shortened
-            allowed = share * max(
-                tolerance * bracket.upper - lost_to_fan, 0.1 * tolerance * bracket.upper
-            )
+            whole_gap = tolerance * bracket.upper
+            allowed = share * max(whole_gap - lost_to_fan, 0.1 * whole_gap)
             if gap <= allowed:
                 break
             quarters = OFFSETS[passes % len(OFFSETS)]
@@ -297,6 +318,7 @@ class _Stage:
 
 @kernel
 def _dot(potential: Floats, supply: Integers) -> float:
+    """The dual objective of some rows."""
     total = 0.0
     for y in range(len(supply)):
         row = 0.0  # summed apart, which keeps the rounding small

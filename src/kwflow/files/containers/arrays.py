@@ -16,11 +16,14 @@ from kwflow.files.source import Source, decoding, library
 from kwflow.files.tables import frames
 from kwflow.files.tables.points import doubt_about_matrix
 
-NPY, HDF5, MATLAB = b"\x93NUMPY", b"\x89HDF\r\n\x1a\n", b"MATLAB "
+NPY = b"\x93NUMPY"
+HDF5 = b"\x89HDF\r\n\x1a\n"
+MATLAB = b"MATLAB "
 SPARSE_MEMBERS = {"format", "shape", "data"}
 
 
 def read_npy(source: Source, options: Options) -> list[Histogram]:
+    """Read a numpy array."""
     with decoding(source, ".npy array of numbers"):
         # Mapped, so that the size is known before it is read.
         array = np.load(source.path, mmap_mode="r", allow_pickle=False)
@@ -28,6 +31,7 @@ def read_npy(source: Source, options: Options) -> list[Histogram]:
 
 
 def read_npz(source: Source, options: Options) -> list[Histogram]:
+    """Read an archive of numpy arrays, or a sparse matrix that scipy saved."""
     with decoding(source, ".npz archive"), np.load(source.path, allow_pickle=False) as archive:
         if set(archive.files) >= SPARSE_MEMBERS:
             from scipy import sparse
@@ -42,7 +46,8 @@ class _Member:
     """An array in an archive, whose shape is known before it is unpacked."""
 
     def __init__(self, archive: Any, name: str) -> None:
-        self.archive, self.name = archive, name
+        self.archive = archive
+        self.name = name
         with archive.zip.open(f"{name}.npy") as file:
             major, _ = np.lib.format.read_magic(file)
             header = getattr(np.lib.format, f"read_array_header_{min(major, 2)}_0")(file)
@@ -53,6 +58,7 @@ class _Member:
 
 
 def read_matlab(source: Source, options: Options) -> list[Histogram]:
+    """Read a MATLAB file. From version 7.3 on, that is HDF5."""
     if HDF5 in source.start:
         h5py = library("h5py", source, "a MATLAB 7.3 file")
         with decoding(source, "MATLAB file"), h5py.File(source.path) as file:
@@ -79,7 +85,9 @@ class _Transposed:
     """HDF5 holds a MATLAB array with its axes reversed."""
 
     def __init__(self, dataset: Any) -> None:
-        self.dataset, self.shape, self.dtype = dataset, dataset.shape[::-1], dataset.dtype
+        self.dataset = dataset
+        self.shape = dataset.shape[::-1]
+        self.dtype = dataset.dtype
 
     def __getitem__(self, index: Any) -> Any:
         return np.transpose(self.dataset[index[::-1]])
@@ -98,6 +106,7 @@ def _fields(prefix: str, values: Mapping[str, Any]) -> list[tuple[str, Any]]:
 
 
 def read_hdf5(source: Source, options: Options) -> list[Histogram]:
+    """Read an HDF5 file, as NetCDF if it is one."""
     h5py = library("h5py", source, "HDF5 or NetCDF")
     with decoding(source, "HDF5 file"), h5py.File(source.path) as file:
         datasets = _datasets(file, h5py)
@@ -111,6 +120,7 @@ def read_hdf5(source: Source, options: Options) -> list[Histogram]:
 
 
 def _datasets(file: Any, h5py: Any) -> dict[str, Any]:
+    """All arrays of an HDF5 file, by their paths."""
     names: list[str] = []
     file.visit(names.append)
     return {name: file[name] for name in names if isinstance(file[name], h5py.Dataset)}
@@ -121,12 +131,17 @@ def _is_vector(array: Any) -> bool:
 
 
 def _whole(array: Any) -> Any:
+    """All values of an array that is read on demand, as one vector."""
     return np.ravel(array[(slice(None),) * len(array.shape)])
 
 
 def _from_arrays(
     arrays: Mapping[str, Any], name: str, kind: str, options: Options, stacked_last: bool = False
 ) -> list[Histogram]:
+    """The histograms among named arrays.
+
+    They are the columns of a point list, or one array with any coordinates beside it.
+    """
     usable = {
         key: a for key, a in arrays.items() if a.shape and (a.dtype.kind in "biuf" or a.dtype.names)
     }
@@ -166,6 +181,7 @@ def _on_axes(grid: Located, y: Axis, x: Axis) -> Located:
 def _from_array(
     array: Any, name: str, kind: str, options: Options, plane: tuple[int, ...] | None = None
 ) -> list[Histogram]:
+    """The histograms of one array: its rows as points, or one layer as a grid."""
     if array.dtype.names:
         rows = _whole(array)
         return frames.from_columns(

@@ -30,10 +30,12 @@ STANDARD_NAMES = {
 
 
 def text(value: Any) -> str:
+    """An attribute as text. HDF5 gives some as bytes."""
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
 def _numbers(value: Any) -> list[float]:
+    """The numbers in an attribute, or none if it holds anything else."""
     try:
         return [float(number) for number in np.ravel(value) if number is not None]
     except (TypeError, ValueError):
@@ -47,7 +49,7 @@ def markers(attributes: Mapping[Any, Any]) -> list[float]:
 
 
 def decoded(values: Array, attributes: Mapping[Any, Any]) -> tuple[Array, Array | None, str]:
-    """The masses that stored values stand for, where they are no-data, and the words for a scale."""
+    """The masses that stored values stand for, their no-data, and the words for any scale."""
     no_data = np.ma.getmaskarray(values).copy()
     values = np.ma.getdata(values)
     if values.dtype.kind not in "biuf":
@@ -62,11 +64,9 @@ def decoded(values: Array, attributes: Mapping[Any, Any]) -> tuple[Array, Array 
 
 def labels_of(values: Any) -> tuple[Array, str]:
     """Numbers or text, and the unit of times, which become numbers."""
-    array = (
-        np.ma.filled(values.astype(float), np.nan)
-        if np.ma.is_masked(values)
-        else np.asarray(values)
-    )
+    if np.ma.is_masked(values):
+        values = np.ma.filled(values.astype(float), np.nan)
+    array = np.asarray(values)
     if array.dtype.kind in "mM":
         elapsed = array - np.datetime64(0, "D") if array.dtype.kind == "M" else array
         return np.asarray(elapsed / np.timedelta64(1, "D")), "days"
@@ -108,11 +108,11 @@ def grid_mapping(attributes: Mapping[Any, Any]) -> System | None:
     method = text(attributes.get("grid_mapping_name", ""))
     if not method:
         return None
-    parameters = {
-        str(name): tuple(round(number, 6) for number in numbers)
-        for name, value in attributes.items()
-        if not isinstance(value, str | bytes) and (numbers := _numbers(value))
-    }
+    parameters = {}
+    for name, value in attributes.items():
+        numbers = [] if isinstance(value, str | bytes) else _numbers(value)
+        if numbers:
+            parameters[str(name)] = tuple(round(number, 6) for number in numbers)
     label = f"{method} [{', '.join(f'{n[0]:g}' for n in parameters.values())}]"
     return System(
         "CF", (method, frozenset(parameters.items())), label, method == "latitude_longitude"
@@ -124,20 +124,25 @@ def with_auxiliary(
     dimensions: tuple[str, ...],
     others: Mapping[str, tuple[tuple[str, ...], Array, Any]],
 ) -> tuple[list[Axis], System | None]:
-    """Use the coordinates that are not named after a dimension: their dimensions, values, attributes.
+    """Add to the axes those coordinates that are not named after a dimension.
+
+    `others` holds the dimensions, the values and the attributes of each.
 
     Those that vary along both axes make a curved grid, which only an identical one can match.
     """
-    axes, curved = list(axes), {}
+    axes = list(axes)
+    curved = {}
     for name, (along, values, attributes) in sorted(others.items()):
         if values.dtype.kind not in "iuf" or not along or not set(along) <= set(dimensions):
             continue
         if not axis_names.role(coordinate_axis(name, None, attributes).name):
             continue
         if values.ndim == 2 and (values == values[:1]).all():
-            along, values = along[1:], values[0]
+            along = along[1:]
+            values = values[0]
         elif values.ndim == 2 and (values == values[:, :1]).all():
-            along, values = along[:1], values[:, 0]
+            along = along[:1]
+            values = values[:, 0]
         k = dimensions.index(along[0])
         if values.ndim == 2:
             curved[name] = values if along[0] < along[1] else values.T

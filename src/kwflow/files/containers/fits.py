@@ -18,6 +18,7 @@ SIGNATURE = b"SIMPLE  ="
 
 
 def read_fits(source: Source, options: Options) -> list[Histogram]:
+    """Read the image or the table in one unit of a FITS file."""
     fits = library("astropy.io.fits", source, "FITS")
     with decoding(source, "FITS file"), source.path.open("rb") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore", fits.verify.VerifyWarning)  # about the form of the header
@@ -33,6 +34,7 @@ def read_fits(source: Source, options: Options) -> list[Histogram]:
 
 
 def _name(unit: Any, units: Any) -> str:
+    """The name of a unit, or its number if that name is not unique."""
     is_unique = unit.name and sum(other.name == unit.name for other in units) == 1
     return str(unit.name if is_unique else units.index(unit))
 
@@ -42,7 +44,9 @@ def _shape(unit: Any) -> tuple[int, ...]:
 
 
 def _image(unit: Any, name: str, kind: str, options: Options) -> Located:
-    header, shape = unit.header, unit.shape
+    """One layer of an image unit, scaled and placed as its header says."""
+    header = unit.header
+    shape = unit.shape
     index, layer = choose_layer(shape, name, options, (len(shape) - 2, len(shape) - 1))
     stored = np.array(unit.data[index])
     # The standard marks undefined pixels by NaN, or by BLANK among integers.
@@ -74,7 +78,8 @@ def _world(header: Any) -> tuple[Affine, System | None]:
     moves = matrix("CD", 0)
     if not moves.any():
         moves = turn @ (pair("CDELT", 1)[:, None] * matrix("PC", 1))
-    first, reference = moves @ (1 - pair("CRPIX", 0)), pair("CRVAL", 0)
+    first = moves @ (1 - pair("CRPIX", 0))
+    reference = pair("CRVAL", 0)
     kinds = tuple(str(header.get(f"CTYPE{i}", "")) for i in (1, 2))
     system = None
     if len(kinds[0]) >= 8 and kinds[0][4] == "-":

@@ -16,6 +16,7 @@ REFERRING = ("bounds", "coordinates", "grid_mapping", "climatology", "cell_measu
 
 
 def read_netcdf(source: Source, options: Options) -> Located:
+    """Read the one data variable of a NetCDF file, or the one that --variable names."""
     netcdf = library("netCDF4", source, "NetCDF")
     # An absolute path, since the library would take some names for addresses.
     with decoding(source, "NetCDF file"), netcdf.Dataset(source.path.absolute()) as dataset:
@@ -56,7 +57,8 @@ def _find(group: Any, name: str) -> Any:
 
 def from_variable(variable: Any, name: str, options: Options) -> Located:
     """A `netCDF4.Variable`, with its coordinates."""
-    group, attributes = variable.group(), _attributes(variable)
+    group = variable.group()
+    attributes = _attributes(variable)
     axes = []
     for dimension in variable.dimensions:
         found = _find(group, dimension)
@@ -66,7 +68,8 @@ def from_variable(variable: Any, name: str, options: Options) -> Located:
     kept = [k for k, part in enumerate(index) if isinstance(part, slice)]
 
     # The library knows every way to declare no-data. It also unpacks, but in 32 bits.
-    was_masking, was_scaling = variable.mask, variable.scale
+    was_masking = variable.mask
+    was_scaling = variable.scale
     try:
         variable.set_auto_mask(True)
         variable.set_auto_scale("_Unsigned" in attributes)
@@ -78,16 +81,22 @@ def from_variable(variable: Any, name: str, options: Options) -> Located:
         stored, {} if "_Unsigned" in attributes else attributes
     )
 
-    others = {
-        other: (found.dimensions, np.asarray(found[:]), _attributes(found))
-        for other in {*str(attributes.get("coordinates", "")).split(), *group.variables}
-        if (found := _find(group, other)) is not None
-        and found is not variable
-        and (found.ndim == 1 or other in str(attributes.get("coordinates", "")).split())
-    }
+    others = _possible_coordinates(variable)
     dimensions = tuple(variable.dimensions[k] for k in kept)
     axes, curved = conventions.with_auxiliary([axes[k] for k in kept], dimensions, others)
     mapping = _find(group, str(attributes.get("grid_mapping", "")))
     system = curved or conventions.grid_mapping(_attributes(mapping))
     description = f"NetCDF variable {variable.name!r} ({', '.join(dimensions)}){layer}{scaling}"
     return Located(name, masses, tuple(axes), no_data, system, description=description)
+
+
+def _possible_coordinates(variable: Any) -> dict[str, tuple[tuple[str, ...], Any, Any]]:
+    """The vectors beside a variable, and all that it names as its coordinates."""
+    group = variable.group()
+    named = str(_attributes(variable).get("coordinates", "")).split()
+    others = {}
+    for name in {*named, *group.variables}:
+        other = _find(group, name)
+        if other is not None and other is not variable and (other.ndim == 1 or name in named):
+            others[name] = other.dimensions, np.asarray(other[:]), _attributes(other)
+    return others

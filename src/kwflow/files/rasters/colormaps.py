@@ -11,11 +11,14 @@ from kwflow.files.options import Options
 LEVELS = 256
 COMMON = ("viridis", "magma", "inferno", "plasma", "cividis", "turbo", "jet", "hot")
 # How far a pixel may be from a colour of the map, in levels of red, green and blue.
-LOSSLESS_GAP, LOSSY_GAP, LOSSY_WORST_GAP = 2.5, 8, 40
+LOSSLESS_GAP = 2.5
+LOSSY_GAP = 8
+LOSSY_WORST_GAP = 40
 SAMPLE = 100
 
 
 def _colours(name: str) -> Array:
+    """The 256 colours of a matplotlib colour map, as red, green and blue."""
     import matplotlib
 
     known = {known.lower(): known for known in matplotlib.colormaps}
@@ -28,12 +31,14 @@ def _colours(name: str) -> Array:
 
 
 def is_grey(name: str) -> bool:
+    """Whether a colour map has only greys."""
     return not np.ptp(_colours(name), axis=1).any()
 
 
 def _gaps(colours: Array, palette: Array) -> Array:
-    """From each colour to the nearest of the palette."""
-    colours, palette = colours.astype(float), palette.astype(float)
+    """The distance from each colour to the nearest one of the palette."""
+    colours = colours.astype(float)
+    palette = palette.astype(float)
     squares = (colours**2).sum(axis=1)[:, None] + (palette**2).sum(axis=1) - 2 * colours @ palette.T
     return np.asarray(np.sqrt(squares.min(axis=1)))
 
@@ -51,13 +56,15 @@ def suspicion(pixels: Array, lossy: bool, name: str) -> str:
     sample = distinct[:: -(-len(distinct) // SAMPLE)]
     by_area = coloured[:: -(-len(coloured) // SAMPLE)]
     others = [known for known in matplotlib.colormaps if not known.endswith("_r")]
-    best_gap, best = (LOSSY_GAP if lossy else LOSSLESS_GAP) + 0.01, ""
+    best_gap = (LOSSY_GAP if lossy else LOSSLESS_GAP) + 0.01
+    best = ""
     for candidate in dict.fromkeys([*COMMON, *others]):
         palette = _colours(candidate)
         # Lossy edges and smoothed text add many colours, but cover little.
         gap = float(np.quantile(_gaps(by_area, palette), 0.75))
         if gap < best_gap and np.median(_gaps(sample, palette)) < LOSSY_WORST_GAP:
-            best_gap, best = gap, candidate
+            best_gap = gap
+            best = candidate
     if not best:
         return ""
     return (
@@ -88,11 +95,11 @@ def values(pixels: Array, shown: Array, lossy: bool, name: str, options: Options
     foreign = (gaps > (LOSSY_WORST_GAP if lossy else LOSSLESS_GAP))[inverse] & shown
     if foreign.mean() > (0.02 if lossy else 0):
         raise InputError(
-            f"{name}: {place(foreign)} and {int(foreign.sum()) - 1:,} more pixels have colours that "
-            f"{options.colormap} lacks; name the right map, and crop any axes or margins"
+            f"{name}: {place(foreign)} and {int(foreign.sum()) - 1:,} more pixels have colours "
+            f"that {options.colormap} lacks; name the right map, and crop any axes or margins"
         )
     options.notify(
-        f"{name}: the lowest colour of {options.colormap} is taken as no mass, and the scale as linear"
-        + ("; JPEG makes the values approximate" if lossy else "")
+        f"{name}: the lowest colour of {options.colormap} is taken as no mass, and the scale as "
+        "linear" + ("; JPEG makes the values approximate" if lossy else "")
     )
     return np.asarray(np.where(shown, first[nearest][inverse], 0))

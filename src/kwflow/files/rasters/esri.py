@@ -18,18 +18,21 @@ HEADER_LINE = re.compile(rf"\s*({KEYS})[ \t]+(\S+)[ \t]*(?=[\r\n])", re.IGNORECA
 
 
 def is_esri_grid(source: Source) -> bool:
+    """Whether a file starts with the header of an ESRI grid."""
     start = source.start.replace(b"\0", b"").lstrip(codecs.BOM_UTF8 + codecs.BOM_UTF16).lower()
     return bool(HEADER_LINE.match(start.decode("latin-1"))) and b"ncols" in start
 
 
 def read_esri_grid(source: Source, options: Options) -> Located:
+    """Read the values, the place and the no-data marker of an ESRI grid."""
     text = decode(source.path.read_bytes(), source.name).replace(",", ".")
     with decoding(source, "ESRI grid"):
         header: dict[str, float] = {}
         position = 0
         while entry := HEADER_LINE.match(text, position):
             key = entry[1].lower().replace("centre", "center").removesuffix("_value")
-            header[key], position = float(entry[2]), entry.end()
+            header[key] = float(entry[2])
+            position = entry.end()
         affine = _affine(header, source.name)
         shape = int(header["nrows"]), int(header["ncols"])
         options.check_size(shape, source.name)
@@ -49,6 +52,7 @@ def read_esri_grid(source: Source, options: Options) -> Located:
 
 
 def _affine(header: dict[str, float], name: str) -> Affine:
+    """Where the header places the grid. It may name the corner or the centre of the lowest cell."""
     try:
         wide, tall = (
             (header["cellsize"],) * 2 if "cellsize" in header else (header["dx"], header["dy"])

@@ -26,6 +26,7 @@ class Affine(NamedTuple):
     def from_corner(
         cls, corner: tuple[float, float], across: tuple[float, float], down: tuple[float, float]
     ) -> "Affine":
+        """The same, from the outer corner of the first cell."""
         x, y = (corner[k] + (across[k] + down[k]) / 2 for k in range(2))
         return cls((x, y), across, down)
 
@@ -47,7 +48,8 @@ def placed(grid: Located, affine: Affine | None, system: System | None, unit: st
         raster_axis(float(first[k]), steps[k], grid.masses.shape[k], "xy"[follows[k]], unit)
         for k in range(2)
     )
-    x_direction, y_direction = directions[follows.index(0)], directions[follows.index(1)]
+    x_direction = directions[follows.index(0)]
+    y_direction = directions[follows.index(1)]
     rotation = (
         math.degrees(math.atan2(-y_direction[0], y_direction[1])),
         math.degrees(math.atan2(x_direction[1], x_direction[0])),
@@ -56,11 +58,12 @@ def placed(grid: Located, affine: Affine | None, system: System | None, unit: st
 
 
 def epsg(code: int, geographic: bool | None = None) -> System:
+    """The reference system with that EPSG code."""
     return System("EPSG", code, f"EPSG:{code}", geographic)
 
 
 def system_from_text(text: str) -> System | None:
-    """From `EPSG:3035`, from well-known text, or from a PROJ string."""
+    """Read a reference system from `EPSG:3035`, from well-known text, or from a PROJ string."""
     text = text.strip()
     geographic = text.upper().startswith("GEOG") if "[" in text else None
     code = re.fullmatch(r"(?:\+init=)?epsg:(\d+)", text, re.IGNORECASE)
@@ -90,13 +93,14 @@ def auxiliary_text(source: Source) -> str:
 
 
 def system_beside(source: Source) -> System | None:
+    """The reference system in a .prj or auxiliary file beside a raster."""
     declared = re.search(r"<SRS[^>]*>(.*?)</SRS>", auxiliary_text(source), re.DOTALL)
     text = declared[1].replace("&quot;", '"') if declared else _text_beside(source, ".prj")
     return system_from_text(text)
 
 
 def affine_beside(source: Source) -> Affine | None:
-    """From a world file, or from the auxiliary file."""
+    """Where a world file, or the auxiliary file, places a raster."""
     declared = re.search(r"<GeoTransform>(.*?)</", auxiliary_text(source), re.DOTALL)
     suffix = source.original.suffix.lower() if source.original else ""
     world = (
@@ -115,7 +119,7 @@ def affine_beside(source: Source) -> Affine | None:
 
 
 def band_facts_beside(source: Source, band: int) -> dict[str, float]:
-    """The `nodatavalue`, `scale` and `offset` that the auxiliary file gives a band, counted from 0."""
+    """The `nodatavalue`, `scale` and `offset` that the auxiliary file gives a band, from 0."""
     pattern = rf'<PAMRasterBand band="{band + 1}".*?</PAMRasterBand>'
     section = re.search(pattern, auxiliary_text(source), re.DOTALL)
     facts = re.findall(r"<(NoDataValue|Scale|Offset)\b[^>]*>(.*?)</", section[0] if section else "")

@@ -26,11 +26,13 @@ NETPBM = re.compile(rb"P([2356])%b(\d+)%b(\d+)%b(\d+)\s" % (_GAP, _GAP, _GAP))
 
 
 def is_image(source: Source) -> bool:
+    """Whether a file is an image, by its first bytes or else by its name."""
     named = source.original is not None and source.original.suffix.lower() in SUFFIXES
     return named or bool(SIGNATURE.match(source.start))
 
 
 def read_image(source: Source, options: Options) -> Located:
+    """Read one frame of an image. A world file places it; otherwise EXIF may turn it."""
     with decoding(source, "image"), open_with_pillow(source, options) as image:
         kind = f"{image.format} image"
         # A phone's JPEG may carry a preview as its second frame.
@@ -53,6 +55,7 @@ def read_image(source: Source, options: Options) -> Located:
 
 
 def turned(grid: Located, orientation: int) -> Located:
+    """The grid, turned as an EXIF orientation says."""
     no_data = None if grid.no_data is None else pixels.oriented(grid.no_data, orientation)
     return replace(grid, masses=pixels.oriented(grid.masses, orientation), no_data=no_data)
 
@@ -80,7 +83,11 @@ def open_with_pillow(source: Source, options: Options) -> Any:
 
 
 def _pixels(image: Any, source: Source, frames: int) -> Pixels:
-    """Pillow narrows deep colour, rounds odd depths, and misses some transparency."""
+    """Decode an image in full.
+
+    Pillow narrows deep colour, rounds odd depths and misses some transparency, so those cases go to
+    other decoders.
+    """
     if (
         image.format == "PNG"
         and frames == 1
@@ -96,6 +103,7 @@ def _pixels(image: Any, source: Source, frames: int) -> Pixels:
 
 
 def _netpbm(header: re.Match[bytes], body: bytes) -> Pixels:
+    """The pixels of a PGM or PPM file, at the depth that it declares."""
     variant, width, height, white = map(int, header.groups())
     shape = height, width, 3 if variant in (3, 6) else 1
     count = shape[0] * shape[1] * shape[2]

@@ -15,6 +15,8 @@ ORIENTATION = 274  # the EXIF tag
 
 
 class Pixels(NamedTuple):
+    """The channels of a decoded picture."""
+
     colour: Array  # rows, columns, and one grey channel or red, green and blue
     white: float
     opacity: Array | None = None  # from 0 to `white`
@@ -23,7 +25,7 @@ class Pixels(NamedTuple):
 
 
 def from_channels(channels: Array, white: float) -> Pixels:
-    """From grey, or from a last axis of grey or of red, green and blue, and perhaps alpha."""
+    """Pixels from an array of grey, or with a last axis of channels that may end in alpha."""
     channels = np.atleast_3d(channels)
     if channels.shape[-1] in (2, 4):
         return Pixels(channels[..., :-1], white, channels[..., -1])
@@ -61,17 +63,21 @@ def picture(
     doubt = ""
     if options.colormap and (in_colour or colormaps.is_grey(options.colormap)):
         masses = colormaps.values(_bytes(pixels), _shown(pixels), pixels.lossy, name, options)
-        how, white = f"values of the colour map {options.colormap}", float(colormaps.LEVELS - 1)
+        how = f"values of the colour map {options.colormap}"
+        white = float(colormaps.LEVELS - 1)
         masses = white - masses if options.invert else masses
     else:
         if in_colour and options.band is not None:
             band = choose_band(3, name, options, "colours")
-            masses, how = pixels.colour[..., band], f"its {('red', 'green', 'blue')[band]} channel"
+            masses = pixels.colour[..., band]
+            how = f"its {('red', 'green', 'blue')[band]} channel"
         elif in_colour:
-            masses, how = _luminance(pixels.colour), "colour as luminance"
+            masses = _luminance(pixels.colour)
+            how = "colour as luminance"
             doubt = colormaps.suspicion(_sample(pixels), pixels.lossy, name)
         else:
-            masses, how = pixels.colour[..., 0], "grey"
+            masses = pixels.colour[..., 0]
+            how = "grey"
         if options.invert:
             white_here: Any = pixels.opacity if pixels.premultiplied else pixels.white
             masses = np.subtract(white_here, masses, dtype=np.float64).clip(0)
@@ -86,6 +92,7 @@ def picture(
 
 
 def _luminance(colour: Array) -> Array:
+    """The brightness of each pixel."""
     weighted = sum(weight * colour[..., k].astype(np.float64) for k, weight in enumerate(LUMA))
     return np.asarray(weighted / 1000)
 
@@ -99,6 +106,7 @@ def _bytes(pixels: Pixels) -> Array:
 
 
 def _shown(pixels: Pixels) -> Array:
+    """Flag the pixels that are not wholly transparent."""
     return np.ones(pixels.colour.shape[:2], bool) if pixels.opacity is None else pixels.opacity > 0
 
 

@@ -20,11 +20,23 @@ from kwflow.files.rasters.pixels import Pixels
 from kwflow.files.source import Source, decoding
 
 SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-PIXEL_SCALE, TIE_POINTS, TRANSFORMATION = 33550, 33922, 34264  # tags
-GDAL_METADATA, GDAL_NO_DATA = 42112, 42113
-MIN_IS_WHITE, MIN_IS_BLACK, RGB, PALETTE, Y_CB_CR = 0, 1, 2, 3, 6
-PREMULTIPLIED, STRAIGHT_ALPHA = 1, 2
-OLD_JPEG, NEW_JPEG, LERC = 6, 7, 34887  # compressions
+# tags
+PIXEL_SCALE = 33550
+TIE_POINTS = 33922
+TRANSFORMATION = 34264
+GDAL_METADATA = 42112
+GDAL_NO_DATA = 42113
+MIN_IS_WHITE = 0
+MIN_IS_BLACK = 1
+RGB = 2
+PALETTE = 3
+Y_CB_CR = 6
+PREMULTIPLIED = 1
+STRAIGHT_ALPHA = 2
+# compressions
+OLD_JPEG = 6
+NEW_JPEG = 7
+LERC = 34887
 JPEG = (OLD_JPEG, NEW_JPEG)
 USER_DEFINED = 32767
 UNITS = {9001: "m", 9002: "ft", 9003: "US survey ft", 9036: "km"}
@@ -32,7 +44,13 @@ UNITS = {9001: "m", 9002: "ft", 9003: "US survey ft", 9036: "km"}
 
 @contextmanager
 def _opened(path: Any, notify: Callable[[str], object]) -> Iterator[Any]:
-    """tifffile logs what it skips, and carries on. Missing pixels are refused, and the rest is said."""
+    """Open a TIFF, and listen to tifffile.
+
+    It logs what it skips, and carries on. Missing pixels are refused, and the rest becomes a
+    notice.
+
+    Missing pixels are refused, and the rest is said.
+    """
     import tifffile
 
     complaints: list[logging.LogRecord] = []
@@ -56,6 +74,8 @@ def _opened(path: Any, notify: Callable[[str], object]) -> Iterator[Any]:
 
 
 def read_tiff(source: Source, options: Options) -> Located:
+    """Read one band or frame of a TIFF at full resolution, with its place if it has one."""
+
     def notify(notice: str) -> None:
         options.notify(f"{source.name}: {notice}")
 
@@ -80,7 +100,11 @@ def read_tiff(source: Source, options: Options) -> Located:
 
 
 def _needs_pillow(page: Any) -> bool:
-    """Pillow knows the printers' colour spaces and old JPEG, and widens shallow greys as for other images."""
+    """Whether Pillow should decode this page.
+
+    It knows the printers' colour spaces and old JPEG, and widens shallow greys as it does for other
+    images.
+    """
     known = (MIN_IS_WHITE, MIN_IS_BLACK, RGB, PALETTE)
     converted = page.photometric == Y_CB_CR and page.compression in JPEG
     shallow = np.max(page.bitspersample) < 8 and GDAL_NO_DATA not in page.tags
@@ -90,6 +114,7 @@ def _needs_pillow(page: Any) -> bool:
 
 
 def _through_pillow(source: Source, options: Options, frames: int) -> Located:
+    """Read one of the few kinds of TIFF that Pillow decodes better."""
     with images.open_with_pillow(source, options) as image:
         image.seek(choose_band(frames, source.name, options))
         found = pixels.from_pillow(image)  # Pillow turns a TIFF as it loads it
@@ -98,6 +123,7 @@ def _through_pillow(source: Source, options: Options, frames: int) -> Located:
 
 
 def _masses(file: Any, pages: list[Any], source: Source, kind: str, options: Options) -> Located:
+    """The masses of the chosen band or frame, with no-data, palette, scale and opacity applied."""
     first = pages[0]
     alphas = [
         k for k, use in enumerate(first.extrasamples) if use in (PREMULTIPLIED, STRAIGHT_ALPHA)
@@ -123,16 +149,14 @@ def _masses(file: Any, pages: list[Any], source: Source, kind: str, options: Opt
     no_data = _masked(file, source, colour.shape[:2])
     if "nodatavalue" in facts:
         no_data |= geography.equal_to_marker(colour, facts["nodatavalue"]).all(axis=-1)
-    colour = (
-        np.where(no_data[..., None], np.zeros((), colour.dtype), colour)
-        if no_data.any()
-        else colour
-    )
+    if no_data.any():
+        colour = np.where(no_data[..., None], np.zeros((), colour.dtype), colour)
     white = (
         2 ** int(np.max(page.bitspersample)) - 1 if colour.dtype.kind in "bu" else np.nanmax(colour)
     )
     if page.photometric == PALETTE and options.band is None:
-        colour, white = (page.colormap.T >> 8).astype(np.uint8)[colour[..., 0].astype(int)], 255
+        colour = (page.colormap.T >> 8).astype(np.uint8)[colour[..., 0].astype(int)]
+        white = 255
         kind += " with a palette (--band 1 reads the numbers behind it)"
     elif page.photometric == MIN_IS_WHITE:
         colour = white - colour
@@ -168,7 +192,7 @@ def _channels(file: Any, page: Any, frame: int | None) -> Array:
 
 
 def _restore_nan(file: Any, page: Any, values: Array) -> None:
-    """LERC stores NaN as a mask, which tifffile does not ask for."""
+    """Put NaN back into a LERC image. It stores them as a mask, which tifffile does not ask for."""
     import imagecodecs
 
     for content, index in file.filehandle.read_segments(page.dataoffsets, page.databytecounts):
@@ -192,7 +216,7 @@ def _masked(file: Any, source: Source, shape: tuple[int, ...]) -> Array:
 
 
 def _band_facts(page: Any, band: int) -> dict[str, float]:
-    """As `geography.band_facts_beside`, from GDAL's tags."""
+    """The `nodatavalue`, `scale` and `offset` that GDAL's tags give a band."""
     facts = {}
     for attributes, value in re.findall(
         r"<Item ([^>]*)>([^<]*)<", page.tags.valueof(GDAL_METADATA, "")
@@ -207,6 +231,7 @@ def _band_facts(page: Any, band: int) -> dict[str, float]:
 
 
 def _affine(page: Any, keys: dict[str, Any]) -> Affine | None:
+    """Where the GeoTIFF tags place the raster, if they do."""
     scale, tie, matrix = (
         page.tags.valueof(tag) for tag in (PIXEL_SCALE, TIE_POINTS, TRANSFORMATION)
     )
@@ -216,22 +241,19 @@ def _affine(page: Any, keys: dict[str, Any]) -> Affine | None:
         origin = x - column * scale[0], y + row * scale[1]
     elif matrix is not None:
         matrix = np.ravel(matrix)
-        across, down, origin = (
-            (matrix[0], matrix[4]),
-            (matrix[1], matrix[5]),
-            (matrix[3], matrix[7]),
-        )
+        across = (matrix[0], matrix[4])
+        down = (matrix[1], matrix[5])
+        origin = (matrix[3], matrix[7])
     else:
         return None
     names_the_centre = keys.get("GTRasterTypeGeoKey") == 2
-    return (
-        Affine(origin, across, down)
-        if names_the_centre
-        else Affine.from_corner(origin, across, down)
-    )
+    if names_the_centre:
+        return Affine(origin, across, down)
+    return Affine.from_corner(origin, across, down)
 
 
 def _system(page: Any, keys: dict[str, Any]) -> System | None:
+    """The reference system that the GeoTIFF keys declare, if any."""
     tie = page.tags.valueof(TIE_POINTS)
     if tie is not None and len(tie) > 6:
         label = f"{len(tie) // 6} control points from ({tie[3]:.10g}, {tie[4]:.10g})"

@@ -1,8 +1,8 @@
 """The fast path for large text tables.
 
-The careful reader studies the first and last lines, which hold any titles, header and footers. pandas
-reads what lies between. If that is anything but more rows of the same kind, the careful reader takes
-the whole file, so both paths give one result.
+The careful reader studies the first and last lines, which hold any titles, header and footers.
+pandas reads what lies between. If that is anything but more rows of the same kind, the careful
+reader takes the whole file, so both paths give one result.
 """
 
 import io
@@ -24,7 +24,9 @@ from kwflow.files.tables.table import Table
 from kwflow.files.tables.table_finder import find_table
 
 SMALLEST_BYTES = 2**17  # below this, loading pandas takes longer than the careful reader
-SAMPLE_BYTES, SAMPLE_LINES = 2**13, 6  # at each end, at least
+# at each end, at least
+SAMPLE_BYTES = 2**13
+SAMPLE_LINES = 6
 BLOCK_BYTES = 2**20
 SPELLINGS = (str.lower, str.upper, str.title)
 MISSING = {spell(word) for word in numerals.MISSING for spell in SPELLINGS} | {"NaN"}
@@ -32,7 +34,7 @@ COMMENT = re.compile(rb"\n[ \t]*[#%]")
 
 
 class Census(NamedTuple):
-    """Of the bytes after the first lines."""
+    """What a quick scan finds in the bytes between the first lines and the last."""
 
     newlines: int
     has_comments: bool
@@ -44,7 +46,8 @@ class _Span(io.RawIOBase):
     """Part of a file."""
 
     def __init__(self, file: IO[bytes], start: int, end: int) -> None:
-        self.file, self.left = file, end - start
+        self.file = file
+        self.left = end - start
         file.seek(start)
 
     def readable(self) -> bool:
@@ -57,7 +60,7 @@ class _Span(io.RawIOBase):
 
 
 def read_plain_table(source: Source, options: Options) -> Table | None:
-    """None leaves the file to the careful reader."""
+    """Read a large table quickly. None leaves the file to the careful reader."""
     if source.path.stat().st_size < SMALLEST_BYTES:
         return None
     notices: list[str] = []
@@ -71,7 +74,7 @@ def read_plain_table(source: Source, options: Options) -> Table | None:
 
 
 def _opened(source: Source) -> IO[bytes]:
-    """As bytes in which digits are those of ASCII, and every line ends in a line feed."""
+    """Open the file as bytes with the digits of ASCII, and a line feed after every line."""
     with source.path.open("rb") as file:
         is_one_line = b"\r" in file.readline(BLOCK_BYTES).rstrip()
     if encoding_of(source.start[:400]) == "utf-8" and not is_one_line:
@@ -81,6 +84,7 @@ def _opened(source: Source) -> IO[bytes]:
 
 
 def _read(file: IO[bytes], source: Source, options: Options) -> Table | None:
+    """Study both ends of the file, and let pandas read the rest if that is safe."""
     head = _first_lines(file)
     start = file.tell()
     tail_start, tail = _last_lines(file, start, max(map(len, head)))
@@ -120,6 +124,7 @@ def _read(file: IO[bytes], source: Source, options: Options) -> Table | None:
 
 
 def _first_lines(file: IO[bytes]) -> list[bytes]:
+    """Enough lines to hold any titles, the header and some rows."""
     lines: list[bytes] = []
     while (file.tell() < SAMPLE_BYTES or len(lines) < SAMPLE_LINES) and (line := file.readline()):
         lines.append(line)
@@ -135,8 +140,13 @@ def _last_lines(file: IO[bytes], earliest: int, longest: int) -> tuple[int, list
 
 
 def _census(file: IO[bytes], start: int, end: int) -> Census:
+    """Scan the bytes between two positions for what pandas would hide."""
     span = _Span(file, start, end)
-    newlines, has_comments, has_nul, marked_line, before = 0, False, False, b"", b"\n"
+    newlines = 0
+    has_comments = False
+    has_nul = False
+    marked_line = b""
+    before = b"\n"
     while block := span.read(BLOCK_BYTES):
         newlines += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
         has_nul |= b"\0" in block
@@ -150,7 +160,7 @@ def _census(file: IO[bytes], start: int, end: int) -> Census:
 
 
 def _decimal_mark(table: Table, text_columns: list[int], census: Census) -> str | None:
-    """None if the lines that were seen do not settle it."""
+    """The table's decimal mark, or None if the lines that were seen do not settle it."""
     if table.options.decimal or table.delimiter == ",":
         return table.options.decimal or "."
     numeric = [i for i in range(table.width) if i not in text_columns]
@@ -174,7 +184,10 @@ def _rest(
     text_columns: list[int],
     decimal: str,
 ) -> Any:
-    """The rows after the first lines, or None unless each is like those. `rows` says where they are."""
+    """The rows after the first lines, or None unless each is like those.
+
+    `rows` says where they are.
+    """
     import pandas as pd
 
     keywords = dict(rows)
@@ -212,6 +225,7 @@ def _rest(
 
 
 def _rows_are_whole(span: _Span, frame: Any, delimiter: str) -> bool:
+    """Whether no row of the file was short or empty, which pandas would have hidden."""
     if frame.isna().all(axis=1).any():
         return False
     if delimiter == " ":  # there, an absent cell is not among the spellings of a missing value
@@ -225,7 +239,7 @@ def _rows_are_whole(span: _Span, frame: Any, delimiter: str) -> bool:
 
 
 def _line_of_row(source: Source, lines_before: int, row: int) -> int:
-    """For a message, so it may be slow."""
+    """The line of the file that holds a row. It serves only messages, so it may be slow."""
     with _opened(source) as file:
         numbers = [n for n, line in enumerate(file, 1) if n > lines_before and line.strip()]
     return numbers[min(row, len(numbers) - 1)]

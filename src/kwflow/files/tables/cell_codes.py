@@ -20,6 +20,7 @@ CODE = re.compile(
 
 
 def column_of_codes(table: Table) -> int | None:
+    """The column that names each row's place by a code, if there is one."""
     for column in range(min(table.width, 8)):
         if table.height and table.is_text(column):
             last = table.lines[-1].cells[column] if table.lines else table.rest.iloc[-1, column]
@@ -29,13 +30,16 @@ def column_of_codes(table: Table) -> int | None:
 
 
 def first_line_is_header(table: Table, column: int) -> bool:
-    """As `GRD_ID,2011,2021` is, although it holds numbers."""
+    """Whether the first line is a header although it holds numbers, as `GRD_ID,2011,2021` is."""
     unread = table.header is None and bool(table.lines)
     return unread and not CODE.fullmatch(table.lines[0].cells[column])
 
 
 def centres(table: Table, column: int) -> tuple[tuple[Floats, Floats], System | None]:
-    """The x and y of each row. A cell's code gives its lower left corner, and its centre is taken."""
+    """The x and y of each row.
+
+    A cell's code gives its lower left corner, and its centre is taken.
+    """
     x, y = np.empty((2, table.height))
     systems = set()
     for row, label in enumerate(table.labels(column)):
@@ -47,7 +51,8 @@ def centres(table: Table, column: int) -> tuple[tuple[Floats, Floats], System | 
             )
         systems.add(code["system"] or code["srid"])
         if code["x"]:
-            x[row], y[row] = float(code["x"]), float(code["y"])
+            x[row] = float(code["x"])
+            y[row] = float(code["y"])
             continue
         size = int(code["size"]) * (1000 if code["unit"].lower() == "km" else 1)
         # The short forms leave out the zeros in which the size ends.

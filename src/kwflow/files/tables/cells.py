@@ -25,17 +25,21 @@ CLOSES_A_CELL = re.compile(r'(?:[^"]|"")*(?<![,;|\t])"(?:$|[,;|\t ])')
 
 
 class Line(NamedTuple):
+    """The cells of one line, and its number in the file, from 1."""
+
     number: int
     cells: list[str]
 
 
 class Cells(NamedTuple):
+    """All lines of a file, cut into cells."""
+
     lines: list[Line]
     delimiter: str  # empty for a workbook
 
 
 def encoding_of(start: bytes) -> str:
-    """From a byte-order mark, or from the zeros that UTF-16 has between digits."""
+    """Tell the encoding from a byte-order mark, or from the zeros between UTF-16's digits."""
     for mark, encoding in MARKS:
         if start.startswith(mark):
             return encoding
@@ -45,6 +49,7 @@ def encoding_of(start: bytes) -> str:
 
 
 def decode(content: bytes, name: str) -> str:
+    """The text of a file in any common encoding, without invisible marks."""
     try:
         text = content.decode(encoding_of(content[:400]))
     except UnicodeDecodeError:
@@ -56,6 +61,7 @@ def decode(content: bytes, name: str) -> str:
 
 
 def _split(line: str, delimiter: str) -> list[str]:
+    """Cut a line into cells, minding quotes."""
     if '"' not in line:
         return line.split(None if delimiter == " " else delimiter)
     line = line.replace("\t", " ").strip() if delimiter == " " else line
@@ -70,9 +76,8 @@ def _delimiter(lines: list[str]) -> str:
         numeric = [row for row in rows if any(map(looks_numeric, row))]
         cells = [cell for row in numeric for cell in row if cell]
         cuts = 2 * sum(len(row) > 1 for row in numeric) > len(numeric)
-        return cuts, round(
-            sum(map(looks_numeric, cells)) / max(len(cells), 1) * len(numeric) / len(rows), 1
-        )
+        numeric_cells = sum(map(looks_numeric, cells)) / max(len(cells), 1)
+        return cuts, round(numeric_cells * len(numeric) / len(rows), 1)
 
     return max(DELIMITERS, key=merit)
 
@@ -84,7 +89,7 @@ def check_extent(rows: int, columns: int, name: str, options: Options) -> None:
 
 
 def numbered_lines(text: str, first: int = 1) -> list[tuple[int, str]]:
-    """Without the blank ones."""
+    """The lines that are not blank, each with its number."""
     lines = enumerate(re.split(r"\r+\n|\r|\n", text), first)
     filled = [(number, line) for number, line in lines if line.strip()]
     return _with_quoted_breaks(filled) if '"' in text else filled
@@ -92,7 +97,8 @@ def numbered_lines(text: str, first: int = 1) -> list[tuple[int, str]]:
 
 def _with_quoted_breaks(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
     """Join the lines over which one quoted cell runs."""
-    joined, start = [], 0
+    joined = []
+    start = 0
     while start < len(lines):
         number, line = lines[start]
         end = start
@@ -106,6 +112,7 @@ def _with_quoted_breaks(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
 
 
 def text_cells(lines: list[tuple[int, str]], name: str, options: Options) -> Cells:
+    """Find the delimiter, and cut the lines into cells. Comments go, unless one is the header."""
     if not lines:
         raise InputError(f"{name}: the file is empty")
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0][1].strip(" "), re.IGNORECASE)
@@ -133,6 +140,7 @@ def text_cells(lines: list[tuple[int, str]], name: str, options: Options) -> Cel
 
 
 def _stripped(line: str, delimiter: str) -> list[str]:
+    """The cells of a line, without the spaces around them."""
     if delimiter == " " and ("[" in line or "(" in line):  # a unit belongs to the name before it
         line = re.sub(r"(?<=[^\W\d]) +(?=[(\[][^\W\d])", "", line)
     return [cell.strip() for cell in _split(line, delimiter)]
@@ -148,4 +156,5 @@ def _names_in(comment: str, delimiter: str, width: int) -> list[str]:
 
 
 def _is_comment(line: str) -> bool:
+    """Whether a line starts with % or #, other than as a cell such as #N/A."""
     return bool(re.match(r"\s*(%|#(?![,;\t]|[A-Z/0]+[!?]|N/A))", line))

@@ -37,6 +37,8 @@ EVIDENCE = 12  # values drawn at random would have repeated this many pairs
 
 
 class Coordinates(NamedTuple):
+    """Which columns of a point list hold its coordinates."""
+
     columns: tuple[int, ...]  # of x, and of y if there is one
     downward: bool = False  # y counts rows
 
@@ -46,11 +48,12 @@ def _has_word(pattern: re.Pattern[str], name: str) -> bool:
 
 
 def is_weight_name(name: str) -> bool:
+    """Whether a name has a word such as count, mass or population."""
     return _has_word(WEIGHT_WORD, name)
 
 
 def by_name(table: Table, free: list[int]) -> Coordinates | None:
-    """Among the columns `free`."""
+    """The columns among `free` whose names say that they are coordinates."""
     if not table.header:
         return None
     names = {i: table.header[i] for i in free}
@@ -82,6 +85,7 @@ def by_name(table: Table, free: list[int]) -> Coordinates | None:
 def _rank(
     names: dict[int, str], stems: dict[int, tuple[str, ...]], pair: tuple[int, int]
 ) -> tuple[int, int, int]:
+    """The order among several pairs of coordinates. The plainest names come first."""
     roles_differ = axis_names.is_angle(names[pair[0]]) != axis_names.is_angle(names[pair[1]])
     return len(stems[pair[0]]), roles_differ, min(pair)
 
@@ -94,7 +98,7 @@ def _is_a_series(names: list[str]) -> bool:
 
 
 def is_other_coordinate(name: str) -> bool:
-    """As `lon` is, beside `x` and `y`."""
+    """Whether a column is a further coordinate, as `lon` is beside `x` and `y`."""
     return bool(axis_names.role(name)) and not is_weight_name(name) and not axis_names.stem(name)
 
 
@@ -132,7 +136,10 @@ def by_structure(table: Table, free: list[int], by: int | None) -> Coordinates |
                     return Coordinates((earlier, i))
     # A long table has the lattice once for each group.
     others = [i for i in range(min(table.width, SEARCHED_COLUMNS)) if table.is_text(i)]
-    others = (others if by is None else [by]) if len(repeating) > 1 else []
+    if by is not None:
+        others = [by]
+    if len(repeating) < 2:
+        others = []
     groups = repeating | {i: codes(table.values_or_labels(i)) for i in others}
     for triple in combinations(sorted(groups), 3):
         group = min(
@@ -147,7 +154,10 @@ def by_structure(table: Table, free: list[int], by: int | None) -> Coordinates |
 def _form_a_lattice(
     table: Table, columns: tuple[int, ...], coded: dict[int, tuple[Integers, int]]
 ) -> bool:
-    rows, nodes, places = table.height, 1, np.zeros(table.height, np.int64)
+    """Whether the rows fill much of the lattice of these columns' values, and not by chance."""
+    rows = table.height
+    nodes = 1
+    places = np.zeros(table.height, np.int64)
     for i in columns:
         nodes *= coded[i][1]
         if nodes * FILL > rows:
@@ -166,7 +176,10 @@ def _form_a_lattice(
 
 
 def is_id(table: Table, column: int, before: int) -> bool:
-    """By its name, or because it numbers the rows ahead of the coordinates, which start at `before`."""
+    """Whether a column holds ids, by its name or because it numbers the rows.
+
+    The second counts only ahead of the coordinates, which start at the column `before`.
+    """
     name = table.header[column] if table.header else "?"
     if INDEX_NAME.fullmatch(name) or _has_word(ID_WORD, name):
         return True
@@ -174,6 +187,7 @@ def is_id(table: Table, column: int, before: int) -> bool:
 
 
 def numbers_the_rows(table: Table, column: int) -> bool:
+    """Whether a column holds consecutive numbers, each once."""
     values = table.loose(column)
     if table.height < 2 or np.ptp(values) != table.height - 1:
         return False
@@ -182,6 +196,7 @@ def numbers_the_rows(table: Table, column: int) -> bool:
 
 
 def is_time(table: Table, column: int) -> bool:
+    """Whether a column holds times, by its name or because all its values are years."""
     name = table.names[column]
     if is_weight_name(name) or any(word.isdigit() for word in words(name) if table.header):
         return False  # `year_2011` holds the weights of that year

@@ -52,6 +52,7 @@ def from_frame(frame: Any, name: str, kind: str, options: Options) -> list[Histo
 
 
 def from_series(series: Any, name: str, options: Options) -> Located:
+    """A series as one axis of masses, or as a matrix if its index has two named levels."""
     import pandas as pd
 
     counted = isinstance(series.name, str) and series.name in COUNTED
@@ -70,6 +71,7 @@ def from_series(series: Any, name: str, options: Options) -> Located:
 
 
 def _points(frame: Any, name: str, kind: str, options: Options) -> list[Histogram] | None:
+    """The frame as a list of points, or None if it is a matrix."""
     is_pivot = frame.columns.name is not None and _axis(frame.columns).is_numeric
     if options.points is False or (is_pivot and not options.points):
         return None
@@ -107,7 +109,7 @@ def _with_row_labels(frame: Any, name: str, options: Options) -> Any:
 
 
 def _without_margins(frame: Any, name: str, options: Options) -> Any:
-    """As `margins=True` adds them."""
+    """The frame without the row and the column of totals that `margins=True` adds."""
     if min(frame.shape) > 1 and all(TOTAL.fullmatch(str(axis[-1])) for axis in frame.axes):
         options.notify(f"{name}: the row and the column {frame.index[-1]!r} are taken as margins")
         return frame.iloc[:-1, :-1]
@@ -115,6 +117,7 @@ def _without_margins(frame: Any, name: str, options: Options) -> Any:
 
 
 def _axis(index: Any, counted: bool = False) -> Axis:
+    """What a pandas index says about where its bins lie."""
     import pandas as pd
 
     if index.nlevels > 1:

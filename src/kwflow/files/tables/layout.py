@@ -8,6 +8,7 @@ from kwflow.files.tables.table import Table
 
 
 def histograms_in(table: Table) -> list[Histogram]:
+    """Read a table as a list of points if it is one, and else as a matrix."""
     if table.header is None and table.options.header:
         table.header = table.take_first_line()
     if not table.height:

@@ -18,6 +18,7 @@ ROW_LABELS = re.compile(r"row labels|zeilenbeschriftungen", re.IGNORECASE)  # Ex
 
 
 def as_matrix(table: Table) -> Located:
+    """Read a table as masses, after taking off any row and column of labels."""
     options = table.options
     undecided = table.header is None and options.header is None
     has_corner = options.header is not False and _starts_with_corner(table)
@@ -37,9 +38,9 @@ def as_matrix(table: Table) -> Located:
         for word, axis in zip(("rows", "columns"), axes, strict=True)
         if axis.labels is not None
     ]
-    description = f"{table.kind}, a matrix" + f" with labelled {' and '.join(labelled)}" * bool(
-        labelled
-    )
+    description = f"{table.kind}, a matrix"
+    if labelled:
+        description += f" with labelled {' and '.join(labelled)}"
     is_placed = any(axis.is_numeric for axis in axes) and has_index
     undecided = options.points is None and not (is_placed and axes[1].is_numeric)
     doubt = doubt_about_matrix(masses, table.name, in_memory=False) if undecided else ""
@@ -49,17 +50,18 @@ def as_matrix(table: Table) -> Located:
 
 
 def _whole_if_possible(values: Array) -> Array:
-    """Integers are compared without rounding."""
-    if (values[:, 0] != np.rint(values[:, 0])).any() or not -(
-        2**53
-    ) < values.min() <= values.max() < 2**53:
+    """The values as integers if all are whole, since integers are compared without rounding."""
+    starts_whole = (values[:, 0] == np.rint(values[:, 0])).all()
+    if not (starts_whole and max(-values.min(), values.max()) < 2**53):
         return values
     whole = values.astype(np.int64)
     return whole if (whole == values).all() else values
 
 
 def _columns_of_masses(table: Table, has_index: bool) -> list[int]:
-    columns, header = list(range(has_index, table.width)), table.header
+    """The columns that are left without the labels, the totals and any remarks."""
+    columns = list(range(has_index, table.width))
+    header = table.header
     if header and TOTAL.fullmatch(header[-1]) and len(columns) > 1:
         table.notify(f"the column {header[columns.pop()]!r} is taken as a margin, not as data")
     while header and len(columns) > 1 and _holds_only_text(table, columns[-1]):
@@ -84,12 +86,13 @@ def _labels(cells: list[str]) -> Array:
 
 
 def _row_labels(table: Table) -> Array:
+    """The first column, as numbers if all its cells are."""
     numbers = table.loose(0)
     return numbers if np.isfinite(numbers).all() else np.array(table.labels(0))
 
 
 def _axis_names(table: Table) -> tuple[str, str]:
-    """Of the rows and the columns: from the corner, or from a line of its own below the header."""
+    """The names of the rows and the columns, from the corner or from a line below the header."""
     if not table.header:
         return "", ""
     corner = table.header[0]
@@ -138,6 +141,7 @@ def heads_a_pivot(header: list[str]) -> bool:
 
 
 def looks_like_a_pivot(table: Table) -> bool:
+    """Whether the first line is a corner that names the rows, and then numbers."""
     return heads_a_pivot(table.header or table.lines[0].cells)
 
 
@@ -155,16 +159,19 @@ def _is_ladder(values: Array) -> bool:
     return bool(steps.size and steps[0] > 0 and np.allclose(steps, steps[0], rtol=0.02, atol=0))
 
 
+def _are_distinct_numbers(values: Array) -> bool:
+    return bool(len(values) and np.isfinite(values).all() and len(np.unique(values)) == len(values))
+
+
 def _starts_with_corner(table: Table) -> bool:
     """A word above a column of distinct numbers cannot be a value, so it names them."""
     if table.height < 2 or table.width < 2 or not is_word(table.lines[0].cells[0]):
         return False
     number, (corner, *rest) = table.lines[0]
-    across, down = np.array([loosely(cell) for cell in rest]), table.loose(0)[1:]
+    across = np.array([loosely(cell) for cell in rest])
+    down = table.loose(0)[1:]
     down = down if any(table.lines[1].cells[1:]) else down[1:]  # that line may name the rows
-    if not all(
-        len(v) and np.isfinite(v).all() and len(np.unique(v)) == len(v) for v in (across, down)
-    ):
+    if not (_are_distinct_numbers(across) and _are_distinct_numbers(down)):
         return False
     if not (axis_names.role(corner) or _is_monotone(across) or _is_monotone(down)):
         table.notify(
@@ -174,26 +181,28 @@ def _starts_with_corner(table: Table) -> bool:
 
 
 def _starts_with_header(table: Table) -> bool:
+    """Whether a first line that may hold numbers is labels. A real doubt is an error."""
     if table.height < 2:
         return False
     number, cells = table.lines[0]
-    (corner, *rest), where = cells, f"line {number}"
+    (corner, *rest) = cells
+    where = f"line {number}"
     below = table.cells(0)[1:]
     named_rows = not any(map(looks_numeric, below)) and not all(map(is_missing, below))
     others = [line.cells for line in table.lines[1:]]
     if not corner and rest:
         return named_rows or _empty_corner_heads_labels(table, where)
     if is_word(corner):
-        return named_rows and _are_labels(
-            table, rest, [other[1:] for other in others], where, "header"
-        )
+        beside_names = [other[1:] for other in others]
+        return named_rows and _are_labels(table, rest, beside_names, where, "header")
     return _are_labels(table, cells, others, where, "header")
 
 
 def _empty_corner_heads_labels(table: Table, where: str) -> bool:
-    """So pandas writes a table, unless the first value is missing."""
+    """Whether an empty first cell is a corner, as pandas writes it, and not a missing value."""
     rest = table.lines[0].cells[1:]
-    across, down = np.array([loosely(cell) for cell in rest]), table.loose(0)[1:]
+    across = np.array([loosely(cell) for cell in rest])
+    down = table.loose(0)[1:]
     counts_down = counting_from(table.cells(0)[1:]) is not None
     if counts_down and (counting_from(rest) is not None or _is_ladder(across)):
         return True
@@ -214,12 +223,14 @@ def _empty_corner_heads_labels(table: Table, where: str) -> bool:
 
 
 def header_names_the_rows(header: list[str]) -> bool:
+    """Whether the first cell of a header names a column of labels."""
     corner = header[0]
     is_axis = bool(axis_names.role(corner)) and not any(map(str.isdigit, corner))
     return bool(INDEX_NAME.fullmatch(corner)) or is_axis or heads_a_pivot(header)
 
 
 def _starts_with_index(table: Table) -> bool:
+    """Whether the first column is labels. A real doubt is an error."""
     if table.width < 2:
         return False
     first = table.cells(0)
@@ -242,7 +253,10 @@ def _starts_with_index(table: Table) -> bool:
 def _are_labels(
     table: Table, cells: list[str], others: list[list[str]], where: str, flag: str
 ) -> bool:
-    """Cells that count 0, 1, 2... or 1, 2, 3... may be labels. The longer they do, the less it can be chance."""
+    """Cells that count 0, 1, 2... or 1, 2, 3... may be labels.
+
+    The longer they do, the less it can be chance.
+    """
     start = counting_from(cells)
     shown = f"{', '.join(cells[:3])}{'...' if len(cells) > 3 else ''}"
     if cells == others[0] or (start == 1 and len(cells) < 3):
@@ -265,12 +279,13 @@ def _are_labels(
 
 
 def _could_be_coordinates(cells: list[str], others: list[list[str]]) -> bool:
-    """They rise or fall throughout, perhaps after a corner, and the next line is not like them."""
+    """Whether cells rise or fall throughout, perhaps after a corner, unlike the next line."""
     values = np.array([loosely(cell) for cell in cells])
     beside = np.array([loosely(cell) for cell in others[0]])
     are_years = bool(((YEARS[0] <= values) & (values <= YEARS[1])).all())
     if len(values) > 3 and not _is_monotone(values):
-        values, beside = values[1:], beside[1:]
+        values = values[1:]
+        beside = beside[1:]
     if not _is_monotone(values) or (len(values) < 3 and not are_years):
         return False
     apart = beside.max() < values.min() or values.max() < beside.min()
@@ -281,4 +296,5 @@ def _could_be_coordinates(cells: list[str], others: list[list[str]]) -> bool:
 
 
 def _doubt(table: Table, what: str, flag: str) -> InputError:
+    """The refusal that asks for the flag which settles a doubt."""
     return InputError(f"{table.name}: {what}; say which with --{flag} or --no-{flag}")

@@ -20,14 +20,17 @@ OTHER = {".": ",", ",": "."}
 
 
 def looks_numeric(cell: str) -> bool:
+    """Whether a cell is a number with some decimal mark, or true or false."""
     return bool(_NUMERIC.fullmatch(cell) or _SPACED.fullmatch(cell)) or cell.lower() in WORDS
 
 
 def is_missing(cell: str) -> bool:
+    """Whether a cell is empty, or a usual spelling of a missing value."""
     return cell.lower() in MISSING
 
 
 def is_word(cell: str) -> bool:
+    """Whether a cell is neither a number nor missing."""
     return not looks_numeric(cell) and not is_missing(cell)
 
 

@@ -40,7 +40,8 @@ def as_points(table: Table, by_structure: bool = True) -> list[Histogram] | None
     doubt = "" if by is not None else _doubt_about_groups(table, set_aside, coded)
     values = _checked_values(table, place.columns, weighing)
     if place.columns:
-        coordinates, system = tuple(values.T[: len(place.columns)]), None
+        coordinates = tuple(values.T[: len(place.columns)])
+        system = None
     else:
         assert coded is not None
         coordinates, system = cell_codes.centres(table, coded)
@@ -53,15 +54,15 @@ def as_points(table: Table, by_structure: bool = True) -> list[Histogram] | None
         table.name, coordinates, None, axis_names, system, place.downward, description, doubt
     )
     weights = values.T[len(place.columns) :]
-    scatters = [
-        replace(whole, name=table.name + f":{names[i]}" * (len(weighing) > 1), weights=column)
-        for i, column in zip(weighing, weights, strict=True)
-    ] or [whole]
+    scatters = [] if weighing else [whole]
+    for i, column in zip(weighing, weights, strict=True):
+        name = f"{table.name}:{names[i]}" if len(weighing) > 1 else table.name
+        scatters.append(replace(whole, name=name, weights=column))
     return [*scatters] if by is None else _split(table, by, scatters)
 
 
 def _column_called(table: Table, name: str, flag: str) -> int:
-    """By its name in any letter case, or by its number."""
+    """The column that a flag names: by its name in any letter case, or by its number."""
     names = table.names
     for spelling in (str, str.casefold):
         if spelling(name) in map(spelling, names):
@@ -74,6 +75,10 @@ def _column_called(table: Table, name: str, flag: str) -> int:
 def _coordinates(
     table: Table, numeric: list[int], by: int | None, has_codes: bool, by_structure: bool
 ) -> Coordinates | None:
+    """Find the coordinates by codes, by names or by structure.
+
+    None means that it is no point list.
+    """
     named = columns.by_name(table, numeric)
     if has_codes and not (named and len(named.columns) == 2):
         return Coordinates(())
@@ -102,6 +107,7 @@ def _coordinates(
 
 
 def _first_columns(table: Table, free: list[int]) -> Coordinates:
+    """The coordinates when only --points says that there are any."""
     if not free:
         raise InputError(
             f"{table.name}: a point list needs the columns x and y, and then its weights"
@@ -140,12 +146,13 @@ def _check_for_height(table: Table, weighing: list[int], place: Coordinates, ask
     if heights and len(weighing) > 1 and not asked and place.columns:
         others = [table.names[i] for i in weighing if i not in heights]
         raise InputError(
-            f"{table.name}: {table.names[heights[0]]!r} may be a third coordinate, and points have at "
-            f"most two; name the weights with --weights {others[0]}, which leaves it out"
+            f"{table.name}: {table.names[heights[0]]!r} may be a third coordinate, and points "
+            f"have at most two; name the weights with --weights {others[0]}, which leaves it out"
         )
 
 
 def _doubt_about_groups(table: Table, set_aside: dict[int, str], coded: int | None) -> str:
+    """A notice if the rows seem to fall into groups, which are being summed."""
     texts = [i for i in range(table.width) if table.is_text(i) and i != coded]
     likeliest_first = [i for i, what in set_aside.items() if what in ("times", "groups")] + texts
     for i in likeliest_first + [i for i, what in set_aside.items() if what == "ids"]:
@@ -163,6 +170,7 @@ def _doubt_about_groups(table: Table, set_aside: dict[int, str], coded: int | No
 def _report_unused(
     table: Table, set_aside: dict[int, str], weighing: list[int], coded: int | None
 ) -> None:
+    """Say which columns were not taken as weights, and why."""
     for i, what in set_aside.items():
         if table.names[i]:
             flag = f"--weights {table.header[i] if table.header else i + 1}"
@@ -188,18 +196,12 @@ def _checked_values(table: Table, axes: tuple[int, ...], weighing: list[int]) ->
         if faults.any():
             row = int(np.argmax(faults))
             missing = np.isnan(numbers[row])
-            cause = (
-                "NaN or missing"
-                if missing
-                else "infinite"
-                if np.isinf(numbers[row])
-                else "negative"
-            )
-            way_out = (
-                "pass --nan-as-zero to count it as 0"
-                if is_weight and missing
-                else "correct or drop it"
-            )
+            cause = "infinite" if np.isinf(numbers[row]) else "negative"
+            way_out = "correct or drop it"
+            if missing:
+                cause = "NaN or missing"
+            if missing and is_weight:
+                way_out = "pass --nan-as-zero to count it as 0"
             raise InputError(
                 f"{table.name}: {table.place(row)}, {table.names[column]!r} is {cause}; {way_out}"
             )
@@ -209,6 +211,7 @@ def _checked_values(table: Table, axes: tuple[int, ...], weighing: list[int]) ->
 def _description(
     table: Table, axes: tuple[int, ...], coded: int | None, weighing: list[int]
 ) -> str:
+    """What was read, for the first notice."""
     names = table.names
     where = listing(names[i] for i in axes or (coded or 0,))
     weights = f"weights {listing(names[i] for i in weighing)}" if weighing else "each weighs one"
@@ -216,7 +219,7 @@ def _description(
 
 
 def _split(table: Table, by: int, scatters: list[Scatter]) -> list[Histogram]:
-    """In the order in which the groups first appear."""
+    """One histogram for each value of the column `by`, in the order in which those first appear."""
     labels = table.values_or_labels(by)
     missing = np.isnan(labels) if labels.dtype.kind == "f" else np.isin(labels, [""])
     if missing.any():

@@ -55,6 +55,7 @@ class Table:
         return self.lines.pop(0).cells
 
     def place(self, row: int) -> str:
+        """Where a row stands in the file, for a message."""
         if row < len(self.lines):
             return f"line {self.lines[row].number}"
         if self.line_in_rest is None:
@@ -62,7 +63,7 @@ class Table:
         return f"line {self.line_in_rest(row - len(self.lines))}"
 
     def cells(self, column: int) -> list[str]:
-        """As they were spelt. Of a large table, these are only the first."""
+        """The cells of a column as they were spelt. Of a large table, these are only the first."""
         return [line.cells[column] for line in self.lines]
 
     def labels(self, column: int) -> list[str]:
@@ -74,6 +75,7 @@ class Table:
         return self.cells(column) + [str(text).strip() for text in texts]
 
     def is_text(self, column: int) -> bool:
+        """Whether most filled cells of a column are not numbers."""
         if self.rest is not None:
             return bool(self._rest(column).dtype.kind not in "biuf")
         filled = [cell for cell in self.cells(column) if not is_missing(cell)]
@@ -109,6 +111,7 @@ class Table:
         return self.rest.iloc[:, column]
 
     def decimal_mark(self, columns: list[int]) -> str:
+        """The mark that was asked for, or else the one that these columns show."""
         if self.options.decimal:
             return self.options.decimal
         cells = [(line.number, line.cells[i]) for line in self.lines for i in columns]
@@ -133,12 +136,14 @@ class Table:
             return numerals.parse(line.cells[column], decimal)
         except ValueError:
             raise InputError(
-                f"{self.name}: line {line.number}, column {column + 1}: {line.cells[column][:40]!r} "
-                "is not a number; correct it, or see --header, --index and --decimal"
+                f"{self.name}: line {line.number}, column {column + 1}: "
+                f"{line.cells[column][:40]!r} is not a number; correct it, or see --header, "
+                "--index and --decimal"
             ) from None
 
 
 def _as_numbers(series: Any) -> Array:
+    """A numeric pandas series as an array, with NaN for what is missing."""
     if isinstance(series.dtype, np.dtype):
         return np.asarray(series.to_numpy())
     return np.asarray(series.to_numpy(np.float64, na_value=np.nan))

@@ -1,4 +1,4 @@
-"""Find the table among a file's cells: past titles, footers and blank lines, with its header apart."""
+"""Find the table among a file's cells: past titles, footers and blank lines, and its header."""
 
 import re
 from collections import Counter
@@ -18,10 +18,12 @@ def _filled(line: Line) -> int:
 
 
 def _is_data(line: Line) -> bool:
+    """Whether a line has a number, or only missing values."""
     return any(map(looks_numeric, line.cells)) or all(map(is_missing, line.cells))
 
 
 def find_table(cells: Cells, name: str, options: Options) -> Table:
+    """Set titles, footers and empty lines aside, with a notice for each, and find the header."""
     every, delimiter = cells
     numeric = [i for i, line in enumerate(every) if any(map(looks_numeric, line.cells))]
     if not numeric and not any(any(line.cells) and _is_data(line) for line in every):
@@ -33,11 +35,9 @@ def find_table(cells: Cells, name: str, options: Options) -> Table:
         if not any(line.cells)
     ]
     if gaps:
-        how = (
-            "is read as zeros"
-            if options.nan_as_zero
-            else "is skipped; --nan-as-zero would read it as zeros"
-        )
+        how = "is skipped; --nan-as-zero would read it as zeros"
+        if options.nan_as_zero:
+            how = "is read as zeros"
         options.notify(f"{name}: line {gaps[0].number} has only empty cells, and {how}")
     lines = [line for line in every if any(line.cells) or (options.nan_as_zero and line in gaps)]
     lengths = Counter(_filled(line) for line in reversed(lines) if _is_data(line))
@@ -50,7 +50,8 @@ def find_table(cells: Cells, name: str, options: Options) -> Table:
         return not _is_data(line) or (words and (prose or _filled(line) < usual))
 
     start = next((i for i, line in enumerate(lines) if not is_remark(line)), 0)
-    above, body = lines[:start], lines[start:]
+    above = lines[:start]
+    body = lines[start:]
     if (
         above
         and len(body) > 1
@@ -100,18 +101,21 @@ def _header(above: list[Line], width: int, name: str, options: Options) -> list[
 def _rectangle(
     name: str, header: list[str] | None, body: list[Line], delimiter: str, options: Options
 ) -> Table:
+    """Make a table of rows that have one length, without empty columns at either side."""
     width = max(map(_filled, body))
     named = _filled(Line(0, header)) if header else 0
     if named > width and delimiter != " " and all(len(line.cells) >= named for line in body):
         width = named  # the last columns are there, with every value missing
     if len(body) > 1 and len(body[0].cells) == width - 1 and not header and _counts(body[0].cells):
-        header, body, named = body[0].cells, body[1:], width - 1
+        header = body[0].cells
+        body = body[1:]
+        named = width - 1
     for line in body:
         if len(line.cells) < width:
             longest = max(body, key=_filled)
             raise InputError(
-                f"{name}: the rows are ragged: line {line.number} has {len(line.cells)} value(s), but line "
-                f"{longest.number} has {_filled(longest)}; give every row the same number"
+                f"{name}: the rows are ragged: line {line.number} has {len(line.cells)} value(s), "
+                f"but line {longest.number} has {_filled(longest)}; give every row the same number"
             )
     if header and named == width - 1 and len(header) < width:
         header = ["", *header]  # R leaves the column of row names without a name

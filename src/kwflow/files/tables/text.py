@@ -14,6 +14,7 @@ def _is_workbook(source: Source) -> bool:
 
 
 def read_cells(source: Source, options: Options) -> Cells:
+    """All cells of a text file or a workbook."""
     if _is_workbook(source):
         return workbook_cells(source, options)
     lines = numbered_lines(decode(source.path.read_bytes(), source.name))
@@ -21,6 +22,7 @@ def read_cells(source: Source, options: Options) -> Cells:
 
 
 def read_table(source: Source, options: Options) -> Table:
+    """The table in a text file or a workbook, by the fast path where that is safe."""
     table = None if _is_workbook(source) else bulk.read_plain_table(source, options)
     table = table or find_table(read_cells(source, options), source.name, options)
     table.kind = "workbook" if _is_workbook(source) else "text"

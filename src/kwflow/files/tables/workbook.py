@@ -17,6 +17,7 @@ FORMULA_TAG = re.compile(rb"<(?:\w+:)?f[ >]")
 
 
 def workbook_cells(source: Source, options: Options) -> Cells:
+    """The cells of the one sheet that holds numbers, or of the one that --sheet names."""
     import openpyxl
 
     if source.start.startswith(OLD_EXCEL):
@@ -52,7 +53,8 @@ def workbook_cells(source: Source, options: Options) -> Cells:
     if len(filled) != 1:
         found = f"the sheets {listing(filled)} all hold" if filled else "no chosen sheet holds"
         raise InputError(
-            f"{source.name}: {found} numbers; name one of {listing(book.sheetnames, 30)} with --sheet"
+            f"{source.name}: {found} numbers; name one of {listing(book.sheetnames, 30)} with "
+            "--sheet"
         )
     (lines,) = filled.values()
     width = max(len(line.cells) for line in lines)
@@ -60,7 +62,9 @@ def workbook_cells(source: Source, options: Options) -> Cells:
 
 
 def _lines(sheet: Any, name: str, options: Options) -> list[Line]:
-    lines, count = [], 0
+    """The rows of a sheet, as text."""
+    lines = []
+    count = 0
     for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
         count += len(row)
         check_extent(count // max(len(row), 1), len(row), name, options)
@@ -86,7 +90,7 @@ def _formulas_in(source: Source) -> tuple[bool, bool]:
 
 
 def _check_formulas(values: Any, formulas: Any, uncalculated: bool, name: str) -> None:
-    """A program that writes formulas stores nothing for their results, or else 0."""
+    """Refuse formulas without results. A program that writes them stores nothing, or else 0."""
     formulas.reset_dimensions()
     results = [
         result

@@ -5,22 +5,25 @@ from typing import NamedTuple
 
 from kwflow.core.histogram import Array
 
-DOTMARK, UNVERIFIED, SYNTHETIC, OWN_IMAGES = (
-    "DOTmark",
-    "DOTmark (unverified)",
-    "synthetic",
-    "own images",
-)
+DOTMARK = "DOTmark"
+UNVERIFIED = "DOTmark (unverified)"
+SYNTHETIC = "synthetic"
+OWN_IMAGES = "own images"
 
 
 class Image(NamedTuple):
+    """One image of a data set, at one size."""
+
     masses: Array
     label: str  # the `dataset` column of its rows
     derived: bool  # resampled from another size
 
 
 class Dataset(ABC):
-    """Classes of images. `key` changes whenever the content does, and results are stored under it."""
+    """Classes of images.
+
+    `key` changes whenever the content does, and results are stored under it.
+    """
 
     key: str
     description: str

@@ -1,4 +1,6 @@
-"""DOTmark (Schrieber, Schuhmacher and Gottschlich, IEEE Access, 2017), from its archive or an unpacked folder.
+"""DOTmark, from its archive or an unpacked folder.
+
+It is by Schrieber, Schuhmacher and Gottschlich (IEEE Access, 2017).
 
 Members are read into memory one at a time. Nothing is ever unpacked to disk.
 """
@@ -21,31 +23,33 @@ from kwflow.study.datasets.base import DOTMARK, UNVERIFIED, Dataset, Image
 
 MEMBER = re.compile(r"(?:^|/)([^/]+)/data(\d+)_(\d+)\.csv$")
 # The real archive holds 0.2 GB, in files of 2 MB at most.
-MAX_UNPACKED, MAX_MEMBER = (
-    4 * 2**30,
-    64 * 2**20,
-)
+MAX_UNPACKED = 4 * 2**30
+MAX_MEMBER = 64 * 2**20
 
 
 def value_digest(masses: Array) -> str:
-    """Of the numbers, since copies of the archive differ in packaging."""
+    """A digest of an image's numbers, since copies of the archive differ in packaging."""
     return hashlib.sha256(np.ascontiguousarray(masses, "<f8").tobytes()).hexdigest()[:12]
 
 
 @cache
 def known_digests() -> dict[str, list[str]]:
-    """By "class/size", for the images 1001 to 1010."""
+    """The digests of the images 1001 to 1010, by "class/size"."""
     lines = json.loads(Path(__file__).with_name("dotmark_digests.json").read_text())
     return {name: digests.split() for name, digests in lines.items()}
 
 
 def _members(names: Iterable[str]) -> dict[tuple[str, str, int], str]:
+    """The files among these that are images, by class, id and size."""
     found = ((MEMBER.search(name), name) for name in sorted(names) if "__MACOSX" not in name)
     return {(match[1], match[3], int(match[2])): name for match, name in found if match}
 
 
 def list_archive(path: Path, name: str | None = None) -> list[zipfile.ZipInfo]:
-    """The entries of a sound archive with DOTmark's layout. Any other file is refused, by `name`."""
+    """The entries of a sound archive with DOTmark's layout.
+
+    Any other file is refused, by `name`.
+    """
     name = name or str(path)
     with path.open("rb") as file:
         start = file.read(512).lstrip(b"\xef\xbb\xbf \t\r\n")
@@ -55,11 +59,8 @@ def list_archive(path: Path, name: str | None = None) -> list[zipfile.ZipInfo]:
         with zipfile.ZipFile(path) as archive:
             entries = archive.infolist()
     except zipfile.BadZipFile:
-        cause = (
-            "is cut short or damaged"
-            if start.startswith(b"PK") or not start
-            else "is not a zip archive"
-        )
+        starts_as_zip = start.startswith(b"PK") or not start
+        cause = "is cut short or damaged" if starts_as_zip else "is not a zip archive"
         raise InputError(f"{name} {cause}; get the archive again") from None
     for entry in entries:
         inner = PurePosixPath(entry.filename.replace("\\", "/"))
@@ -68,11 +69,11 @@ def list_archive(path: Path, name: str | None = None) -> list[zipfile.ZipInfo]:
                 f"{name} is refused: the path {entry.filename!r} leads out of the archive"
             )
     sizes = [entry.file_size for entry in entries]
-    if sum(sizes) > MAX_UNPACKED or any(
-        e.file_size > MAX_MEMBER for e in entries if MEMBER.search(e.filename)
-    ):
+    image_sizes = [entry.file_size for entry in entries if MEMBER.search(entry.filename)]
+    if sum(sizes) > MAX_UNPACKED or max(image_sizes, default=0) > MAX_MEMBER:
         raise InputError(
-            f"{name} is refused: it would unpack to {sum(sizes) / 1e6:,.0f} MB, far more than DOTmark"
+            f"{name} is refused: it would unpack to {sum(sizes) / 1e6:,.0f} MB, far more than "
+            "DOTmark"
         )
     if not _members(entry.filename for entry in entries):
         raise InputError(f"{name} holds no <Class>/data<N>_<id>.csv, so it is not DOTmark")
@@ -80,10 +81,16 @@ def list_archive(path: Path, name: str | None = None) -> list[zipfile.ZipInfo]:
 
 
 def is_unpacked(folder: Path) -> bool:
+    """Whether a folder holds DOTmark's files at any depth."""
     return any(MEMBER.search(path.as_posix()) for path in folder.absolute().rglob("data*_*.csv"))
 
 
 class Dotmark(Dataset):
+    """The images in an archive or a folder.
+
+    Each is checked against the known digests as it is read.
+    """
+
     def __init__(self, path: Path) -> None:
         self.path = path.absolute()
         if path.is_dir():

@@ -11,10 +11,12 @@ from kwflow.study.datasets.base import Dataset, Image
 
 
 def path_of(dataset_key: str, size: int | str) -> Path:
+    """The file of one data set and size."""
     return folder.DATA / "histograms" / dataset_key / f"{size}.npz"
 
 
 def write(dataset: Dataset, size: int) -> None:
+    """Store every image of a data set at that size, with an index of them."""
     arrays: dict[str, Any] = {}
     index: list[tuple[str, str, str, bool]] = []
     for class_name, ids in dataset.ids.items():

@@ -20,6 +20,8 @@ def _visible(folder: Path) -> list[Path]:
 
 
 class ImageFolder(Dataset):
+    """The images under a folder, resampled to squares."""
+
     def __init__(self, path: Path) -> None:
         self.files: dict[str, dict[str, Path]] = {}
         for folder in [found for found in _visible(path) if found.is_dir()] or [path.resolve()]:
@@ -43,7 +45,8 @@ class ImageFolder(Dataset):
                 digest.update(
                     repr((class_name, name)).encode() + hashlib.sha256(file.read_bytes()).digest()
                 )
-        self.key, self.description = f"images-{digest.hexdigest()[:12]}", f"your images from {path}"
+        self.key = f"images-{digest.hexdigest()[:12]}"
+        self.description = f"your images from {path}"
         self.ids = {class_name: list(files) for class_name, files in self.files.items()}
 
     def image(self, class_name: str, image_id: str, size: int) -> Image:

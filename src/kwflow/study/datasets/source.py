@@ -55,12 +55,14 @@ def locate(settings: dict[str, Any], may_download: bool, started_in: Path) -> st
             raise InputError(f"DOTmark is not here, and {reason}; {HOW_TO_GET}") from None
         say(f"DOTmark is not here, and {reason}.")
         say(
-            f"Using SYNTHETIC images, which say nothing about the paper. For the real ones, {HOW_TO_GET}."
+            "Using SYNTHETIC images, which say nothing about the paper. For the real ones, "
+            f"{HOW_TO_GET}."
         )
         return None
 
 
 def _has_layout(path: Path) -> bool:
+    """Whether a zip archive holds files that are named as DOTmark's are."""
     try:
         with zipfile.ZipFile(path) as archive:
             return any(MEMBER.search(name) for name in archive.namelist())
@@ -69,6 +71,7 @@ def _has_layout(path: Path) -> bool:
 
 
 def _download(url: str | None, allowed: bool) -> Path:
+    """Fetch the archive into data/. A LookupError says why that did not happen."""
     if os.environ.get("KWFLOW_OFFLINE", "") not in ("", "0"):
         raise LookupError("KWFLOW_OFFLINE is set")
     if not url or not allowed:

@@ -1,4 +1,7 @@
-"""A seeded stand-in for DOTmark, with ten classes of the same kinds. It tests no claim about DOTmark."""
+"""A seeded stand-in for DOTmark, with ten classes of the same kinds.
+
+It tests no claim about DOTmark.
+"""
 
 import hashlib
 from collections.abc import Callable
@@ -19,9 +22,8 @@ MEAN_MASS = 100_000
 def _field(random: Generator, size: int, smoothness: float, extent: float) -> Floats:
     """A Gaussian field with Matérn covariance, drawn by its spectrum on a torus twice as wide."""
     frequency = 2 * np.pi * np.fft.fftfreq(2 * size, 1 / size)
-    spectrum = (2 * smoothness / extent**2 + frequency[:, None] ** 2 + frequency**2) ** (
-        -(smoothness + 1) / 2
-    )
+    squares = 2 * smoothness / extent**2 + frequency[:, None] ** 2 + frequency**2
+    spectrum = squares ** (-(smoothness + 1) / 2)
     field = np.fft.ifft2(spectrum * np.fft.fft2(random.standard_normal(spectrum.shape))).real[
         :size, :size
     ]
@@ -29,6 +31,7 @@ def _field(random: Generator, size: int, smoothness: float, extent: float) -> Fl
 
 
 def _shifted_field(random: Generator, size: int, smoothness: float, extent: float) -> Floats:
+    """A Gaussian field, raised until it is nowhere negative."""
     field = _field(random, size, smoothness, extent)
     return np.asarray(field - field.min())
 
@@ -36,8 +39,10 @@ def _shifted_field(random: Generator, size: int, smoothness: float, extent: floa
 def _ellipse(random: Generator, size: int, least: float, most: float) -> Floats:
     """The squared distance from a random centre, in the axes of a random ellipse."""
     y, x = (np.indices((size, size)) + 0.5) / size - random.uniform(0.2, 0.8, (2, 1, 1))
-    angle, (long, short) = random.uniform(0, np.pi), random.uniform(least, most, 2)
-    along, across = x * np.cos(angle) + y * np.sin(angle), y * np.cos(angle) - x * np.sin(angle)
+    angle = random.uniform(0, np.pi)
+    (long, short) = random.uniform(least, most, 2)
+    along = x * np.cos(angle) + y * np.sin(angle)
+    across = y * np.cos(angle) - x * np.sin(angle)
     return np.asarray((along / long) ** 2 + (across / short) ** 2)
 
 
@@ -50,11 +55,13 @@ def _scene(random: Generator, size: int) -> Floats:
 
 
 def _shapes(random: Generator, size: int) -> Floats:
+    """Two filled ellipses on an empty ground."""
     nearest = np.minimum(_ellipse(random, size, 0.15, 0.45), _ellipse(random, size, 0.15, 0.45))
     return np.asarray(nearest <= max(1, nearest.min()), float)
 
 
 def _cells(random: Generator, size: int) -> Floats:
+    """Speckled strands with much empty space between them, as under a microscope."""
     strands = np.abs(_field(random, size, 1.5, 0.15))
     return np.asarray(
         np.maximum(np.quantile(strands, 0.55) - strands, 0) * random.gamma(4, size=strands.shape)
@@ -90,6 +97,8 @@ def whole_masses(values: Floats) -> Array:
 
 
 class Synthetic(Dataset):
+    """Ten images in each of ten classes, drawn anew for each size."""
+
     def __init__(self, seed: int = 0) -> None:
         self.seed = seed
         self.key = f"synthetic-{seed}-{hashlib.sha256(Path(__file__).read_bytes()).hexdigest()[:8]}"

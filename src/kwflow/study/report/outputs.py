@@ -1,4 +1,7 @@
-"""The names and paths of all that the report consists of. Light enough for the Snakefile to import."""
+"""The names and paths of all that the report consists of.
+
+Light enough for the Snakefile to import.
+"""
 
 import hashlib
 from pathlib import Path
@@ -29,10 +32,12 @@ HERE = Path(__file__).parent
 
 
 def table(name: str, suffix: str) -> Path:
+    """The path of a table in one format."""
     return folder.TABLES / f"{name}.{suffix}"
 
 
 def figure(name: str, suffix: str) -> Path:
+    """The path of a figure in one format."""
     return folder.FIGURES / f"{name}.{suffix}"
 
 
@@ -42,10 +47,12 @@ def caption(name: str) -> str:
 
 
 def caption_text(name: str) -> str:
+    """The caption of a table or a figure."""
     return Path(caption(name)).read_text(encoding="utf-8").strip()
 
 
 def everything() -> list[Path]:
+    """The paths of all that the report consists of."""
     tables = [table(name, suffix) for name in TABLES for suffix in ("csv", "md", "tex")]
     return [
         *tables,
@@ -56,12 +63,12 @@ def everything() -> list[Path]:
 
 
 def discard() -> None:
-    """What was made from an earlier runs.csv must not outlive it, even if this run goes no further."""
+    """Remove the report. It must not outlive its runs.csv, even if this run goes no further."""
     for path in everything():
         path.unlink(missing_ok=True)
 
 
 def code_digest() -> str:
-    """Snakemake does not see changes to imported code."""
+    """A digest of the report's code, since Snakemake does not see changes to what it imports."""
     sources = sorted(path for path in HERE.rglob("*") if path.suffix in (".py", ".rst", ".j2"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]

@@ -1,10 +1,17 @@
-"""The figures that Bassetti, Gualandi and Veneroni print. Times are in seconds, and errors in percent."""
+"""The figures that Bassetti, Gualandi and Veneroni print.
+
+Times are in seconds, and errors in percent.
+"""
 
 SIZES = (32, 64, 128, 256, 512)
 ERROR_SIZES = (32, 64, 128)
 LS = (2, 3, 5, 10)
-PAIRS, CLASS_PAIRS, INSTANCES = 450, 45, 11_610
-CAUCHY, CLASSIC, MICROSCOPY = "CauchyDensity", "ClassicImages", "MicroscopyImages"
+PAIRS = 450
+CLASS_PAIRS = 45
+INSTANCES = 11_610
+CAUCHY = "CauchyDensity"
+CLASSIC = "ClassicImages"
+MICROSCOPY = "MicroscopyImages"
 
 # By size, ground and L (0 is exact): arcs, then the mean, deviation and maximum of the time.
 EXACT_TIMES = {

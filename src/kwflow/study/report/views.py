@@ -12,19 +12,22 @@ FINISHED = ("optimal", "approximate")
 
 
 def label(solver: str) -> str:
+    """How tables and figures call a solver."""
     return getattr(registry.all_solvers().get(solver), "label", solver)
 
 
 def graph_name(ground: str, L: int) -> str:
+    """How tables and figures call a graph."""
     return f"l2, L={L}" if L else "l2, exact" if ground == "l2" else ground
 
 
 def is_dotmark(runs: pd.DataFrame) -> bool:
-    """Only then may the runs be set beside the paper's results."""
+    """Whether all rows are of verified DOTmark. Only then may they be set beside the paper's."""
     return bool((runs["dataset"] == DOTMARK).all())
 
 
 def dataset_notice(runs: pd.DataFrame) -> str:
+    """Which data the rows come from, and which of their sizes were resampled."""
     names = set(runs["dataset"])
     if SYNTHETIC in names:
         return "SYNTHETIC data, not DOTmark"
@@ -40,6 +43,7 @@ def dataset_notice(runs: pd.DataFrame) -> str:
 
 
 def machine_notice(runs: pd.DataFrame) -> str:
+    """Which machine timed the rows, with a warning if there were several."""
     machines = sorted(
         set(runs.loc[runs["solve_seconds"].notna(), "machine"]) or set(runs["machine"])
     )
@@ -54,14 +58,17 @@ def of_class(runs: pd.DataFrame, name: str) -> pd.DataFrame:
 
 
 def reduced(runs: pd.DataFrame) -> pd.DataFrame:
+    """The rows on the paper's reduced graphs."""
     return runs[runs["formulation"] == "reduced"]
 
 
 def bipartite_l2(runs: pd.DataFrame) -> pd.DataFrame:
+    """The rows on the bipartite graph with the Euclidean ground distance."""
     return runs[(runs["formulation"] == "bipartite") & (runs["ground"] == "l2")]
 
 
 def solved(runs: pd.DataFrame, solver: str) -> pd.DataFrame:
+    """The rows in which that solver reached the optimum."""
     return runs[(runs["solver"] == solver) & (runs["status"] == "optimal")]
 
 
@@ -82,11 +89,15 @@ def errors(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def on_pairs_of(runs: pd.DataFrame, others: pd.DataFrame) -> pd.DataFrame:
+    """The rows whose pair of images is also among the others."""
     return runs.merge(others[PAIR].drop_duplicates())
 
 
 def on_common_pairs(runs: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    """At each size, the pairs that every group has there. Means over different pairs cannot be compared."""
+    """The rows on those pairs that every group has at their size.
+
+    Means over different pairs cannot be compared.
+    """
     groups = runs.assign(group=runs.groupby(by, dropna=False).ngroup())
     everywhere = groups.groupby(PAIR)["group"].transform("nunique") == groups.groupby("size")[
         "group"
@@ -106,10 +117,14 @@ def paper_instances(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def coverage(runs: pd.DataFrame) -> str:
+    """In words, how many solves a run has, and how many of the paper's instances they cover."""
     counts = ", ".join(
         f"{count:,} {status}" for status, count in runs["status"].value_counts().items()
     )
     text = f"{len(runs):,} solves ({counts}); {runs['verified'].sum():,} carry a checked proof."
     if is_dotmark(runs):
-        text += f" They cover {len(optima(paper_instances(runs))):,} of the paper's {paper.INSTANCES:,} instances."
+        text += (
+            f" They cover {len(optima(paper_instances(runs))):,} of the paper's "
+            f"{paper.INSTANCES:,} instances."
+        )
     return text

@@ -1,8 +1,8 @@
 """What a job asks a cluster for, and what follows when the cluster kills it.
 
-A job that is killed cannot write a row. So it leaves a marker that names the solve in hand. Snakemake
-runs it again with more memory and time, twice. If that fails too, one more attempt solves nothing,
-and records what the marker says, so that the run can go on to its report.
+A job that is killed cannot write a row. So it leaves a marker that names the solve in hand.
+Snakemake runs it again with more memory and time, twice. If that fails too, one more attempt solves
+nothing, and records what the marker says, so that the run can go on to its report.
 """
 
 import json
@@ -33,7 +33,7 @@ class Allowance(NamedTuple):
 
 
 def allowance(batch: Batch, attempt: int) -> Allowance:
-    """For an attempt as Snakemake counts them, from 1.
+    """What a batch asks for at an attempt, which Snakemake counts from 1.
 
     The last one asks for little, in case the cluster refused what the third asked for. In a group
     of batches a second one may be killed after that, so the tries then start again.
@@ -53,7 +53,7 @@ def allowance(batch: Batch, attempt: int) -> Allowance:
 
 
 def forget_kills() -> None:
-    """Before a run: what an earlier one left was interrupted, and not killed by the cluster."""
+    """Remove the markers of an earlier run, which was interrupted and not killed by the cluster."""
     shutil.rmtree(MARKERS, ignore_errors=True)
 
 

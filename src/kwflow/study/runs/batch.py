@@ -16,11 +16,14 @@ SMALL_MEGABYTES = 2000
 
 
 def digest(value: object, length: int = 8) -> str:
+    """A short name for any value that JSON can hold."""
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:length]
 
 
 @dataclass
 class Batch:
+    """The work of one job, with its limits and what is predicted for it."""
+
     dataset_key: str
     solver: str
     formulation: str
@@ -83,6 +86,7 @@ class Batch:
 
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> "Batch":
+        """Undo `as_data`, after a trip through JSON."""
         batch = cls(**data)
         # JSON has no tuples.
         batch.pairs = [(name, first, second) for name, first, second in batch.pairs]
@@ -90,4 +94,5 @@ class Batch:
 
 
 def output_of(name: str) -> Path:
+    """The file that holds all rows of a finished batch."""
     return folder.STORE / "batches" / f"{name}.json"

@@ -2,6 +2,7 @@
 
 import copy
 import difflib
+import math
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -17,15 +18,18 @@ LISTS = ("sizes", "L", "grounds", "formulations", "regularisations", "classes", 
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The refusal of an unknown name, with the nearest known one."""
     names = list(known)
-    close = difflib.get_close_matches(str(name).lower(), [known.lower() for known in names], 1)
-    hint = f"did you mean {next(n for n in names if n.lower() == close[0])!r}?" if close else ""
-    return InputError(
-        f"config: unknown {kind} {name!r}; {hint or 'choose from ' + ', '.join(names)}"
+    by_spelling = {name.lower(): name for name in names}
+    close = difflib.get_close_matches(str(name).lower(), by_spelling, 1)
+    hint = (
+        f"did you mean {by_spelling[close[0]]!r}?" if close else f"choose from {', '.join(names)}"
     )
+    return InputError(f"config: unknown {kind} {name!r}; {hint}")
 
 
 def merged(base: Config, changes: Mapping[str, Any]) -> Config:
+    """A copy of `base` with the changes, which go into nested maps key by key."""
     result = copy.deepcopy(base)
     for key, value in changes.items():
         nested = isinstance(value, Mapping) and isinstance(result.get(key), dict)
@@ -34,7 +38,11 @@ def merged(base: Config, changes: Mapping[str, Any]) -> Config:
 
 
 def _typed(value: Any, key: str = "") -> Any:
-    """Snakemake hands over what is inside `--config` lists and maps as text, and YAML reads 1e6 as text."""
+    """Turn text that stands for a number or for null into that.
+
+    Snakemake hands over what is inside `--config` lists and maps as text, and YAML reads 1e6 as
+    text.
+    """
     if isinstance(value, Mapping):
         return {name: _typed(item, name) for name, item in value.items()}
     if isinstance(value, list | tuple):
@@ -47,7 +55,9 @@ def _typed(value: Any, key: str = "") -> Any:
         number = float(value)
     except ValueError:
         return None if value == "null" else value
-    return int(number) if number.is_integer() else number if abs(number) < float("inf") else value
+    if number.is_integer():
+        return int(number)
+    return number if math.isfinite(number) else value
 
 
 def _read(path: Path) -> Config:
@@ -55,9 +65,14 @@ def _read(path: Path) -> Config:
 
 
 def load(root: Path, given: Mapping[str, Any], overrides: Mapping[str, Any]) -> Config:
-    """In rising precedence: the defaults beside the Snakefile, the given config, its preset, and the overrides."""
+    """The checked configuration of a run.
+
+    Each of these overrides those before it: the defaults beside the Snakefile, the given config,
+    its preset, and the command line.
+    """
     config = merged(_read(root / "config.yaml"), given)
-    if (preset := merged(config, overrides).get("preset")) not in (None, "null", "default"):
+    preset = merged(config, overrides).get("preset")
+    if preset not in (None, "null", "default"):
         presets = {path.stem: path for path in sorted((root / "workflow/presets").glob("*.yaml"))}
         if not isinstance(preset, str) or preset not in presets:
             raise unknown("preset", preset, presets)
@@ -71,16 +86,15 @@ def load(root: Path, given: Mapping[str, Any], overrides: Mapping[str, Any]) -> 
         if isinstance(config[key], list):
             config[key] = list(dict.fromkeys(config[key]))
     named = [] if config["solvers"] == "all" else config["solvers"]
-    for name in [
-        *named,
-        *(name for rules in config["auto"].values() for name in rules if name != "other"),
-    ]:
+    ruled = [name for rules in config["auto"].values() for name in rules if name != "other"]
+    for name in [*named, *ruled]:
         if name not in registry.all_solvers():
             raise unknown("solver", name, registry.all_solvers())
     return config
 
 
 def _validate(config: Config, schema: Config) -> None:
+    """Refuse the first thing that breaks the schema, in the words of its description."""
     error = next(iter(jsonschema.Draft202012Validator(schema).iter_errors(config)), None)
     if error is None:
         return

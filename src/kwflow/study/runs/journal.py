@@ -1,4 +1,4 @@
-"""Rows are stored one line at a time as they are solved, so a killed job loses only the solve in hand."""
+"""The stored rows. Each is appended as it is solved, so a killed job loses only one solve."""
 
 import json
 import os
@@ -11,10 +11,12 @@ from kwflow.study.runs.batch import Batch, Pair, Row
 
 
 def pair_of(row: Row) -> Pair:
+    """The pair that a row is about."""
     return row["class"], row["first"], row["second"]
 
 
 def _line(row: Row) -> bytes:
+    """A row as one line, with its checksum in front."""
     text = json.dumps(row).encode()
     return b"%08x %s\n" % (zlib.crc32(text), text)
 
@@ -29,6 +31,7 @@ def _read(path: Path) -> tuple[list[Row], int]:
 
 
 def append(batch: Batch, row: Row) -> None:
+    """Store one row. One that took long is forced onto the disk."""
     path = batch.journals / f"{batch.name[-8:]}.rows"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -42,11 +45,14 @@ def append(batch: Batch, row: Row) -> None:
 
 
 def _settles(row: Row, batch: Batch) -> bool:
-    """A solve that hit a limit is tried again only under a higher one. A crash may have been either."""
-    more_time, more_memory = (
-        batch.time_limit > row["time_limit"],
-        batch.memory_limit > row["memory_limit"],
-    )
+    """Whether a stored row makes a new solve needless.
+
+    One that hit a limit is tried again only under a higher one. A crash may have been either limit.
+
+    A crash may have been either.
+    """
+    more_time = batch.time_limit > row["time_limit"]
+    more_memory = batch.memory_limit > row["memory_limit"]
     retry = {
         "time_limit": more_time,
         "out_of_memory": more_memory,

@@ -4,6 +4,7 @@ import ast
 import importlib.metadata
 import inspect
 import platform
+import re
 import subprocess
 from contextlib import suppress
 from functools import cache
@@ -24,8 +25,12 @@ NO_BEARING = {"scene.py", "plan.py", "__init__.py", "wording.py", "drawing"}
 
 @cache
 def _parsed(path: Path) -> tuple[str, tuple[Path, ...]]:
-    """A file's syntax tree, which comments and layout do not change, and the files of ours that it imports."""
-    tree, names = ast.parse(path.read_bytes()), []
+    """A file's syntax tree, and the files of ours that it imports.
+
+    Comments and layout do not change the tree.
+    """
+    tree = ast.parse(path.read_bytes())
+    names = []
     for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom) and node.module:
             names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
@@ -43,7 +48,9 @@ def _parsed(path: Path) -> tuple[str, tuple[Path, ...]]:
 
 @cache
 def code_digest(solver: type, package: str) -> str:
-    files, waiting = set(), [Path(inspect.getfile(solver))]
+    """A digest of a solver's file, of all ours that it imports, and of its library's version."""
+    files = set()
+    waiting = [Path(inspect.getfile(solver))]
     while waiting:
         if (file := waiting.pop()) not in files:
             files.add(file)
@@ -53,6 +60,7 @@ def code_digest(solver: type, package: str) -> str:
 
 @cache
 def library_version(package: str) -> str:
+    """The name and the version of the distribution that provides a module."""
     for name in DISTRIBUTIONS.get(package, (package,)):
         with suppress(importlib.metadata.PackageNotFoundError):
             return f"{name} {importlib.metadata.version(name)}"
@@ -60,11 +68,13 @@ def library_version(package: str) -> str:
 
 
 def versions(package: str) -> str:
+    """The versions that bear on a solve with that library."""
     ours = f"kwflow {kwflow.__version__}, Python {platform.python_version()}"
     return f"{ours}, {library_version('numpy')}, {library_version(package)}"
 
 
 def _output(*command: str) -> str:
+    """What a command prints, or nothing if it fails."""
     try:
         return subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()
     except (OSError, subprocess.CalledProcessError):
@@ -82,26 +92,24 @@ def commit() -> str:
 @cache
 def machine() -> str:
     """The hardware, without the host's name: nodes of one kind count as one machine."""
-    processor = (
-        _output("sysctl", "-n", "machdep.cpu.brand_string") if platform.system() == "Darwin" else ""
-    )
-    with suppress(OSError, IndexError):
-        processor = (
-            Path("/proc/cpuinfo")
-            .read_text()
-            .split("model name")[1]
-            .split(":")[1]
-            .splitlines()[0]
-            .strip()
-        )
     import psutil
 
     size = f"{psutil.cpu_count()} CPUs, {psutil.virtual_memory().total / 2**30:.0f} GiB"
-    return f"{processor or platform.machine()}, {size}, {platform.system()}"
+    return f"{_processor() or platform.machine()}, {size}, {platform.system()}"
+
+
+def _processor() -> str:
+    """The model of the processor, or nothing if the system does not say."""
+    if platform.system() == "Darwin":
+        return _output("sysctl", "-n", "machdep.cpu.brand_string")
+    with suppress(OSError):
+        model = re.search(r"model name\s*:(.*)", Path("/proc/cpuinfo").read_text())
+        return model[1].strip() if model else ""
+    return ""
 
 
 def real_cores() -> int:
-    """Two threads of one core would slow each other's timings."""
+    """How many jobs may be timed at once. Two threads of one core would slow each other."""
     import psutil
 
     return min(usable_cores(), psutil.cpu_count(logical=False) or usable_cores())

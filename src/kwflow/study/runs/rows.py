@@ -67,6 +67,7 @@ DEFAULT_PRECISION = 1e-8
 
 
 def precision_of(solver: str) -> float:
+    """How close, relative, a solver's optimum is to the true one."""
     return getattr(registry.all_solvers().get(solver), "precision", DEFAULT_PRECISION)
 
 
@@ -90,6 +91,7 @@ def exact_of(runs: pd.DataFrame) -> np.ndarray:
 
 
 def collect(batches: Iterable[str | Path]) -> pd.DataFrame:
+    """The rows of finished batches as one frame, each with its gap to the exact distance."""
     rows = [row for path in batches for row in json.loads(Path(path).read_bytes())]
     runs = _tidy(pd.DataFrame(rows).reindex(columns=COLUMNS))
     exact = exact_of(runs)
@@ -112,15 +114,20 @@ def collect(batches: Iterable[str | Path]) -> pd.DataFrame:
 
 
 def _tidy(runs: pd.DataFrame) -> pd.DataFrame:
+    """Give each column its type, whether the rows came from JSON or from CSV."""
     runs[TEXT] = runs[TEXT].astype(object).fillna("").astype(str)
     runs["L"] = runs["L"].astype(float).fillna(EXACT).astype(int)
     for flag in ("verified", "derived"):
         runs[flag] = runs[flag].astype(str) == "True"
-    measured = "distance lower_bound regularisation marginal_error build_seconds solve_seconds check_seconds gap"
+    measured = (
+        "distance lower_bound regularisation marginal_error build_seconds solve_seconds "
+        "check_seconds gap"
+    )
     return runs.astype(dict.fromkeys(measured.split(), float))
 
 
 def write(runs: pd.DataFrame, path: Path) -> None:
+    """Write runs.csv. An exact graph has an empty L, and text never looks like a formula."""
     stored = runs.assign(L=runs["L"].astype("Int64").mask(runs["L"] == EXACT))
     for column in TEXT:
         stored[column] = stored[column].map(as_text_cell)
@@ -128,7 +135,9 @@ def write(runs: pd.DataFrame, path: Path) -> None:
 
 
 def read(path: Path) -> pd.DataFrame:
-    # Distances are read as text and converted by Python, which gives back the very floats that were written.
+    """Undo `write`."""
+    # Distances are read as text and converted by Python, which gives back the very floats that were
+    # written.
     runs = pd.read_csv(
         path, dtype=dict.fromkeys([*TEXT, "distance"], str), keep_default_na=False, na_values=[""]
     )
@@ -141,38 +150,48 @@ def read(path: Path) -> pd.DataFrame:
 
 
 def name_of(row: pd.Series) -> str:
+    """How messages call the instance of a row."""
     graph = row["ground"] if row["L"] == EXACT else f"{row['ground']} L={row['L']}"
     return f"{row['class']} {row['size']}x{row['size']} {row['first']}-{row['second']} {graph}"
 
 
 def check(runs: pd.DataFrame) -> int:
-    """Raise if solvers disagree or an error breaks the paper's bound. Returns how many rows were compared."""
+    """Raise if solvers disagree or an error breaks the paper's bound. Returns the rows compared."""
     best = optima(runs)[[*INSTANCE, "solver", "distance"]]
     both = runs[runs["distance"].notna()].merge(best, on=INSTANCE, suffixes=("", "_best"))
+    faults = _disagreements(both) + _broken_bounds(runs)
+    if faults:
+        heading = f"{len(faults)} result(s) in {folder.RUNS} cannot be right:"
+        raise InputError("\n  ".join([heading, *faults[:20]]))
+    return len(both) - len(best)
+
+
+def _disagreements(both: pd.DataFrame) -> list[str]:
+    """No row may lie below the optimum beside it, and no optimal row above it."""
     precision = _precisions(both["solver"]) + _precisions(both["solver_best"])
     allowed = precision * both["distance_best"] + 1e-12
     excess = both["distance"] - both["distance_best"]
-    faults = [
+    is_too_low = excess < -allowed
+    is_too_high = (excess > allowed) & (both["status"] == "optimal")
+    return [
         f"{name_of(row)}: {row['solver']} ({row['formulation']}) gives {row['distance']!r}, "
         f"but {row['solver_best']} gives {row['distance_best']!r}"
-        for _, row in both[
-            (excess < -allowed) | ((both["status"] == "optimal") & (excess > allowed))
-        ].iterrows()
+        for _, row in both[is_too_low | is_too_high].iterrows()
     ]
-    finite = runs.assign(exact=exact_of(runs)).query(
-        "status == 'optimal' and L > 0 and distance > 0"
-    )
+
+
+def _broken_bounds(runs: pd.DataFrame) -> list[str]:
+    """The error of an optimum on G_L must lie between 0 and the paper's bound."""
+    with_exact = runs.assign(exact=exact_of(runs))
+    finite = with_exact.query("status == 'optimal' and L > 0 and distance > 0")
+    faults = []
     for L, rows in finite.groupby("L"):
-        error, bound = 1 - rows["exact"] / rows["distance"], Metric().error_bound(int(L))
-        broken = (error > bound + 2 * DEFAULT_PRECISION) | (error < -2 * DEFAULT_PRECISION)
+        error = 1 - rows["exact"] / rows["distance"]
+        bound = Metric().error_bound(int(L))
+        is_broken = (error > bound + 2 * DEFAULT_PRECISION) | (error < -2 * DEFAULT_PRECISION)
         faults += [
-            f"{name_of(row)}: the error of {row['solver']}, {error[i]:.4%}, is not between 0 and the bound {bound:.4%}"
-            for i, row in rows[broken].iterrows()
+            f"{name_of(row)}: the error of {row['solver']}, {error[i]:.4%}, "
+            f"is not between 0 and the bound {bound:.4%}"
+            for i, row in rows[is_broken].iterrows()
         ]
-    if faults:
-        raise InputError(
-            "\n  ".join(
-                [f"{len(faults)} result(s) in {folder.RUNS} cannot be right:", *faults[:20]]
-            )
-        )
-    return len(both) - len(best)
+    return faults

@@ -197,7 +197,7 @@ class _Listener:
 
 
 def _end_with_the_run() -> None:
-    """Snakemake cannot stop its jobs when it is killed outright, so they look for themselves."""
+    """Exit if the run has ended. Snakemake cannot stop its jobs when it is killed outright."""
     host, _, pid = os.environ.get(folder.RUN_VARIABLE, "").rpartition(":")
     if host == os.uname().nodename:
         with suppress(psutil.Error):

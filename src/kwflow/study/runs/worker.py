@@ -1,7 +1,7 @@
 """The process that solves. It reads a batch on standard input, and writes a line for each pair.
 
-It is a process of its own because that is the only way to stop a library that hangs or to survive one
-that crashes.
+It is a process of its own because that is the only way to stop a library that hangs or to survive
+one that crashes.
 """
 
 import ctypes
@@ -36,7 +36,8 @@ def measure(batch: Batch, a: Array, b: Array, announce: Callable[[str], None]) -
     announce("solving")
     built = time.perf_counter()
     solver.run()
-    solved, peak = time.perf_counter(), peak_megabytes()
+    solved = time.perf_counter()
+    peak = peak_megabytes()
     announce("checking")
     solution = conclude(problem, solver.answer(), solver.name)
     provable = solution.potential is not None and solver.status == "optimal"
@@ -67,6 +68,8 @@ def _warm_up(batch: Batch, a: Array, b: Array) -> None:
 
 
 def _die_with(parent: int) -> None:
+    """End this process when its parent ends, however that happens."""
+
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(0.2)
@@ -78,6 +81,7 @@ def _die_with(parent: int) -> None:
 
 
 def main() -> None:
+    """Solve each pair of the batch on standard input. An error costs only its own row."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the job decides what an interruption means
     _die_with(int(sys.argv[1]))
     channel = os.fdopen(os.dup(1), "w", buffering=1)

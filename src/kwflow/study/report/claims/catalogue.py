@@ -36,35 +36,41 @@ CLAIMS = (
         value_claims.same_optimum,
     ),
     Claim(
-        "The arc counts are as in the tables, and the exact Euclidean graph tends to 6/pi^2 of the bipartite arcs.",
+        "The arc counts are as in the tables, and the exact Euclidean graph tends to 6/pi^2 of "
+        "the bipartite arcs.",
         "24 counts, and one misprint; 0.6079",
-        "Every count but the misprint matches, and the share at 512x512 is within 1 %. No images are involved.",
+        "Every count but the misprint matches, and the share at 512x512 is within 1 %. No images "
+        "are involved.",
         value_claims.arc_counts,
         needs_dotmark=False,
     ),
     Claim(
         "Network simplex is the fastest of seven algorithms on the classic images at 32x32.",
         "clearly the fastest",
-        "At the largest size up to 32 where all seven ran, none reaches the optimum in less time than LEMON.",
+        "At the largest size up to 32 where all seven ran, none reaches the optimum in less time "
+        "than LEMON.",
         time_claims.simplex_is_fastest,
     ),
     Claim(
-        "At 64x64, reduced graphs are far faster than bipartite ones for l1 and linf, and modestly so for l2.",
+        "At 64x64, reduced graphs are far faster than bipartite ones for l1 and linf, and "
+        "modestly so for l2.",
         "two orders of magnitude; modest",
-        "The ratio of LEMON's times is at least 32 (1.5 orders) for l1 and linf, and between 1 and 32 for l2.",
+        "The ratio of LEMON's times is at least 32 (1.5 orders) for l1 and linf, and between 1 "
+        "and 32 for l2.",
         time_claims.reduced_is_faster,
     ),
     Claim(
         "Time grows with size as in the tables of exact times and of large images.",
         "11 to 28 times for each doubling of the side",
-        "On each graph, over the sizes where LEMON solved 10 pairs or more, its growth for each doubling is within "
-        "a factor of 1.5 of the paper's.",
+        "On each graph, over the sizes where LEMON solved 10 pairs or more, its growth for each "
+        "doubling is within a factor of 1.5 of the paper's.",
         time_claims.growth,
     ),
     Claim(
         "No error exceeds the bound, and the worst-case example attains its lower bound.",
         "2.675, 1.291, 0.487 and 0.124 % for L = 2, 3, 5 and 10",
-        "Every (F_L - F) / F_L is within the bound, and the example, solved here, has the stated error.",
+        "Every (F_L - F) / F_L is within the bound, and the example, solved here, has the stated "
+        "error.",
         value_claims.within_bound,
     ),
     Claim(
@@ -77,21 +83,25 @@ CLAIMS = (
     Claim(
         "The maximum error of each class is as printed, and Cauchy is the worst for L = 5 and 10.",
         "40 maxima; CauchyDensity",
-        "The maxima of (F_L - F) / F match to the printed digit, but for two cells listed under the misprints, "
-        "which must be within a hundredth of their value. On a sample: none is higher.",
+        "The maxima of (F_L - F) / F match to the printed digit, but for two cells listed under "
+        "the misprints, which must be within a hundredth of their value. On a sample: none is "
+        "higher.",
         value_claims.errors_by_class,
     ),
     Claim(
         "It is faster than Ling and Okada's algorithm from 64x64 up, and increasingly so.",
         "always faster from 64x64",
-        "Our implementation of Tree-EMD takes longer than LEMON at each size from 64, by a growing ratio. "
-        "It has vector pricing and the engine's tree, so this says nothing about the authors' code.",
+        "Our implementation of Tree-EMD takes longer than LEMON at each size from 64, by a "
+        "growing ratio. It has vector pricing and the engine's tree, so this says nothing about "
+        "the authors' code.",
         time_claims.beats_ling_okada,
     ),
     Claim(
-        "It is always faster than stabilised Sinkhorn, by up to two orders of magnitude at the same gap.",
+        "It is always faster than stabilised Sinkhorn, by up to two orders of magnitude at the "
+        "same gap.",
         "always; up to 100 times",
-        "For each solve of our stabilised Sinkhorn, LEMON reaches no larger gap sooner; once at least 32 times sooner.",
+        "For each solve of our stabilised Sinkhorn, LEMON reaches no larger gap sooner; once at "
+        "least 32 times sooner.",
         time_claims.beats_sinkhorn,
     ),
     Claim(
@@ -104,10 +114,8 @@ CLAIMS = (
 
 
 def judge(runs: pd.DataFrame) -> list[Verdict]:
-    verdicts, other_data = (
-        [],
-        Finding(NOT_TESTED, f"the data is not the paper's: {views.dataset_notice(runs)}"),
-    )
+    verdicts = []
+    other_data = Finding(NOT_TESTED, f"the data is not the paper's: {views.dataset_notice(runs)}")
     for number, claim in enumerate(CLAIMS, 1):
         found = (
             claim.test(runs) if views.is_dotmark(runs) or not claim.needs_dotmark else other_data

@@ -16,19 +16,26 @@ class Misprint(NamedTuple):
 
 def _denominator(runs: pd.DataFrame) -> str:
     if not views.is_dotmark(runs) or not class_figures(runs, "excess")[1]:
-        return "The evidence needs all 450 pairs of DOTmark at 32, 64 and 128, which the preset 'paper' solves."
+        return (
+            "The evidence needs all 450 pairs of DOTmark at 32, 64 and 128, which the preset "
+            "'paper' solves."
+        )
     sentences = []
     for kind, formula in (("excess", "(F_L - F) / F"), ("error", "The stated (F_L - F) / F_L")):
-        overall, by_class = error_figures(runs, kind)[0], class_figures(runs, kind)[0]
+        overall = error_figures(runs, kind)[0]
+        by_class = class_figures(runs, kind)[0]
         sentences.append(
-            f"{formula} gives {matches(overall, 'mean').sum() + matches(overall, 'max').sum()} of the 8 figures at "
-            f"128x128 and {matches(by_class, 'max').sum()} of the 40 maxima by class to the printed digit."
+            f"{formula} gives {matches(overall, 'mean').sum() + matches(overall, 'max').sum()} of "
+            f"the 8 figures at 128x128 and {matches(by_class, 'max').sum()} of the 40 maxima by "
+            "class to the printed digit."
         )
-    printed, stated = class_figures(runs, "excess")[0], class_figures(runs, "error")[0]
+    printed = class_figures(runs, "excess")[0]
+    stated = class_figures(runs, "error")[0]
     for (name, L), row in printed[~matches(printed, "max")].iterrows():
         sentences.append(
-            f"{name} at L={L} is {row['max']:.4f} %, printed as {row['paper_max']:.3f} %; by the stated formula it is "
-            f"{stated['max'][name, L]:.3f} %, against a bound of {100 * Metric().error_bound(L):.3f} %."
+            f"{name} at L={L} is {row['max']:.4f} %, printed as {row['paper_max']:.3f} %; by the "
+            f"stated formula it is {stated['max'][name, L]:.3f} %, against a bound of "
+            f"{100 * Metric().error_bound(L):.3f} %."
         )
     return " ".join(sentences)
 
@@ -46,12 +53,14 @@ def find(runs: pd.DataFrame) -> list[Misprint]:
         ),
         Misprint(
             f"The error table gives {paper.ERRORS[10][0]:,} arcs for L=10 at 128x128.",
-            f"That graph has {arcs_of(128, 'l2', 10):,} arcs. The one at 256x256 has {arcs_of(256, 'l2', 10):,}.",
+            f"That graph has {arcs_of(128, 'l2', 10):,} arcs. The one at 256x256 has "
+            f"{arcs_of(256, 'l2', 10):,}.",
         ),
         Misprint(
-            "The last row of the table by class is headed as the bound, but for L = 3, 5 and 10 it holds maxima.",
-            f"It reads {listed(list(paper.CLASS_ERRORS_LAST_ROW))}. The bounds are {listed(bounds)}, "
-            f"and the maxima {listed(maxima)}.",
+            "The last row of the table by class is headed as the bound, but for L = 3, 5 and 10 "
+            "it holds maxima.",
+            f"It reads {listed(list(paper.CLASS_ERRORS_LAST_ROW))}. The bounds are "
+            f"{listed(bounds)}, and the maxima {listed(maxima)}.",
         ),
         Misprint(
             f"The bound for L=5 is printed as {paper.ERRORS[5][2]} %.",
@@ -62,8 +71,10 @@ def find(runs: pd.DataFrame) -> list[Misprint]:
             "It moves mass from column 0 to column 2L, so it needs N >= 2L + 1.",
         ),
         Misprint(
-            "The text's formulas for G_0 and G_1 count undirected edges, and the tables count directed arcs.",
-            f"At 32x32 there are {arcs_of(32, 'l1', 0) // 2:,} and {arcs_of(32, 'linf', 0) // 2:,} edges, against "
+            "The text's formulas for G_0 and G_1 count undirected edges, and the tables count "
+            "directed arcs.",
+            f"At 32x32 there are {arcs_of(32, 'l1', 0) // 2:,} and "
+            f"{arcs_of(32, 'linf', 0) // 2:,} edges, against "
             f"{paper.EXACT_TIMES[32, 'l1', 0][0]:,} and {paper.EXACT_TIMES[32, 'linf', 0][0]:,}.",
         ),
     ]

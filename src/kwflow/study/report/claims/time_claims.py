@@ -1,4 +1,7 @@
-"""The paper's claims about time. They are tested with LEMON, its solver, and as ratios where they can be."""
+"""The paper's claims about time.
+
+They are tested with LEMON, its solver, and as ratios where they can be.
+"""
 
 import math
 from itertools import pairwise
@@ -10,7 +13,8 @@ from kwflow.study.report.claims.verdicts import NOT_TESTED, UNTESTED, Finding, f
 from kwflow.study.runs.rows import EXACT, INSTANCE, PAIR
 
 TWO_ORDERS = 10**1.5  # the least ratio that rounds to two orders of magnitude
-GROWTH_FACTOR, GROWTH_PAIRS = 1.5, 10
+GROWTH_FACTOR = 1.5
+GROWTH_PAIRS = 10
 # The paper's other six algorithms, each by the solvers that may stand for it.
 RIVALS = (
     ("opencv",),
@@ -34,7 +38,8 @@ def simplex_is_fastest(runs: pd.DataFrame) -> Finding:
     classic = views.of_class(views.bipartite_l2(runs), paper.CLASSIC).query("size <= 32")
     classic = classic[classic["status"].isin([*views.FINISHED, "not_converged", "time_limit"])]
     for size, rows in reversed(list(classic.groupby("size"))):
-        lemon, ran = views.solved(rows, "lemon"), set(rows["solver"])
+        lemon = views.solved(rows, "lemon")
+        ran = set(rows["solver"])
         if lemon.empty or not all(ran & set(names) for names in RIVALS):
             continue
         rivals = rows[rows["solver"].isin([name for names in RIVALS for name in names])]
@@ -70,7 +75,9 @@ def reduced_is_faster(runs: pd.DataFrame) -> Finding:
 
 
 def growth(runs: pd.DataFrame) -> Finding:
-    printed, parts, holds = paper.EXACT_TIMES | paper.LARGE_IMAGES, [], True
+    printed = paper.EXACT_TIMES | paper.LARGE_IMAGES
+    parts = []
+    holds = True
     lemon = views.paper_instances(views.solved(views.reduced(runs), "lemon"))
     for (ground, L), rows in lemon.groupby(["ground", "L"]):
         counts = rows["size"].value_counts()
@@ -92,7 +99,8 @@ def growth(runs: pd.DataFrame) -> Finding:
         if not math.isnan(ours):
             holds &= 1 / GROWTH_FACTOR <= ours / theirs <= GROWTH_FACTOR
             parts.append(
-                f"{views.graph_name(ground, L)}, {sizes[0]} to {sizes[-1]}: {ours:.1f} (paper {theirs:.1f})"
+                f"{views.graph_name(ground, L)}, {sizes[0]} to {sizes[-1]}: {ours:.1f} (paper "
+                f"{theirs:.1f})"
             )
     return finding(holds, len(lemon) == paper.INSTANCES, "; ".join(parts)) if parts else UNTESTED
 
@@ -123,13 +131,17 @@ def beats_sinkhorn(runs: pd.DataFrame) -> Finding:
         return UNTESTED
     fastest = both.groupby([*PAIR, "regularisation"])[["solve_seconds", "solve_seconds_flow"]].min()
     ratios = fastest["solve_seconds"] / fastest["solve_seconds_flow"]
-    ours = f"{ratios.min():,.1f} to {ratios.max():,.0f} times faster at no larger gap, in {len(ratios)} solves"
+    ours = (
+        f"{ratios.min():,.1f} to {ratios.max():,.0f} times faster at no larger gap, in "
+        f"{len(ratios)} solves"
+    )
     return finding(ratios.min() > 1 and ratios.max() >= TWO_ORDERS, False, ours)
 
 
 def large_in_twenty_minutes(runs: pd.DataFrame) -> Finding:
     rows = runs.query("size == 512 and L == 10")
-    lemon, engine = views.solved(rows, "lemon"), views.solved(rows, "engine")
+    lemon = views.solved(rows, "lemon")
+    engine = views.solved(rows, "engine")
     apart = f" (the engine: at most {engine['solve_seconds'].max():.3g} s)" if len(engine) else ""
     if lemon.empty:
         return Finding(NOT_TESTED, f"LEMON did not solve it in this run{apart}")
@@ -139,7 +151,9 @@ def large_in_twenty_minutes(runs: pd.DataFrame) -> Finding:
 
 
 def engine_speedups(runs: pd.DataFrame) -> list[str]:
-    """The engine stands apart from the claims: how much faster it is at the largest size that LEMON also ran."""
+    """The engine stands apart from the claims: how much faster it is at the largest size that LEMON
+    also ran.
+    """
     lines = []
     for (ground, L), rows in views.reduced(runs).groupby(["ground", "L"]):
         lemon = views.on_pairs_of(views.solved(rows, "lemon"), views.solved(rows, "engine"))
@@ -147,6 +161,7 @@ def engine_speedups(runs: pd.DataFrame) -> list[str]:
             size = lemon["size"].max()
             ratio, count = _ratio(lemon[lemon["size"] == size], views.solved(rows, "engine"))
             lines.append(
-                f"{views.graph_name(ground, L)} at {size}x{size}: {ratio:,.1f} times ({count} pair(s))"
+                f"{views.graph_name(ground, L)} at {size}x{size}: {ratio:,.1f} times ({count} "
+                "pair(s))"
             )
     return lines

@@ -78,7 +78,9 @@ def _in_paper(rows: pd.DataFrame, sizes: tuple[int, ...]) -> pd.DataFrame:
 
 
 def error_figures(runs: pd.DataFrame, kind: str) -> tuple[pd.DataFrame, bool]:
-    """Our mean and maximum at 128x128 beside the paper's, and whether ours are of all its instances."""
+    """Our mean and maximum at 128x128 beside the paper's, and whether ours are of all its
+    instances.
+    """
     rows = _in_paper(views.errors(runs), (128,))
     ours = rows.groupby("L")[kind].agg(["mean", "max"])
     printed = [paper.ERRORS[L][3:] for L in ours.index]

@@ -2,7 +2,10 @@
 
 from typing import NamedTuple
 
-REPRODUCED, CONSISTENT, DIFFERS, NOT_TESTED = "reproduced", "consistent", "differs", "not tested"
+REPRODUCED = "reproduced"
+CONSISTENT = "consistent"
+DIFFERS = "differs"
+NOT_TESTED = "not tested"
 MEANINGS = {
     REPRODUCED: "the rule holds on all the instances that the paper used",
     CONSISTENT: "the rule holds on a sample, or with a substitute for the paper's code",

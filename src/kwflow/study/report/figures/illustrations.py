@@ -15,11 +15,13 @@ SHOWN = 10
 
 
 def graphs(runs: pd.DataFrame) -> Figure:
+    """The stencil of each graph that the run used."""
     stencils = [("G_0, for l1", "l1", 1), ("G_1, for linf", "linf", 1)]
     stencils += [(f"G_{L}, for l2", "l2", L) for L in sorted(set(runs["L"]) - {0})]
     figure, panels = style.panels(len(stencils), 2.3)
     for axes, (title, ground, L) in zip(panels, stencils, strict=True):
-        half, reach = Metric(ground).steps((L + 1, L + 1), L), max(L, 2)
+        half = Metric(ground).steps((L + 1, L + 1), L)
+        reach = max(L, 2)
         steps = np.concatenate((half, -half))
         axes.plot(
             *np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1),
@@ -37,21 +39,18 @@ def graphs(runs: pd.DataFrame) -> Figure:
 
 
 def gallery(runs: pd.DataFrame, path: Path) -> Figure:
+    """The first images of two classes."""
     preferred = [
         name
         for real in (paper.CLASSIC, paper.MICROSCOPY)
         for name in set(views.of_class(runs, real)["class"])
     ]
-    names, histograms = (
-        list(dict.fromkeys([*preferred, *sorted(set(runs["class"]))]))[:2],
-        Histograms(path),
-    )
+    names = list(dict.fromkeys([*preferred, *sorted(set(runs["class"]))]))[:2]
+    histograms = Histograms(path)
     figure = Figure(figsize=(style.WIDTH, 1.1 * len(names) + 0.3), layout="constrained")
     for row, name in zip(figure.subfigures(len(names), squeeze=False)[:, 0], names, strict=True):
-        panels, ids = (
-            row.subplots(1, SHOWN),
-            [image for class_name, image in histograms.index if class_name == name],
-        )
+        panels = row.subplots(1, SHOWN)
+        ids = [image for class_name, image in histograms.index if class_name == name]
         for axes, image_id in zip(panels, ids, strict=False):
             masses = histograms.image(name, image_id).masses
             axes.imshow(masses, cmap="gray", vmin=0)

@@ -1,4 +1,7 @@
-"""The figures that show measurements. Means are over pairs that all the methods in a panel share."""
+"""The figures that show measurements.
+
+Means are over pairs that all the methods in a panel share.
+"""
 
 import numpy as np
 import pandas as pd
@@ -47,7 +50,8 @@ def solvers(runs: pd.DataFrame) -> Figure:
     figure, panels = style.panels(len(sizes), 0.28 * len(names) + 1, sharey=True)
     for axes, size in zip(panels, sizes, strict=True):
         for name, own in rows[rows["size"] == size].groupby("solver"):
-            place, timed = names.index(name), own[own["solve_seconds"].notna()]
+            place = names.index(name)
+            timed = own[own["solve_seconds"].notna()]
             jitter = np.random.default_rng(0).uniform(-0.22, 0.22, len(timed))
             fill = np.where(timed["status"].isin(views.FINISHED), style.COLOURS[0], "white")
             axes.scatter(
@@ -185,7 +189,8 @@ def _against_gap(rows: pd.DataFrame, sizes: list[int]) -> Figure:
             )
             early = own[own["finished"] < 1]
             axes.plot(early["gap"], early["solve_seconds"], mfc="white", ls="", ms=4.5, **look)
-            # Flows share their gaps, and so do Sinkhorns, so one line of each kind carries the labels.
+            # Flows share their gaps, and so do Sinkhorns, so one line of each kind carries the
+            # labels.
             kind = formulation, own["regularisation"].notna().any()
             for point in own.itertuples() if kind not in labelled else ():
                 text = (

@@ -15,6 +15,7 @@ from kwflow.study.report.figures import illustrations, plots, style
 
 
 def draw(name: str, runs: pd.DataFrame, histograms: Path) -> Figure:
+    """One figure with its notice. If the run lacks its data, it says what that would take."""
     drawings: dict[str, Callable[[pd.DataFrame], Figure]] = {
         "graphs": illustrations.graphs,
         "gallery": lambda rows: illustrations.gallery(rows, histograms),
@@ -39,6 +40,7 @@ def draw(name: str, runs: pd.DataFrame, histograms: Path) -> Figure:
 
 
 def write_figures(runs: pd.DataFrame, histograms: str | Path) -> None:
+    """Save every figure as PNG and PDF."""
     with matplotlib.rc_context(style.SETTINGS):
         for name in outputs.FIGURES:
             figure = draw(name, runs, Path(histograms))

@@ -7,7 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-# Okabe and Ito's colours, which readers with any common colour blindness can tell apart. Marks differ too.
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart. Marks
+# differ too.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKS = "osD^vPX*hp<>"
 FIRST_SOLVERS = (
@@ -39,6 +40,7 @@ class Lacking(Exception):
 
 
 def look(solver: str, others: list[str] | None = None) -> dict[str, Any]:
+    """The colour and the mark of a solver. Each usual solver has the same in all figures."""
     order = [*FIRST_SOLVERS, *sorted(set(others or [solver]) - set(FIRST_SOLVERS))]
     return {
         "color": COLOURS[order.index(solver) % len(COLOURS)],
@@ -49,6 +51,7 @@ def look(solver: str, others: list[str] | None = None) -> dict[str, Any]:
 def panels(
     count: int, height: float = 3.2, columns: int = 3, **shared: Any
 ) -> tuple[Figure, list[Axes]]:
+    """A figure of the usual width, with that many panels in rows of up to `columns`."""
     columns = min(count, columns)
     rows = -(-count // columns)
     figure = Figure(figsize=(WIDTH, height * rows + 0.4), layout="constrained")
@@ -59,6 +62,7 @@ def panels(
 
 
 def logarithmic(axes: Axes, which: str, label: str) -> None:
+    """Make the x or the y axis logarithmic, with plain numbers at its ticks."""
     axes.set(**{f"{which}scale": "log", f"{which}label": label})
     axis = axes.xaxis if which == "x" else axes.yaxis
     low, high = axis.get_view_interval()
@@ -69,6 +73,7 @@ def logarithmic(axes: Axes, which: str, label: str) -> None:
 
 
 def size_axis(axes: Axes, counts: dict[int, int]) -> None:
+    """Put the sizes of the images on the x axis, each with its number of pairs."""
     axes.set(xscale="log", xlabel="side of the image, in bins")
     axes.set_xticks(
         list(counts), [f"{size}\nn={count}" for size, count in counts.items()], fontsize=7.5
@@ -77,6 +82,7 @@ def size_axis(axes: Axes, counts: dict[int, int]) -> None:
 
 
 def legend(figure: Figure, columns: int = 3) -> None:
+    """Put one legend for all panels above them."""
     entries = {
         text: mark
         for axes in figure.axes

@@ -66,6 +66,7 @@ def render(template: str, runs: pd.DataFrame, **extra: Any) -> str:
 
 
 def write(runs: pd.DataFrame) -> None:
+    """Write the page, with its figures inside it."""
     pictures = {
         name: base64.b64encode(outputs.figure(name, "png").read_bytes()).decode()
         for name in outputs.FIGURES

@@ -1,4 +1,4 @@
-"""Copy what a full run found into a checkout: docs/reproduction.md, its plots, and the proved optima."""
+"""Copy what a full run found into a checkout: the published page, its plots and the optima."""
 
 import shutil
 from pathlib import Path
@@ -16,20 +16,22 @@ PLOTS = [name for name in outputs.FIGURES if name != "gallery"]
 
 
 def write(runs: pd.DataFrame, checkout: str | Path) -> None:
+    """Rewrite the published page and the optima.
+
+    The run must have proved all the paper's instances.
+    """
     engine = views.paper_instances(runs[(runs["solver"] == "engine") & runs["verified"]])
     if len(engine) < paper.INSTANCES:
         raise InputError(
-            f"this run has {len(engine):,} of the paper's {paper.INSTANCES:,} instances proved on DOTmark; "
-            "publish needs --config preset=paper"
+            f"this run has {len(engine):,} of the paper's {paper.INSTANCES:,} instances proved on "
+            "DOTmark; publish needs --config preset=paper"
         )
     docs = Path(checkout, "docs")
     (docs / "images").mkdir(parents=True, exist_ok=True)
     for name in PLOTS:
         shutil.copyfile(outputs.figure(name, "png"), docs / "images" / f"{name}.png")
-    solving, checking = (
-        engine["solve_seconds"].sum(),
-        engine[["build_seconds", "check_seconds"]].sum().sum(),
-    )
+    solving = engine["solve_seconds"].sum()
+    checking = engine[["build_seconds", "check_seconds"]].sum().sum()
     time = (
         f"The engine solved the {paper.INSTANCES:,} instances in {solving / 60:.1f} CPU-minutes; "
         f"setting up and checking every proof took {checking / 60:.1f} more."

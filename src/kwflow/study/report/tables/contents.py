@@ -38,7 +38,10 @@ class Table:
 
 
 def _statistic(values: pd.Series, how: str) -> float | Partial | None:
-    """Of the values that are there. A missing one is an instance that was attempted and not solved."""
+    """Of the values that are there.
+
+    A missing one is an instance that was attempted and not solved.
+    """
     value = values.agg(how)
     if pd.isna(value):
         return None
@@ -123,7 +126,8 @@ def _one_row_each(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def error_by_class(runs: pd.DataFrame) -> list[Cells]:
-    known, table = _one_row_each(_comparable(runs)), []
+    known = _one_row_each(_comparable(runs))
+    table = []
     papers = known["size"].isin(paper.ERROR_SIZES)
     for (class_name, L), rows in (known[papers] if papers.any() else known).groupby(["class", "L"]):
         sizes = sorted(set(rows["size"]))
@@ -153,7 +157,8 @@ def systems(runs: pd.DataFrame) -> list[Cells]:
     chosen = pd.concat(
         [views.bipartite_l2(runs), views.reduced(runs).query("solver.str.startswith('gurobi')")]
     )
-    keys, table = ["size", "formulation", "ground", "solver", "regularisation"], []
+    keys = ["size", "formulation", "ground", "solver", "regularisation"]
+    table = []
     for (size, formulation, ground, solver, regularisation), rows in chosen.groupby(
         keys, dropna=False
     ):
@@ -163,7 +168,8 @@ def systems(runs: pd.DataFrame) -> list[Cells]:
         notes = sorted(set(rows["note"]) - {""})
         if (early := rows[rows["status"] == "not_converged"]).size:
             notes.append(
-                f"{len(early)} stopped short of the optimum, after {early['solve_seconds'].mean():.3g} s on average"
+                f"{len(early)} stopped short of the optimum, after "
+                f"{early['solve_seconds'].mean():.3g} s on average"
             )
         table.append(
             cells

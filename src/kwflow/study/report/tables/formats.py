@@ -73,10 +73,8 @@ def as_csv(table: Table, runs: pd.DataFrame) -> str:
         return as_text_cell(shown(column, value)) if isinstance(value, str | Partial) else value
 
     text = io.StringIO()
-    writer, origin = (
-        csv.writer(text, lineterminator="\n"),
-        [views.dataset_notice(runs), views.machine_notice(runs)],
-    )
+    writer = csv.writer(text, lineterminator="\n")
+    origin = [views.dataset_notice(runs), views.machine_notice(runs)]
     writer.writerow([*(table.columns or ["note"]), "dataset", "machine"])
     rows = [[cell(column, row.get(column)) for column in table.columns] for row in table.rows] or [
         table.notes[:1]

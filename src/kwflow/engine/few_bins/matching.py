@@ -1,20 +1,18 @@
-"""Few occupied bins: the same simplex on those bins alone, with an arc from each source to each sink.
+"""Few occupied bins: the same simplex on those alone, with an arc from each source to each sink.
 
 The potential is then extended to the grid as the greatest that the sinks allow.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 from numpy import int64, uint32
 
 from kwflow.core.ground import Floats, Integers
-from kwflow.engine.ground.grid import ARC, BLOCK, LEAF, Records, blocks, make_ruler
+from kwflow.engine.few_bins.extension import extended
+from kwflow.engine.few_bins.places import GROUP, Places, eight_places, occupied_places, one_place
+from kwflow.engine.ground.grid import ARC, Records, make_ruler
 from kwflow.engine.ground.norm import (
     Ball,
-    Chart,
     Norm,
-    Spots,
     lengths,
     make_chart,
     make_norm,
@@ -32,32 +30,20 @@ from kwflow.engine.simplex.tree import (
     stand_alone,
 )
 from kwflow.engine.task import Bounds, Result, Task
-from kwflow.engine.tiles.schedule import leaf_number
 from kwflow.engine.workers import Workers
 from kwflow.runtime import lanes
 from kwflow.runtime.jit import kernel, step
 
 BATCH = 16  # sources that are priced between pivots
-STRIP = 64  # rows of the potential that one thread fills at a time
-GROUP = 64  # sinks that lie close together, and that a source may rule out at once
-
-
-class Places(NamedTuple):
-    """The sinks come first, and are padded to whole groups. Then come the sources, and the outside."""
-
-    spots: tuple[Floats, Floats, Floats]
-    sinks: int
-    first_source: int
-    outside: int  # its number
-    outside_cost: int  # 0 if there is none
 
 
 def solve_few(task: Task, bounds: Bounds, workers: Workers) -> Result:
+    """Find the optimum between the occupied bins, and extend its potential to the grid."""
     ruler = make_ruler(task.metric, task.shape)
     norm = make_norm(task.metric, task.shape, task.L, ruler.ticks)
     cost = round((task.outside_cost or 0) * ruler.ticks)
     chart = make_chart(task.metric, task.shape)
-    places, bins = _places(task.supply, chart, cost)
+    places, bins = occupied_places(task.supply, chart, cost)
     supply = np.where(bins >= 0, task.supply.ravel()[bins], 0)
     tree = make_tree(len(bins) + lanes.WIDTH, workers.halt)
     root = uint32(_plant(tree, places, norm, supply))
@@ -76,16 +62,21 @@ def solve_few(task: Task, bounds: Bounds, workers: Workers) -> Result:
     workers.check()
 
     heights = tree.potential - tree.potential[root]
-    potential = _extended(places, heights, norm, chart, task, workers)
-    loaded, discarded = loaded_arcs(tree), None
-    tails, heads, flows = bins[loaded["tail"]], bins[loaded["head"]], loaded["flow"]
+    potential = extended(places, heights, norm, chart, task, workers)
+    loaded = loaded_arcs(tree)
+    discarded = None
+    tails = bins[loaded["tail"]]
+    heads = bins[loaded["head"]]
+    flows = loaded["flow"]
     if cost:
         potential = potential.clip(-cost, cost)
         discarded = np.zeros(task.shape, np.int64)
         discarded.flat[tails[heads < 0]] = flows[heads < 0]
         discarded.flat[heads[tails < 0]] = -flows[tails < 0]
         inside = (tails >= 0) & (heads >= 0)
-        tails, heads, flows = tails[inside], heads[inside], flows[inside]
+        tails = tails[inside]
+        heads = heads[inside]
+        flows = flows[inside]
     if task.L is not None and task.metric.ground == "l2":
         tails, heads, flows = _along_the_graph(task, tails, heads, flows)
     # A best sink is chosen before its length is rounded, which doubles the error.
@@ -93,59 +84,23 @@ def solve_few(task: Task, bounds: Bounds, workers: Workers) -> Result:
     return Result(tails, heads, flows, potential / ruler.ticks, discarded, precision, task.L)
 
 
-def _places(supply: Integers, chart: Chart, outside_cost: int) -> tuple[Places, Integers]:
-    """And the bin of each place, or -1. Both kinds are in the order of the Z curve."""
-    occupied = np.flatnonzero(supply)
-    y, x = np.divmod(occupied, supply.shape[1])
-    occupied = occupied[np.argsort(leaf_number(y * LEAF, x * LEAF), kind="stable")]
-    is_sink = supply.ravel()[occupied] < 0
-    sinks, sources = occupied[is_sink], occupied[~is_sink]
-    padding = np.full(-len(sinks) % GROUP, -1)
-    bins = np.concatenate((sinks, padding, sources, [-1]))
-    y, x = np.divmod(bins.clip(0), supply.shape[1])
-    spots = chart.level[y], chart.scale[y] * chart.first[x], chart.scale[y] * chart.second[x]
-    return Places(spots, len(sinks), len(sinks) + len(padding), len(bins) - 1, outside_cost), bins
-
-
-@step
-def _one_place(places: Places, u: int) -> Spots:
-    first, second, third = places.spots
-    return lanes.repeat(first[u]), lanes.repeat(second[u]), lanes.repeat(third[u])
-
-
-@step
-def _eight_places(places: Places, u: int) -> Spots:
-    first, second, third = places.spots
-    return lanes.load(first, u), lanes.load(second, u), lanes.load(third, u)
-
-
-@step
-def _eight_bins(chart: Chart, y: int, x: int) -> Spots:
-    scale = lanes.repeat(chart.scale[y])
-    first = lanes.times(scale, lanes.load(chart.first, x))
-    second = lanes.times(scale, lanes.load(chart.second, x))
-    return lanes.repeat(chart.level[y]), first, second
-
-
-@step
-def _one_bin(chart: Chart, y: int, x: int) -> Spots:
-    first, second = chart.scale[y] * chart.first[x], chart.scale[y] * chart.second[x]
-    return lanes.repeat(chart.level[y]), lanes.repeat(first), lanes.repeat(second)
-
-
 @step
 def _between(places: Places, norm: Norm | Ball, u: int, v: int) -> int:
-    return int64(np.rint(lanes.first(lengths(norm, _one_place(places, u), _one_place(places, v)))))
+    """The length between two places, in whole ticks."""
+    return int64(np.rint(lanes.first(lengths(norm, one_place(places, u), one_place(places, v)))))
 
 
 @step
 def _best_sink(heights: Floats, places: Places, norm: Norm | Ball, u: int) -> tuple[int, float]:
     """The sink that makes its potential plus its distance from u least, and that sum."""
-    source, least, best = _one_place(places, u), np.inf, int64(0)
+    source = one_place(places, u)
+    least = np.inf
+    best = int64(0)
     for start in range(0, places.first_source, GROUP):
-        sums, choice = lanes.repeat(least), lanes.repeat(0.0)
+        sums = lanes.repeat(least)
+        choice = lanes.repeat(0.0)
         for v in range(start, start + GROUP, lanes.WIDTH):
-            distances = lengths(norm, source, _eight_places(places, v))
+            distances = lengths(norm, source, eight_places(places, v))
             total = lanes.plus(lanes.load(heights, v), distances)
             choice = lanes.if_above(sums, total, lanes.repeat(v), choice)
             sums = lanes.smaller(sums, total)
@@ -171,7 +126,8 @@ def _plant(tree: Tree, places: Places, norm: Norm | Ball, supply: Integers) -> i
     for u in range(places.outside - 1, -1 if places.outside_cost else 0, -1):
         if places.sinks <= u < places.first_source:
             continue
-        parent, arc_length = places.outside, places.outside_cost
+        parent = places.outside
+        arc_length = places.outside_cost
         if u and places.sinks:
             parent = (
                 u & (u - 1) if u < places.sinks else _best_sink(tree.potential, places, norm, u)[0]
@@ -200,26 +156,23 @@ def _sweep(
 
     `heights` are the potentials of the sinks.
     """
-    pivots, sources = 0, places.outside - places.first_source
+    pivots = 0
+    sources = places.outside - places.first_source
     batches = (sources + BATCH - 1) // BATCH
     for batch in range(batches + 1):
         count = int64(0)
         if batch < batches and places.sinks and not tree.halt[0]:
             for u in range(places.first_source + batch, places.outside, batches):
                 v, total = _best_sink(heights, places, norm, u)
-                arcs[count].tail, arcs[count].head, arcs[count].length = (
-                    u,
-                    v,
-                    _between(places, norm, u, v),
-                )
+                arcs[count].tail = u
+                arcs[count].head = v
+                arcs[count].length = _between(places, norm, u, v)
                 count += potential_of(tree, clusters, uint32(u)) > total
         elif batch == batches and places.outside_cost:
             for u in range(places.outside):
-                arcs[count].tail, arcs[count].head, arcs[count].length = (
-                    u,
-                    root,
-                    places.outside_cost,
-                )
+                arcs[count].tail = u
+                arcs[count].head = root
+                arcs[count].length = places.outside_cost
                 count += not places.sinks <= u < places.first_source
         made = pivot_in_clusters(tree, clusters, arcs, count)
         pivots += made
@@ -230,77 +183,6 @@ def _sweep(
             cut_into_clusters(tree, clusters, root, False)
     settle(tree, clusters)
     return pivots
-
-
-def _extended(
-    places: Places, heights: Floats, norm: Norm | Ball, chart: Chart, task: Task, workers: Workers
-) -> Floats:
-    height, width = task.shape
-    potential = np.empty((blocks(height) * BLOCK, blocks(width) * BLOCK))
-
-    def extend(top: int) -> None:
-        sums, listed = np.empty(places.first_source), np.empty(places.first_source, np.int64)
-        _extend(places, heights, norm, chart, potential[top : top + STRIP], top, sums, listed)
-
-    workers.each(extend, range(0, height, STRIP))
-    return potential[:height, :width]
-
-
-@step
-def _list_contenders(
-    places: Places,
-    heights: Floats,
-    norm: Norm | Ball,
-    chart: Chart,
-    top: int,
-    left: int,
-    sums: Floats,
-    listed: Integers,
-) -> int:
-    """A sink that is worse at a block's centre by more than the block's width wins nowhere in it."""
-    centre = _one_bin(chart, top + BLOCK // 2, left + BLOCK // 2)
-    radius = lanes.repeat(0.0)
-    for y in range(top, top + BLOCK):
-        radius = lanes.larger(radius, lengths(norm, centre, _eight_bins(chart, y, left)))
-    least = lanes.repeat(np.inf)
-    for v in range(0, places.first_source, lanes.WIDTH):
-        total = lanes.plus(lanes.load(heights, v), lengths(norm, centre, _eight_places(places, v)))
-        lanes.store(sums, v, total)
-        least = lanes.smaller(least, total)
-    limit = lanes.repeat(lanes.smallest(least) + 2.001 * lanes.largest(radius) + 1)
-    count = 0
-    for v in range(0, places.first_source, lanes.WIDTH):
-        near = lanes.above(limit, lanes.load(sums, v))
-        while near:
-            listed[count] = v + lanes.lowest_bit(near)
-            near &= near - 1
-            count += 1
-    return count
-
-
-@kernel
-def _extend(
-    places: Places,
-    heights: Floats,
-    norm: Norm | Ball,
-    chart: Chart,
-    potential: Floats,
-    first_row: int,
-    sums: Floats,
-    listed: Integers,
-) -> None:
-    """Each bin gets the least, over the sinks, of the sink's potential plus its distance."""
-    for top in range(0, len(potential), BLOCK):
-        for left in range(0, potential.shape[1], BLOCK):
-            count = _list_contenders(
-                places, heights, norm, chart, first_row + top, left, sums, listed
-            )
-            for y in range(top, top + BLOCK):
-                bins, least = _eight_bins(chart, first_row + y, left), lanes.repeat(np.inf)
-                for v in listed[:count]:
-                    distances = lengths(norm, bins, _one_place(places, v))
-                    least = lanes.smaller(least, lanes.plus(lanes.repeat(heights[v]), distances))
-                lanes.store(potential[y], left, least)
 
 
 def _along_the_graph(

@@ -1,0 +1,1 @@
+"""The route for histograms in which few bins are occupied."""

@@ -1,0 +1,52 @@
+"""Sort the pieces of a flow by the windows that they touch."""
+
+import numpy as np
+from numpy import int64
+
+from kwflow.core.ground import Integers, Shape
+from kwflow.engine.ground.grid import (
+    Records,
+    wrapped,
+)
+from kwflow.engine.windows.pieces import PIECE, write_piece
+from kwflow.runtime.jit import compiled, step
+
+
+@step
+def _turns_to(place: int, first: int, bins: int) -> int:
+    """What to add to a row or column to bring it into the turn that starts at `first`."""
+    return wrapped(wrapped(place - first, bins), bins) + first - place
+
+
+@compiled
+def sort_by_window(
+    pieces: Records, shape: Shape, top: int, bottom: int, left: int, window_of: Integers
+) -> tuple[Records, Integers]:
+    """List, for each window of a row of them, the pieces that have an end in it.
+
+    The result also says where each list starts.
+
+    `window_of` goes by column, counted from `left`.
+    """
+    starts = np.zeros(window_of[-1] + 3, np.int64)
+    listed = np.empty(0, PIECE)
+    for is_counted in (False, True):
+        for piece in pieces:
+            window = -1
+            for end in range(2):
+                y, x = piece.y + end * piece.dy, piece.x + end * piece.dx
+                down = _turns_to(y, top, shape[0])
+                across = _turns_to(x, left, shape[1])
+                if y + down >= bottom or window_of[x + across - left] == window:
+                    continue
+                window = window_of[x + across - left]
+                if is_counted:
+                    dy, dx = int64(piece.dy), int64(piece.dx)
+                    target = listed[starts[window + 1]]
+                    write_piece(target, piece.y + down, piece.x + across, dy, dx, piece.flow)
+                starts[window + 2 - is_counted] += 1
+        if not is_counted:
+            for window in range(1, len(starts)):
+                starts[window] += starts[window - 1]
+            listed = np.empty(starts[-1], PIECE)
+    return listed, starts[:-1]
