@@ -64,7 +64,7 @@ PUBLIC += [kwflow.Solution.verify, kwflow.Solution.plan, kwflow.Solution.plot, S
 PUBLIC += [getattr(Solver, name) for name in vars(Solver) if name[0] != "_"]
 
 
-@pytest.mark.parametrize("thing", filter(callable, PUBLIC), ids=lambda thing: thing.__qualname__)
+@pytest.mark.parametrize("thing", [*filter(callable, PUBLIC)], ids=lambda each: each.__qualname__)
 def test_all_that_is_public_has_an_example_that_runs(thing):
     names = vars(sys.modules[thing.__module__])
     test = doctest.DocTestParser().get_doctest(thing.__doc__, names, thing.__qualname__, None, 0)

@@ -26,8 +26,8 @@ class Points:
 
     Example:
         >>> import kwflow
-        >>> kwflow.distance(Points([[0, 0]]), Points([[30, 40], [0, 0]], weights=[1, 4]))
-        10.0
+        >>> kwflow.distance(Points([[0, 0]]), Points([[30, 40], [0, 0]], weights=[1, 3]))
+        12.5
     """
 
     def __init__(self, coordinates: Any, weights: Any = None) -> None:
