@@ -33,14 +33,16 @@ auto:
       - {size: 256, pairs: 1, of: CauchyDensity}
       - {arcs: 7e7, pairs: 1, of: CauchyDensity}
     lemon:
-      - {size: 32, pairs: all}
+      - {size: 32, arcs: 2e4, pairs: all}  # the graphs of OR-Tools' pairs
+      - {size: 32, pairs: 5}
       - {size: 128, grounds: [l1], pairs: 1}
+      - {size: 128, grounds: [l1], pairs: 4, of: ClassicImages}
     ortools:
       - {size: 32, grounds: [l1, linf], pairs: all}
       - {from: 17, size: 32, L: [1, 2], pairs: all}
       - {size: 16, L: [1, 2], pairs: 1}
       - {arcs: 7e5, grounds: [l2], L: [exact], pairs: 1, of: ClassicImages}
-    ling_okada: [{size: 128, pairs: 1, of: ClassicImages}]
+    ling_okada: [{size: 128, pairs: 4, of: ClassicImages}]
     gurobi_primal: &free_licence [{arcs: 1000, pairs: 3, of: ClassicImages}]
     gurobi_dual: *free_licence
     gurobi_barrier: *free_licence
@@ -49,4 +51,4 @@ auto:
     pot: &to_32 [{size: 32, grounds: [l2], pairs: 1, of: ClassicImages}]
     sinkhorn: *to_32
     stabilised_sinkhorn: *to_32
-    other: [{size: 16, grounds: [l2], pairs: 2, of: ClassicImages}]
+    other: [{size: 16, grounds: [l2], pairs: 3, of: ClassicImages}]

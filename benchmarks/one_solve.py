@@ -62,19 +62,11 @@ def whole_call(a: Any, b: Any, keywords: dict[str, Any]) -> tuple[float, Any]:
 
 def lemon_alone(a: Any, b: Any, keywords: dict[str, Any]) -> tuple[float, Any]:
     """LEMON's solve, without building its graph or reading its answer."""
-    import pylmcf
-
     problem = make_problem(a, b, keywords.get("ground", "l2"), keywords.get("L"))
     solver = registry.get("lemon")(problem, Settings())
-    supply, tails, heads, capacities, costs = solver.arguments
-    graph = pylmcf.Graph(len(supply), tails, heads)
-    graph.set_node_supply(supply)
-    graph.set_edge_capacities(capacities)
-    graph.set_edge_costs(costs)
     started = perf_counter()
-    graph.solve()
+    solver.run()
     seconds = perf_counter() - started
-    solver.flows = np.asarray(graph.result())
     return seconds, conclude(problem, solver.answer(), "lemon")
 
 

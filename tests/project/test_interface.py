@@ -68,6 +68,7 @@ def test_flags():
         "distance": words(f"{SHARED_FLAGS} --json"),
         "pairwise": words(f"{SHARED_FLAGS} --output -o --against"),
         "reproduce": set(),
+        "report": {"--output", "-o"},
         "check": {"--tolerance"},
     }
 
@@ -93,9 +94,10 @@ def test_columns_and_outputs():
     dataset class size first second ground L formulation solver status distance lower_bound
     regularisation marginal_error nodes arcs build_seconds solve_seconds peak_mb threads machine
     format_version gap verified derived class_pairs dataset_pairs check_seconds note versions
-    commit
+    commit timing
 """)
     assert {*outputs.TABLES, *outputs.FIGURES} == words("""
     exact_times approximation_error error_by_class large_images claims systems beyond_the_paper
     graphs gallery solvers bipartite_vs_reduced sinkhorn ling_okada time_vs_error scaling
+    table_2 table_3 table_4 table_5
 """)

@@ -1,4 +1,5 @@
 from collections import Counter
+from itertools import product
 from pathlib import Path
 
 import pytest
@@ -49,10 +50,11 @@ def test_sizes_and_L_govern_everything():
 def test_the_default():
     planned = solves()
     assert all(
-        planned["ortools", "reduced", 32, *graph] == 450
+        planned[solver, "reduced", 32, *graph] == 450
+        for solver in ("ortools", "lemon")
         for graph in (("l1", 0), ("linf", 0), ("l2", 2))
     )
-    assert all(planned["lemon", "reduced", 32, "l2", L] == 450 for L in (0, *paper.LS))
+    assert all(planned["lemon", "reduced", 32, "l2", L] >= 50 for L in (0, *paper.LS))
     assert all(planned["engine", "reduced", *cell] for cell in paper.LARGE_IMAGES)
     assert not planned["ortools", "reduced", 64, "l2", 0]
 
@@ -63,6 +65,21 @@ def test_the_paper_preset_holds_the_papers_instances():
     total = sum(planned["engine", "reduced", *cell] for cell in (*paper.EXACT_TIMES, *approximate))
     total += sum(min(planned["engine", "reduced", *cell], 45) for cell in paper.LARGE_IMAGES)
     assert total == paper.INSTANCES
+
+
+def test_the_paper_preset_has_the_pairs_for_each_verdict():
+    planned = solves(preset="paper")
+    for ground, formulation in product(paper.GROUNDS, ("reduced", "bipartite")):
+        assert planned["lemon", formulation, 64, ground, 0] >= 45
+    rivals = {"lemon_cost_scaling": 45, "opencv": 45, "lemon_cycle_canceling": 10}
+    rivals |= {"glop_primal": 10, "highs_barrier": 10, "highs_dual": 5}
+    assert {name: planned[name, "bipartite", 32, "l2", 0] for name in rivals} == rivals
+    for size in (32, 64, 128, 256):
+        assert planned["lemon", "reduced", size, "linf", 0] >= 10
+        assert planned["ling_okada", "reduced", size, "l1", 0] == 10
+    sinkhorn = [planned["stabilised_sinkhorn", "bipartite", n, "l2", 0] for n in (32, 64, 128)]
+    assert sinkhorn == [30, 30, 9]  # at three regularisations
+    assert planned["lemon", "reduced", 512, "l2", 10] == 2
 
 
 def test_a_named_solver_gets_every_case_and_overrides_beat_a_preset():

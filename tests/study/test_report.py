@@ -1,166 +1,92 @@
-"""Tables and verdicts, from rows that are made up here or stored by an earlier version."""
+"""Tables and figures, from rows that are made up here."""
 
 import shutil
+import subprocess
 from itertools import product
 from pathlib import Path
 
-import pandas as pd
 import pytest
+from made_up_rows import BIPARTITE, made_up, on_pairs, stored_optima
 
-from kwflow import InputError
-from kwflow.study import folder, optima
-from kwflow.study.report import paper
-from kwflow.study.report.claims import catalogue, misprints
-from kwflow.study.report.claims.value_claims import arcs_of
+from kwflow.study.report import outputs, paper
+from kwflow.study.report.figures import saving
+from kwflow.study.report.pages import publish
 from kwflow.study.report.tables import contents, formats
-from kwflow.study.runs import journal, rows
-
-VERSION_1 = Path(__file__).with_name("version_1")
+from kwflow.study.report.tables.latex import as_latex
 
 
-def made_up(*changes):
-    usual = {
-        "dataset": "DOTmark",
-        "class": paper.CLASSIC,
-        "size": 32,
-        "first": "1001",
-        "second": "1002",
-    }
-    usual |= {
-        "ground": "l2",
-        "L": 0,
-        "formulation": "reduced",
-        "solver": "lemon",
-        "status": "optimal",
-        "distance": 1,
-    }
-    usual |= {
-        "solve_seconds": 1,
-        "gap": 0,
-        "machine": "one",
-        "class_pairs": 45,
-        "dataset_pairs": 450,
-        "nodes": 1,
-    }
-    made = [usual | change for change in changes]
-    made = [{"arcs": arcs_of(row["size"], row["ground"], row["L"])} | row for row in made]
-    return rows._tidy(pd.DataFrame(made).reindex(columns=rows.COLUMNS))
+@pytest.fixture(scope="module")
+def whole():
+    return stored_optima(solver="engine", verified=True, build_seconds=0, check_seconds=0)
 
 
-def seven(seconds):
-    rivals = [
-        "opencv",
-        "glop_primal",
-        "highs_dual",
-        "highs_barrier",
-        "lemon_cycle_canceling",
-        "lemon_cost_scaling",
-    ]
-    times = dict.fromkeys(rivals, 9) | {"lemon": 1, "highs_dual": seconds}
-    return [
-        {"formulation": "bipartite", "solver": name, "solve_seconds": time}
-        for name, time in times.items()
-    ]
+def in_all_formats(table):
+    return formats.as_csv(table), formats.as_markdown(table), as_latex(table)
 
 
-def growing(seconds):
-    return [
-        L1 | {"second": str(n)} | more
-        for n in range(10)
-        for more in ({}, {"size": 128, "solve_seconds": seconds})
-    ]
+def grid_of(name, runs):
+    (part,) = contents.build(name, runs).parts().values()
+    return part.grid()[1:]
 
 
-def with_error(percent):
-    return [{"size": 128}, {"size": 128, "L": 3, "distance": 1 + percent / 100}]
-
-
-L1 = {"size": 64, "ground": "l1"}
-SINKHORN = {
-    "solver": "stabilised_sinkhorn",
-    "formulation": "bipartite",
-    "status": "approximate",
-    "regularisation": 1,
-}
-# For each claim: rows as a function of one figure, a figure that fits the claim, and one that does
-# not.
-EVIDENCE = {
-    1: (lambda value: [{}, {"formulation": "bipartite", "distance": value}], 1, 1.0001),
-    2: (lambda arcs: [{"arcs": arcs}], 638_692, 638_690),
-    3: (seven, 5, 0.5),
-    4: (lambda seconds: [L1, L1 | {"formulation": "bipartite", "solve_seconds": seconds}], 100, 10),
-    5: (growing, 16, 4),
-    6: (with_error, 1.2, 1.4),
-    7: (with_error, 0.5, 1.1),
-    8: (with_error, 0.7, 0.73),
-    9: (lambda seconds: [L1, L1 | {"solver": "ling_okada", "solve_seconds": seconds}], 3, 0.3),
-    10: (lambda seconds: [{}, SINKHORN | {"gap": 0.01, "solve_seconds": seconds}], 80, 0.8),
-    11: (lambda seconds: [{"size": 512, "L": 10, "solve_seconds": seconds}], 900, 1300),
-}
-
-
-def verdict(runs, number):
-    return catalogue.judge(runs)[number - 1].verdict
-
-
-@pytest.mark.parametrize("number", EVIDENCE)
-def test_each_claim_can_hold_and_can_differ(number):
-    evidence, fitting, unfitting = EVIDENCE[number]
-    assert verdict(made_up(*evidence(fitting)), number) == (
-        "reproduced" if number == 2 else "consistent"
-    )
-    assert verdict(made_up(*evidence(unfitting)), number) == "differs"
-    if number != 2:
-        assert verdict(made_up({"solver": "engine"}), number) == "not tested"
-        for other in ("synthetic", "DOTmark (unverified)"):
-            assert (
-                verdict(made_up(*evidence(fitting)).assign(dataset=other), number) == "not tested"
-            )
-
-
-def test_the_stored_optima_reproduce_the_error_tables_and_no_others_would():
-    names = ("class", "size", "first", "second", "ground", "L", "distance")
-    runs = made_up(
-        *(dict(zip(names, (*key, value), strict=True)) for key, value in optima.stored().items())
-    )
-    assert [verdict(runs, number) for number in (6, 7, 8)] == ["reproduced"] * 3
-    evidence = misprints.find(runs)[0].evidence
-    assert all(
-        part in evidence for part in ("8 of the 8", "38 of the 40", "11 of the 40", "2.613 %")
-    )
-    runs.loc[runs["L"] == 5, "distance"] *= 1.00002
-    assert [verdict(runs, number) for number in (7, 8)] == ["differs"] * 2
-
-
-@pytest.mark.parametrize(
-    ("other", "message"),
-    [
-        ({"solver": "ortools", "distance": 1 + 1e-7}, r"ortools \(reduced\) gives"),
-        (SINKHORN | {"distance": 0.999}, "stabilised_sinkhorn"),
-        ({"L": 2, "distance": 1.03}, "not between 0 and the bound"),
-        ({"L": 2, "distance": 0.999}, "not between 0 and the bound"),
-    ],
-)
-def test_an_impossible_result_is_named(other, message):
-    assert (
-        rows.check(
-            made_up({}, {"solver": "ortools", "distance": 1 + 1e-9}, SINKHORN | {"distance": 1.5})
-        )
-        == 2
-    )
-    with pytest.raises(InputError, match=f"ClassicImages 32x32 1001-1002 l2.*{message}"):
-        rows.check(made_up({}, other))
-
-
-def test_unfinished_pairs_never_give_a_plain_mean():
+@pytest.mark.parametrize("name", ["exact_times", "table_2"])
+def test_unfinished_pairs_never_give_a_plain_mean(name):
     stopped = {"second": "1004", "status": "time_limit", "distance": None, "solve_seconds": None}
     runs = made_up({}, {"second": "1003", "solve_seconds": 3, "machine": "another"}, stopped)
-    table = contents.build("exact_times", runs)
-    for text in (formats.as_csv(table, runs), formats.as_markdown(table), formats.as_latex(table)):
-        assert all(
-            part in text
-            for part in ("2 (2 of 3)", "2 of 3 (time", "sample", "MIXED MACHINES", "0.075")
-        )
+    for text in in_all_formats(contents.build(name, runs)):
+        assert all(part in text for part in ("2 (2 of 3)", "(time", "MIXED MACHINES"))
+
+
+@pytest.mark.parametrize("name", ["exact_times", "table_2"])
+@pytest.mark.parametrize("pairs", [449, 450])
+def test_the_papers_figure_stands_only_beside_one_for_its_instances(name, pairs):
+    text = formats.as_markdown(contents.build(name, made_up(*on_pairs(pairs, {}))))
+    assert ("0.075" in text) == (pairs == 450)
+    assert ("sample" in text) == (pairs < 450)
+
+
+def test_the_tables_have_the_papers_rows_and_columns(whole):
+    times = grid_of("table_2", whole)
+    assert [(row[0], row[3]) for row in times] == [
+        (f"{size}x{size}", ground) for size, ground in product(paper.SIZES, ("l1", "linf", "l2"))
+    ]
+    assert times[9][1:] == [
+        "65,536",
+        "261,120",
+        "l1",
+        "1 [6.7]",
+        "0 [3.0]",
+        "1 [23.7]",
+        "450 of 450",
+    ]
+
+    errors = grid_of("table_3", whole)
+    assert [row[1] for row in errors] == ["L=2", "L=3", "L=5", "L=10", "L=127 (exact)"]
+    assert errors[2][3:7] == ["1 [1.153]", "0.487 [0.486]", "0.121 [0.121]", "0.447 [0.447]"]
+    assert errors[3][2] == "3,867,644 [16,117,244]"
+
+    by_class = grid_of("table_4", whole)
+    assert [row[0] for row in by_class] == [*paper.CLASS_ERRORS, "bound"]
+    assert by_class[8][1:3] == ["2.683 [2.670]", "1.168 [1.168]"]
+    assert {row[5] for row in by_class[:-1]} == {"135 of 135"}
+
+    large = grid_of("table_5", whole)
+    assert [row[1] for row in large] == ["2", "3", "5", "10"] * 2
+    assert large[5][4] == "1 [148.0]"
+
+
+def test_each_solver_has_a_table_of_its_own_and_the_papers_comes_first():
+    table = contents.build("table_2", made_up({"solver": "engine"}, {"solve_seconds": 2}))
+    parts = table.parts()
+    assert list(parts) == ["LEMON network simplex", "kwflow engine"]
+    assert [part.grid()[3][4] for part in parts.values()] == ["2*", "1*"]
+    assert as_latex(table).count(r"\begin{table}") == 2
+
+
+def test_other_sizes_and_values_of_L_take_the_place_of_the_papers():
+    runs = made_up({"size": 20}, {"size": 20, "L": 4, "distance": 1.001})
+    assert [row[1] for row in grid_of("table_3", runs)] == ["L=4", "L=19 (exact)"]
+    assert grid_of("table_4", runs)[0] == ["ClassicImages", "0.100*", "1 of 45"]
 
 
 def test_both_errors_are_given():
@@ -173,30 +99,55 @@ def test_both_errors_are_given():
 )
 def test_any_subset_gives_a_table_or_says_what_it_lacks(name, status):
     table = contents.build(name, made_up({"ground": "l1", "status": status}))
-    assert table.rows or "which this run lacks" in formats.as_markdown(table)
+    assert table.rows or all("which this run lacks" in text for text in in_all_formats(table))
 
 
-def test_results_of_version_1_open(here):
-    shutil.copytree(VERSION_1, "results")
-    runs, original = rows.read(folder.RUNS), pd.read_csv(folder.RUNS)
-    assert list(runs["distance"]) == pytest.approx(list(original["distance"]), rel=1e-15)
-    assert set(original.columns) <= set(runs.columns)
-    formats.write_tables(runs)
-    times = pd.read_csv("results/tables/exact_times.csv").query(
-        "solver == 'lemon' and size == 8 and ground == 'l1'"
+def test_times_of_two_format_versions_are_not_averaged():
+    old = {"second": "1003", "solve_seconds": 9, "format_version": 1, "timing": None}
+    (row,) = contents.build("exact_times", made_up({}, old)).rows
+    assert row["mean_seconds"] == 1
+    assert "building of its own graph" in formats.as_markdown(
+        contents.build("table_2", made_up(old))
     )
-    mine = original.query(
-        "solver == 'lemon' and size == 8 and ground == 'l1' and formulation == 'reduced'"
-    )
-    assert times["mean_seconds"].item() == pytest.approx(mine["solve_seconds"].mean())
-    stored, lost = journal._read(Path("results/sample.rows"))
-    assert (lost, len(stored)) == (0, 4)
-    assert {row["distance"] for row in stored} <= set(runs["distance"])
 
 
-def test_a_newer_version_is_refused_by_name(here):
-    pd.read_csv(VERSION_1 / "runs.csv").assign(format_version=folder.FORMAT_VERSION + 1).to_csv(
-        "new.csv", index=False
-    )
-    with pytest.raises(InputError, match=f"new.csv has format version {folder.FORMAT_VERSION + 1}"):
-        rows.read(Path("new.csv"))
+def test_a_figure_shows_and_mentions_only_what_it_has():
+    small = [{"size": 6, "derived": True, "solver": name} for name in ("lemon", "pot", "opencv")]
+    large = [{"solver": "lemon"}, {"solver": "pot", "timing": "with set-up"}]
+    tree = [{"ground": "l1", "solver": name} for name in ("lemon", "ling_okada")]
+    runs = made_up(*(BIPARTITE | row for row in small + large), *tree)
+    figure = saving.draw("solvers", runs, None)
+    assert [len(axes.get_yticks()) for axes in figure.axes] == [3, 2]
+    notice = " ".join(figure.get_supxlabel().split())
+    assert "resampling: size 6" in notice and "model for: POT" in notice
+    notice = saving.draw("ling_okada", runs, None).get_supxlabel()
+    assert "resampling" not in notice and "POT" not in notice
+
+
+def test_the_published_rows_rebuild_the_published_tables(whole, here, command):
+    formats.write_tables(whole)
+    for name in outputs.FIGURES:
+        outputs.figure(name, "png").parent.mkdir(exist_ok=True)
+        outputs.figure(name, "png").touch()
+    publish.write(whole, "checkout")
+    status, output, errors = command("report", f"checkout/{publish.ROWS}", "-o", "again")
+    assert status == 0, errors
+    assert "holds in part 2" in output
+    for path in outputs.everything():
+        if "tables" in path.parts:
+            assert ("again" / path).read_text() == path.read_text()
+    assert Path("again/results/report.html").exists()
+    page = Path("checkout/docs/reproduction.md").read_text()
+    assert formats.markdown_grids(contents.build("table_4", whole)) in page
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_the_latex_compiles_and_fits_the_page(whole, here):
+    odd = made_up({"class": "a_b & 5% {c}"}, {"class": "a_b & 5% {c}", "L": 2})
+    tables = [contents.build(name, whole) for name in outputs.TABLES]
+    tables.append(contents.build("error_by_class", odd.assign(dataset="own images")))
+    start = r"\documentclass[a4paper]{article}\usepackage[margin=2.5cm]{geometry}\begin{document}"
+    body = "\\clearpage\n".join(map(as_latex, tables))
+    Path("all.tex").write_text(start + body + r"\end{document}")
+    log = subprocess.run(["pdflatex", "-halt-on-error", "all"], capture_output=True, check=True)
+    assert b"Overfull" not in log.stdout and b"too large" not in log.stdout

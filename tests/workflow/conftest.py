@@ -39,7 +39,7 @@ class Unruly(Lemon):
                     self.hoard = np.ones(2**27)
                     time.sleep(1000)
         if order == "lie":
-            self.arguments = *self.arguments[:4], 1 + np.arange(len(self.costs)) % 7
+            self.network.set_edge_costs(1 + np.arange(len(self.costs)) % 7)
         super().run()
         self.potentials = None
 """

@@ -166,9 +166,9 @@ def test_a_full_disk_and_a_read_only_one(run, small_disk):
 @slow
 def test_a_newer_format_is_refused_and_kept(run):
     (run.path / "results").mkdir()
-    (run.path / "results/runs.csv").write_text("distance,format_version\n1.5,2\n")
-    assert "results/runs.csv has format version 2" in run.run(succeeds=False)
-    assert (run.path / "results/runs.csv").read_text().endswith("1.5,2\n")
+    (run.path / "results/runs.csv").write_text("distance,format_version\n1.5,99\n")
+    assert "results/runs.csv has format version 99" in run.run(succeeds=False)
+    assert (run.path / "results/runs.csv").read_text().endswith("1.5,99\n")
 
 
 @pytest.mark.parametrize(

@@ -138,6 +138,15 @@ def test_a_typo_is_one_line_before_any_work(run):
     assert not (run.path / "results").exists()
 
 
+def test_a_run_goes_on_in_a_folder_of_version_1(run):
+    shutil.unpack_archive(Path(__file__).parents[1] / "study/version_1/folder.zip", run.path)
+    old = {path: path.read_bytes() for path in run.path.glob("results/store/[rb]*/**/*.*")}
+    assert len(old) > 4
+    assert "damaged" not in run.run(pairs="2")
+    assert {path: path.read_bytes() for path in old} == old
+    assert run.rows()[["format_version", "timing"]].to_numpy().tolist() == [[2, "solve alone"]] * 2
+
+
 @pytest.mark.slow
 def test_only_new_work_is_done(run):
     source = run.add_solver()

@@ -122,6 +122,24 @@ def reproduce(context: typer.Context) -> None:
 
 
 @app.command()
+def report(
+    runs: Annotated[Path, Argument(help="The runs.csv of a run. It may be compressed.")],
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="DIR", help="The folder to write to.")
+    ] = Path("report"),
+) -> None:
+    """Rebuild the tables, figures and verdicts from the rows of a finished run.
+
+    \b
+    Example:
+      kwflow report study/results/runs.csv -o again
+    """
+    from kwflow.study.report.pages.rebuild import rebuild
+
+    print(rebuild(runs, output), end="")
+
+
+@app.command()
 def check(
     results: Annotated[
         Path, Argument(help="With the columns class,size,first,second,ground,L,distance.")

@@ -49,6 +49,8 @@ class Solver(ABC):
         regularised: Whether it needs `Settings.regularisation`.
         bytes_per_arc: For the default `memory`.
         holds_interpreter: Whether `run` lets no other thread work. `pairwise` then uses processes.
+        times_setup: Whether the library builds its own graph or model inside the call that solves.
+            Tables and figures then say that its times include that.
         status: `run` may change it to "approximate" or "not_converged".
         note: `run` may say here why.
 
@@ -71,6 +73,7 @@ class Solver(ABC):
     regularised: ClassVar[bool] = False
     bytes_per_arc: ClassVar[float] = 100
     holds_interpreter: ClassVar[bool] = False
+    times_setup: ClassVar[bool] = False
     status = "optimal"
     note = ""
 

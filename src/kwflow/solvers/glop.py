@@ -7,6 +7,7 @@ from scipy import sparse
 
 from kwflow.core.errors import SolverError
 from kwflow.core.problem import Problem
+from kwflow.core.solution import Answer
 from kwflow.solvers.base import Settings
 from kwflow.solvers.linear_program import TOLERANCE, LinearProgram
 
@@ -17,6 +18,7 @@ class GlopPrimal(LinearProgram):
     name = "glop_primal"
     label = "GLOP primal simplex"
     package = "ortools"
+    times_setup = True  # `solve` converts the model to its own form
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         from ortools.linear_solver.python import model_builder_helper
@@ -40,4 +42,7 @@ class GlopPrimal(LinearProgram):
         self.solver.solve(self.model)
         if self.solver.status() != self.optimal:
             raise SolverError(f"GLOP ended with {self.solver.status().name}")
+
+    def answer(self) -> Answer:
         self.flows = self.solver.variable_values()
+        return super().answer()

@@ -7,6 +7,7 @@ import numpy as np
 
 from kwflow.core.errors import SolverError
 from kwflow.core.problem import Problem
+from kwflow.core.solution import Answer
 from kwflow.solvers.base import Settings
 from kwflow.solvers.linear_program import TOLERANCE, LinearProgram
 
@@ -64,7 +65,10 @@ class GurobiPrimal(LinearProgram):
         self.model.optimize()
         if self.model.Status != self.optimal:
             raise SolverError(f"Gurobi ended with status {self.model.Status}")
+
+    def answer(self) -> Answer:
         self.flows = np.asarray(self.variables.X)
+        return super().answer()
 
     @classmethod
     def skip(cls, nodes: int, arcs: int) -> str | None:

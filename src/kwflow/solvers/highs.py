@@ -12,6 +12,7 @@ class HighsDual(LinearProgram):
     name = "highs_dual"
     label = "HiGHS dual simplex"
     package = "scipy"
+    times_setup = True  # `linprog` checks the model and hands it to HiGHS
     method = "highs-ds"
 
     def run(self) -> None:

@@ -1,39 +1,76 @@
 """LEMON's network simplex, the solver that the paper timed, through pylmcf."""
 
+from functools import cached_property
+
 import numpy as np
 
 from kwflow.core.errors import SolverError
+from kwflow.core.ground import Floats, Integers
+from kwflow.core.histogram import Array
 from kwflow.core.problem import Problem
 from kwflow.solvers.base import Settings
 from kwflow.solvers.network import IntegerSolver
 
 
-class Lemon(IntegerSolver):
-    """The network simplex with LEMON's default pivot rule, which is block search."""
+class LemonSolver(IntegerSolver):
+    """What LEMON's three algorithms have in common."""
 
-    name = "lemon"
-    label = "LEMON network simplex"
     package = "pylmcf"
     keywords = frozenset({"mask", "unbalanced_cost"})
     holds_interpreter = True
-    bytes_per_arc = 110
-    cost_bits = 61
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
-        from pylmcf import pylmcf_cpp
+        import pylmcf
 
         super().__init__(problem, settings)
         if self.supply.sum():  # LEMON would take it, and solve another problem
             raise SolverError("supply and demand differ")
-        # Never reached, so the duals hold.
-        capacities = np.full(len(self.costs), np.abs(self.supply).sum() + 1)
-        self.library = pylmcf_cpp
-        # The functions build a new graph at each call, so no solve starts warm.
-        self.arguments = self.supply, self.graph.tails, self.graph.heads, capacities, self.costs
+        self.library = pylmcf
+
+    def capacities(self) -> Integers:
+        """Capacities that no flow reaches, so that the duals are those of the uncapacitated one."""
+        return np.full(len(self.costs), np.abs(self.supply).sum() + 1)
+
+
+class LemonFunction(LemonSolver):
+    """An algorithm that pylmcf offers only as one function of `arguments`."""
+
+    times_setup = True
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        super().__init__(problem, settings)
+        arcs = self.graph.tails, self.graph.heads, self.capacities(), self.costs
+        self.arguments = self.supply, *arcs
+
+
+class Lemon(LemonSolver):
+    """The network simplex with LEMON's default pivot rule, which is block search."""
+
+    name = "lemon"
+    label = "LEMON network simplex"
+    bytes_per_arc = 190
+    cost_bits = 61
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        super().__init__(problem, settings)
+        # A new network for each solve, since a used one would start from its last basis.
+        self.network = self.library.Graph(len(self.supply), self.graph.tails, self.graph.heads)
+        self.network.set_node_supply(self.supply)
+        self.network.set_edge_capacities(self.capacities())
+        self.network.set_edge_costs(self.costs)
 
     def run(self) -> None:
-        self.flows, potentials = self.library.lmcf(*self.arguments, return_potentials=True)
-        self.potentials = (potentials[-1] - potentials) / self.ticks
+        self.network.solve()
+
+    # Both are read when the answer is, which is not timed.
+    @cached_property
+    def flows(self) -> Array:  # type: ignore[override]
+        return np.asarray(self.network.result())
+
+    @cached_property
+    def potentials(self) -> Floats | None:  # type: ignore[override]
+        in_ticks = np.asarray(self.network.potentials())
+        return (in_ticks[-1] - in_ticks) / self.ticks
 
     @classmethod
     def seconds(cls, nodes: int, arcs: int, formulation: str) -> float:

@@ -1,9 +1,9 @@
 """LEMON's cost scaling: Goldberg and Tarjan's push-relabel method."""
 
-from kwflow.solvers.lemon import Lemon
+from kwflow.solvers.lemon import LemonFunction
 
 
-class LemonCostScaling(Lemon):
+class LemonCostScaling(LemonFunction):
     """Cost scaling with LEMON's defaults. It gives no potentials."""
 
     name = "lemon_cost_scaling"
@@ -12,7 +12,7 @@ class LemonCostScaling(Lemon):
     cost_bits = 54  # it multiplies costs by the node count and by its scaling factor, 16
 
     def run(self) -> None:
-        self.flows = self.library.lmcf_cost_scaling(*self.arguments)
+        self.flows = self.library.pylmcf_cpp.lmcf_cost_scaling(*self.arguments)
 
     def supply_bits(self) -> int:
         """Fewer on a dense graph, since the capacities around one node must sum within 64 bits."""

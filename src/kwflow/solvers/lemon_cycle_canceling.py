@@ -1,9 +1,9 @@
 """LEMON's cycle cancelling, with Goldberg and Tarjan's cancel-and-tighten rule."""
 
-from kwflow.solvers.lemon import Lemon
+from kwflow.solvers.lemon import LemonFunction
 
 
-class LemonCycleCanceling(Lemon):
+class LemonCycleCanceling(LemonFunction):
     """Cycle cancelling with LEMON's defaults. It gives no potentials."""
 
     name = "lemon_cycle_canceling"
@@ -12,7 +12,7 @@ class LemonCycleCanceling(Lemon):
     cost_bits = 54
 
     def run(self) -> None:
-        self.flows = self.library.lmcf_cycle_canceling(*self.arguments)
+        self.flows = self.library.pylmcf_cpp.lmcf_cycle_canceling(*self.arguments)
 
     @classmethod
     def seconds(cls, nodes: int, arcs: int, formulation: str) -> float:

@@ -19,6 +19,7 @@ class OpenCV(DenseSolver):
     label = "OpenCV EMD"
     package = "cv2"
     exact = False
+    times_setup = True  # `EMD` copies the lengths into its own table
     precision = 1e-4  # it works in single precision
     bytes_per_arc = 90
     status = "not_converged"

@@ -4,6 +4,7 @@ import numpy as np
 
 from kwflow.core.errors import SolverError
 from kwflow.core.problem import Problem
+from kwflow.core.solution import Answer
 from kwflow.solvers.base import Settings
 from kwflow.solvers.network import IntegerSolver
 
@@ -16,6 +17,7 @@ class OrTools(IntegerSolver):
     package = "ortools"
     keywords = frozenset({"mask", "unbalanced_cost"})
     holds_interpreter = True
+    times_setup = True  # `solve` builds its graph from the list of arcs
     bytes_per_arc = 150
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
@@ -41,13 +43,16 @@ class OrTools(IntegerSolver):
         status = self.model.solve()
         if status != self.model.OPTIMAL:
             raise SolverError(f"OR-Tools ended with {status.name}")
+
+    def answer(self) -> Answer:
         self.flows = self.model.flows(self.arcs)  # `optimal_cost` can saturate, so it is never read
+        return super().answer()
 
     @classmethod
     def skip(cls, nodes: int, arcs: int) -> str | None:
-        return (
-            "OR-Tools numbers its arcs with 32 bits" if arcs >= 2**30 else super().skip(nodes, arcs)
-        )
+        if arcs >= 2**30:
+            return "OR-Tools numbers its arcs with 32 bits"
+        return super().skip(nodes, arcs)
 
     @classmethod
     def seconds(cls, nodes: int, arcs: int, formulation: str) -> float:

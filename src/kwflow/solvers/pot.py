@@ -12,6 +12,7 @@ class Pot(DenseSolver):
     name = "pot"
     label = "POT network simplex"
     package = "ot"
+    times_setup = True  # `emd` copies the lengths into its network
     bytes_per_arc = 80
     iterations = 2**62  # by default it stops at 100,000 and returns what it has
 

@@ -15,7 +15,7 @@ from typing import IO, BinaryIO
 from kwflow.core.errors import InputError
 from kwflow.files.writing import cannot_write, replacing
 
-FORMAT_VERSION = 1  # of the stored rows and of runs.csv
+FORMAT_VERSION = 2  # of the stored rows and of runs.csv
 DATA = Path("data")
 RESULTS = Path("results")
 FIGURES = Path("figures")
@@ -24,9 +24,8 @@ RUNS = RESULTS / "runs.csv"
 REPORT = RESULTS / "report.html"
 TABLES = RESULTS / "tables"
 STUDY = STORE / "study.json"
-RUN_VARIABLE = (
-    "KWFLOW_RUN"  # host and process of the run, so that its jobs notice when it is killed
-)
+# Holds the host and the process of the run, so that its jobs notice when it is killed.
+RUN_VARIABLE = "KWFLOW_RUN"
 
 _locks: list[IO[str]] = []
 

@@ -8,7 +8,10 @@ from pathlib import Path
 
 from kwflow.study import folder
 
+# Numbered and shaped as in the paper. Its Table 1 is our figure `gallery`.
+PAPER_TABLES = ("table_2", "table_3", "table_4", "table_5")
 TABLES = (
+    *PAPER_TABLES,
     "claims",
     "exact_times",
     "approximation_error",

@@ -1,12 +1,15 @@
 """Selections and statistics of the runs that tables, figures and claims share."""
 
+from collections.abc import Collection
+
 import pandas as pd
 
 from kwflow.solvers import registry
 from kwflow.study.datasets.base import DOTMARK, SYNTHETIC, UNVERIFIED
 from kwflow.study.datasets.synthetic import CLASSES
 from kwflow.study.report import paper
-from kwflow.study.runs.rows import EXACT, PAIR, exact_of, optima
+from kwflow.study.runs import timing
+from kwflow.study.runs.rows import EXACT, INSTANCE, PAIR, exact_of, optima
 
 FINISHED = ("optimal", "approximate")
 
@@ -18,7 +21,19 @@ def label(solver: str) -> str:
 
 def graph_name(ground: str, L: int) -> str:
     """How tables and figures call a graph."""
-    return f"l2, L={L}" if L else "l2, exact" if ground == "l2" else ground
+    if ground != "l2":
+        return ground
+    return f"l2, L={L}" if L else "l2, exact"
+
+
+def square(size: int) -> str:
+    """How tables and figures call a size."""
+    return f"{size}x{size}"
+
+
+def count_pairs(runs: pd.DataFrame) -> int:
+    """How many pairs of images the rows are about. A pair counts once, at however many sizes."""
+    return len(runs[["class", "first", "second"]].drop_duplicates())
 
 
 def is_dotmark(runs: pd.DataFrame) -> bool:
@@ -26,30 +41,38 @@ def is_dotmark(runs: pd.DataFrame) -> bool:
     return bool((runs["dataset"] == DOTMARK).all())
 
 
-def dataset_notice(runs: pd.DataFrame) -> str:
-    """Which data the rows come from, and which of their sizes were resampled."""
+def dataset_notice(runs: pd.DataFrame, sizes: Collection[int] | None = None) -> str:
+    """Which data the rows come from, and which of the sizes shown were resampled."""
     names = set(runs["dataset"])
     if SYNTHETIC in names:
         return "SYNTHETIC data, not DOTmark"
-    notice = (
-        "DOTmark, UNVERIFIED: its values differ from the known ones"
-        if UNVERIFIED in names
-        else min(names)
-    )
-    derived = sorted(set(runs.loc[runs["derived"], "size"]))
-    return notice + (
-        f" (derived by resampling: size {', '.join(map(str, derived))})" if derived else ""
-    )
+    notice = min(names)
+    if UNVERIFIED in names:
+        notice = "DOTmark, UNVERIFIED: its values differ from the known ones"
+    derived = set(runs.loc[runs["derived"], "size"])
+    if sizes is not None:
+        derived &= set(sizes)
+    if derived:
+        notice += f" (derived by resampling: size {', '.join(map(str, sorted(derived)))})"
+    return notice
 
 
 def machine_notice(runs: pd.DataFrame) -> str:
     """Which machine timed the rows, with a warning if there were several."""
-    machines = sorted(
-        set(runs.loc[runs["solve_seconds"].notna(), "machine"]) or set(runs["machine"])
-    )
-    return (
-        "MIXED MACHINES, so times are not comparable: " if len(machines) > 1 else ""
-    ) + "; ".join(machines)
+    timed = runs[runs["solve_seconds"].notna()]
+    machines = sorted(set(timed["machine"]) or set(runs["machine"]))
+    warning = "MIXED MACHINES, so times are not comparable: " if len(machines) > 1 else ""
+    return warning + "; ".join(machines)
+
+
+def timing_notice(shown: pd.DataFrame) -> str:
+    """A sentence on the solvers whose times cover more than the solve, or nothing."""
+    timed = shown[shown["solve_seconds"].notna()]
+    solvers = sorted(set(timed.loc[timed["timing"] == timing.WITH_SETUP, "solver"]))
+    if not solvers:
+        return ""
+    names = ", ".join(map(label, solvers))
+    return f"Times include the library's building of its own graph or model for: {names}."
 
 
 def of_class(runs: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -72,14 +95,32 @@ def solved(runs: pd.DataFrame, solver: str) -> pd.DataFrame:
     return runs[(runs["solver"] == solver) & (runs["status"] == "optimal")]
 
 
+def lemon_alone(runs: pd.DataFrame) -> pd.DataFrame:
+    """The optima of the paper's solver whose times are of the solve alone, as the paper's are."""
+    rows = solved(runs, "lemon")
+    return rows[rows["timing"] == timing.SOLVE_ALONE]
+
+
 def with_errors(runs: pd.DataFrame) -> pd.DataFrame:
     """Adds, in percent, the `error` that the paper defines and the `excess` that it prints."""
     exact = pd.Series(exact_of(runs), runs.index)
     value = runs["distance"].where(runs["status"] == "optimal")
     loss = 100 * (value - exact).clip(lower=0)
-    return runs.assign(
-        error=loss / value.mask(value == 0, 1), excess=loss / exact.mask(exact == 0, 1)
-    )
+    error = loss / value.mask(value == 0, 1)
+    excess = loss / exact.mask(exact == 0, 1)
+    return runs.assign(error=error, excess=excess)
+
+
+def approximations(runs: pd.DataFrame) -> pd.DataFrame:
+    """The rows on a finite L, with their errors, whose pair was also attempted exactly."""
+    is_exact = (runs["ground"] == "l2") & (runs["L"] == EXACT) & runs["regularisation"].isna()
+    finite = with_errors(runs).query("L > 0")
+    return on_pairs_of(finite, runs[is_exact])
+
+
+def one_row_each(approximate: pd.DataFrame) -> pd.DataFrame:
+    """One of the `approximations` for each instance: one with an error, if any solver has it."""
+    return approximate.sort_values("error", kind="stable").drop_duplicates(INSTANCE)
 
 
 def errors(runs: pd.DataFrame) -> pd.DataFrame:
@@ -99,10 +140,9 @@ def on_common_pairs(runs: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     Means over different pairs cannot be compared.
     """
     groups = runs.assign(group=runs.groupby(by, dropna=False).ngroup())
-    everywhere = groups.groupby(PAIR)["group"].transform("nunique") == groups.groupby("size")[
-        "group"
-    ].transform("nunique")
-    return runs[everywhere]
+    with_the_pair = groups.groupby(PAIR)["group"].transform("nunique")
+    at_the_size = groups.groupby("size")["group"].transform("nunique")
+    return runs[with_the_pair == at_the_size]
 
 
 def paper_instances(runs: pd.DataFrame) -> pd.DataFrame:

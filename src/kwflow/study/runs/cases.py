@@ -9,7 +9,7 @@ from kwflow.core import graph
 from kwflow.core.ground import Metric
 from kwflow.solvers import registry
 from kwflow.study.datasets.base import Dataset
-from kwflow.study.runs import provenance
+from kwflow.study.runs import provenance, timing
 from kwflow.study.runs.batch import Batch, Pair
 from kwflow.study.runs.config import Config, unknown
 
@@ -119,7 +119,11 @@ def _empty_batch(config: Config, cell: Cell, dataset: Dataset, memory_limit: flo
         megabytes=BASE_MEGABYTES + solver.memory(nodes, arcs) / 1e6,
         seconds=min(seconds, time_limit),
         skip=solver.skip(nodes, arcs),
-        labels={"versions": provenance.versions(solver.package), "commit": provenance.commit()},
+        labels={
+            "versions": provenance.versions(solver.package),
+            "commit": provenance.commit(),
+            "timing": timing.WITH_SETUP if solver.times_setup else timing.SOLVE_ALONE,
+        },
     )
 
 

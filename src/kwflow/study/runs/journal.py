@@ -48,8 +48,6 @@ def _settles(row: Row, batch: Batch) -> bool:
     """Whether a stored row makes a new solve needless.
 
     One that hit a limit is tried again only under a higher one. A crash may have been either limit.
-
-    A crash may have been either.
     """
     more_time = batch.time_limit > row["time_limit"]
     more_memory = batch.memory_limit > row["memory_limit"]

@@ -1,6 +1,7 @@
 """results/runs.csv: one row a solve."""
 
 import json
+import lzma
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -12,6 +13,8 @@ from kwflow.core.ground import Metric
 from kwflow.files.writing import as_text_cell, from_text_cell
 from kwflow.solvers import registry
 from kwflow.study import folder
+from kwflow.study.runs import timing
+from kwflow.wording import listing
 
 COLUMNS = [
     "dataset",
@@ -45,6 +48,7 @@ COLUMNS = [
     "note",
     "versions",
     "commit",
+    "timing",
 ]
 TEXT = [
     "dataset",
@@ -59,7 +63,20 @@ TEXT = [
     "note",
     "versions",
     "commit",
+    "timing",
 ]
+MEASURED = [
+    "distance",
+    "lower_bound",
+    "regularisation",
+    "marginal_error",
+    "build_seconds",
+    "solve_seconds",
+    "check_seconds",
+    "gap",
+]
+FLAGS = ["verified", "derived"]
+COUNTS = ["size", "nodes", "arcs", "class_pairs", "dataset_pairs"]  # every row has them
 PAIR = ["class", "size", "first", "second"]
 INSTANCE = [*PAIR, "ground", "L"]
 EXACT = 0  # stands for an empty L in memory, so that rows can be grouped by it
@@ -117,36 +134,76 @@ def _tidy(runs: pd.DataFrame) -> pd.DataFrame:
     """Give each column its type, whether the rows came from JSON or from CSV."""
     runs[TEXT] = runs[TEXT].astype(object).fillna("").astype(str)
     runs["L"] = runs["L"].astype(float).fillna(EXACT).astype(int)
-    for flag in ("verified", "derived"):
-        runs[flag] = runs[flag].astype(str) == "True"
-    measured = (
-        "distance lower_bound regularisation marginal_error build_seconds solve_seconds "
-        "check_seconds gap"
-    )
-    return runs.astype(dict.fromkeys(measured.split(), float))
+    for flag in FLAGS:
+        runs[flag] = runs[flag].astype(str).str.lower() == "true"
+    runs["timing"] = timing.migrated(runs)
+    return runs.astype(dict.fromkeys(MEASURED, float))
 
 
-def write(runs: pd.DataFrame, path: Path) -> None:
-    """Write runs.csv. An exact graph has an empty L, and text never looks like a formula."""
+def as_csv(runs: pd.DataFrame) -> str:
+    """The text of runs.csv. An exact graph has an empty L, and text never looks like a formula."""
     stored = runs.assign(L=runs["L"].astype("Int64").mask(runs["L"] == EXACT))
     for column in TEXT:
         stored[column] = stored[column].map(as_text_cell)
-    folder.write(path, stored.to_csv(index=False, lineterminator="\n"))
+    return str(stored.to_csv(index=False, lineterminator="\n"))
+
+
+def write(runs: pd.DataFrame, path: Path) -> None:
+    """Write runs.csv."""
+    folder.write(path, as_csv(runs))
 
 
 def read(path: Path) -> pd.DataFrame:
-    """Undo `write`."""
-    # Distances are read as text and converted by Python, which gives back the very floats that were
-    # written.
-    runs = pd.read_csv(
-        path, dtype=dict.fromkeys([*TEXT, "distance"], str), keep_default_na=False, na_values=[""]
-    )
-    for version in runs.get("format_version", pd.Series(["none"])).unique():
-        folder.check_version(version, path)
+    """Undo `write`, for a file of this format version or an earlier one. It may be compressed."""
+    runs = _parse(path)
+    if "format_version" in runs:
+        for version in runs["format_version"].unique():
+            folder.check_version(version, path)
+    if "timing" not in runs:  # as in version 1
+        runs["timing"] = None
+    missing = [column for column in COLUMNS if column not in runs]
+    if missing:
+        raise _not_runs(path, f"it lacks the columns {listing(missing, 3)}")
+    if runs.empty:
+        raise _not_runs(path, "it has no rows")
+    _check_numbers(runs, path)
     runs = _tidy(runs)
     for column in TEXT:
         runs[column] = runs[column].map(from_text_cell)
     return runs
+
+
+def _not_runs(path: Path, why: str) -> InputError:
+    return InputError(f"{path} is not a runs.csv as kwflow writes it: {why}")
+
+
+def _parse(path: Path) -> pd.DataFrame:
+    """The cells of a file. Floats stay text for `_tidy`, which gives back the very same ones."""
+    try:
+        return pd.read_csv(
+            path,
+            dtype=dict.fromkeys([*TEXT, *MEASURED], str),
+            keep_default_na=False,
+            na_values=[""],
+        )
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror or error}") from None
+    except (ValueError, EOFError, lzma.LZMAError) as error:
+        raise _not_runs(path, str(error).strip()) from None
+
+
+def _check_numbers(runs: pd.DataFrame, path: Path) -> None:
+    """Refuse a file in which an edit has spoilt a column of numbers."""
+    for column in COLUMNS:
+        if column in (*TEXT, *FLAGS):
+            continue
+        numbers = pd.to_numeric(runs[column], errors="coerce")
+        is_spoilt = ~np.isfinite(numbers)
+        if column not in COUNTS:
+            is_spoilt &= runs[column].notna()
+        if is_spoilt.any():
+            row = is_spoilt.argmax() + 1
+            raise _not_runs(path, f"in row {row}, {column!r} is not a number")
 
 
 def name_of(row: pd.Series) -> str:
@@ -155,13 +212,13 @@ def name_of(row: pd.Series) -> str:
     return f"{row['class']} {row['size']}x{row['size']} {row['first']}-{row['second']} {graph}"
 
 
-def check(runs: pd.DataFrame) -> int:
+def check(runs: pd.DataFrame, stored: Path = folder.RUNS) -> int:
     """Raise if solvers disagree or an error breaks the paper's bound. Returns the rows compared."""
     best = optima(runs)[[*INSTANCE, "solver", "distance"]]
     both = runs[runs["distance"].notna()].merge(best, on=INSTANCE, suffixes=("", "_best"))
     faults = _disagreements(both) + _broken_bounds(runs)
     if faults:
-        heading = f"{len(faults)} result(s) in {folder.RUNS} cannot be right:"
+        heading = f"{len(faults)} result(s) in {stored} cannot be right:"
         raise InputError("\n  ".join([heading, *faults[:20]]))
     return len(both) - len(best)
 

@@ -1,4 +1,4 @@
-"""The paper's claims, each with the rule that judges it."""
+"""The paper's claims, each with what the paper prints and the rule that judges it."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -9,9 +9,12 @@ import pandas as pd
 from kwflow.study.report import paper, views
 from kwflow.study.report.claims import time_claims, value_claims
 from kwflow.study.report.claims.verdicts import MEANINGS, NOT_TESTED, Finding
+from kwflow.study.runs import timing
 
 
 class Claim(NamedTuple):
+    """A claim in our words, the paper's own words or figures, and its rule in words and in code."""
+
     text: str
     paper: str
     rule: str
@@ -20,116 +23,135 @@ class Claim(NamedTuple):
 
 
 class Verdict(NamedTuple):
+    """A row of the table of claims."""
+
     number: int
     claim: str
     paper: str
     ours: str
     verdict: str
     rule: str
+    pairs: int
 
+
+PRINTED_BOUNDS = ", ".join(f"{row.bound:.3f}%" for row in paper.ERRORS.values())
+PRINTED_ERRORS = "; ".join(
+    f"L={L}: {row.mean:.3f}% and {row.max:.3f}%" for L, row in paper.ERRORS.items()
+)
+PRINTED_L1_TIMES = ", ".join(f"{paper.EXACT_TIMES[size, 'l1', 0].mean:g}" for size in paper.SIZES)
 
 CLAIMS = (
     Claim(
-        "The reduced graphs give the same optimum as the bipartite one.",
-        "equal, by proof",
-        "They agree to 2e-8; 45 pairs for each ground distance make it whole.",
-        value_claims.same_optimum,
+        text="The reduced graphs give the same optimum as the bipartite one.",
+        paper='"the equivalent problems formulated on bipartite graphs"',
+        rule="They agree to 2e-8. The paper's instances are the 45 pairs of classic images at "
+        "64x64, for each ground distance.",
+        test=value_claims.same_optimum,
     ),
     Claim(
-        "The arc counts are as in the tables, and the exact Euclidean graph tends to 6/pi^2 of "
-        "the bipartite arcs.",
-        "24 counts, and one misprint; 0.6079",
-        "Every count but the misprint matches, and the share at 512x512 is within 1 %. No images "
+        text="The arc counts are as in the tables, and the exact Euclidean graph tends to 6/pi^2 "
+        "of the bipartite arcs.",
+        paper="25 counts in Tables 2, 3 and 5; 6/pi^2",
+        rule="Every count matches, and the share at 512x512 is within 1 % of its limit. No images "
         "are involved.",
-        value_claims.arc_counts,
+        test=value_claims.arc_counts,
         needs_dotmark=False,
     ),
     Claim(
-        "Network simplex is the fastest of seven algorithms on the classic images at 32x32.",
-        "clearly the fastest",
-        "At the largest size up to 32 where all seven ran, none reaches the optimum in less time "
-        "than LEMON.",
-        time_claims.simplex_is_fastest,
+        text="Network simplex is the fastest of seven algorithms on the classic images at 32x32.",
+        paper='"clearly the fastest exact algorithm"',
+        rule="At the largest size up to 32 where all seven ran, none reaches the optimum in less "
+        "time than LEMON. OpenCV stands in for Rubner's EMD, and GLOP and HiGHS for Gurobi.",
+        test=time_claims.simplex_is_fastest,
     ),
     Claim(
-        "At 64x64, reduced graphs are far faster than bipartite ones for l1 and linf, and "
+        text="At 64x64, reduced graphs are far faster than bipartite ones for l1 and linf, and "
         "modestly so for l2.",
-        "two orders of magnitude; modest",
-        "The ratio of LEMON's times is at least 32 (1.5 orders) for l1 and linf, and between 1 "
-        "and 32 for l2.",
-        time_claims.reduced_is_faster,
+        paper='"two orders of magnitude"; "still present but more modest"',
+        rule="The ratio of LEMON's times is at least 32 (1.5 orders) for l1 and linf, and between "
+        "1 and 32 for l2.",
+        test=time_claims.reduced_is_faster,
     ),
     Claim(
-        "Time grows with size as in the tables of exact times and of large images.",
-        "11 to 28 times for each doubling of the side",
-        "On each graph, over the sizes where LEMON solved 10 pairs or more, its growth for each "
-        "doubling is within a factor of 1.5 of the paper's.",
-        time_claims.growth,
+        text="Time grows with size as in Tables 2 and 5. The tables imply this; the text does not "
+        "claim it.",
+        paper=f"means over 450 pairs; for l1, from 32x32 to 512x512: {PRINTED_L1_TIMES} s",
+        rule="On each graph, from the smallest to the largest size where LEMON solved 10 pairs or "
+        "more, its growth for each doubling is within a factor of 1.5 of what the tables imply. "
+        "The sample has equally many pairs of each class.",
+        test=time_claims.growth,
     ),
     Claim(
-        "No error exceeds the bound, and the worst-case example attains its lower bound.",
-        "2.675, 1.291, 0.487 and 0.124 % for L = 2, 3, 5 and 10",
-        "Every (F_L - F) / F_L is within the bound, and the example, solved here, has the stated "
-        "error.",
-        value_claims.within_bound,
+        text="No error exceeds the bound, and the worst-case example attains its lower bound.",
+        paper=f"Table 3, for L = 2, 3, 5 and 10: {PRINTED_BOUNDS}",
+        rule="Every (F_L - F) / F_L is within the bound's formula, and the example, solved here, "
+        "has the stated error.",
+        test=value_claims.within_bound,
     ),
     Claim(
-        "The mean and maximum errors at 128x128 are as printed, and L=3 is under 1 % on average.",
-        "; ".join(f"L={L}: {row[3]:.3f} and {row[4]:.3f} %" for L, row in paper.ERRORS.items()),
-        "All eight values of (F_L - F) / F match to the printed digit. "
-        "On a sample: no maximum is higher, and L=3 is under 1 %.",
-        value_claims.errors_at_128,
+        text="The mean and maximum errors at 128x128 are as printed, and L=3 is under 1 % on "
+        "average.",
+        paper=f"Table 3, over 450 pairs: {PRINTED_ERRORS}",
+        rule="All eight values of (F_L - F) / F match to the printed digit. On a sample: no "
+        "maximum is higher. And L=3 is under 1 %.",
+        test=value_claims.errors_at_128,
     ),
     Claim(
-        "The maximum error of each class is as printed, and Cauchy is the worst for L = 5 and 10.",
-        "40 maxima; CauchyDensity",
-        "The maxima of (F_L - F) / F match to the printed digit, but for two cells listed under "
-        "the misprints, which must be within a hundredth of their value. On a sample: none is "
-        "higher.",
-        value_claims.errors_by_class,
+        text="The maximum error of each class is as printed, and Cauchy is the worst for L = 5 "
+        "and 10.",
+        paper='40 maxima in Table 4; the Cauchy images have "the larger error"',
+        rule="All 40 maxima of (F_L - F) / F match to the printed digit, and Cauchy has the "
+        "largest for L = 5 and 10. On a sample: none is higher.",
+        test=value_claims.errors_by_class,
     ),
     Claim(
-        "It is faster than Ling and Okada's algorithm from 64x64 up, and increasingly so.",
-        "always faster from 64x64",
-        "Our implementation of Tree-EMD takes longer than LEMON at each size from 64, by a "
-        "growing ratio. It has vector pricing and the engine's tree, so this says nothing about "
-        "the authors' code.",
-        time_claims.beats_ling_okada,
+        text="It is faster than Ling and Okada's code from 64x64 up, and increasingly so.",
+        paper='"always faster, with the difference increasing"',
+        rule="Tree-EMD takes longer than LEMON at each size from 64, by a growing ratio. We lack "
+        "its authors' code. Our stand-in has vector pricing and the engine's tree.",
+        test=time_claims.beats_ling_okada,
     ),
     Claim(
-        "It is always faster than stabilised Sinkhorn, by up to two orders of magnitude at the "
-        "same gap.",
-        "always; up to 100 times",
-        "For each solve of our stabilised Sinkhorn, LEMON reaches no larger gap sooner; once at "
-        "least 32 times sooner.",
-        time_claims.beats_sinkhorn,
+        text="It is always faster than stabilised Sinkhorn, by up to two orders of magnitude at "
+        "the same gap.",
+        paper='"always faster"; "two orders of magnitude faster", with Sinkhorn "on 20 threads"',
+        rule="At each size and regularisation, LEMON reaches no larger gap sooner; at one, at "
+        "least 32 times sooner. The paper's Sinkhorn was Schmitzer's multiscale code on 20 "
+        "threads. Our stand-in has one scale and one thread.",
+        test=time_claims.beats_sinkhorn,
     ),
     Claim(
-        "A 512x512 pair is solved within 0.124 % in under 20 minutes.",
-        "at most 15.8 minutes",
-        "LEMON solves G_10 at 512x512 in under 20 minutes on this machine.",
-        time_claims.large_in_twenty_minutes,
+        text="A 512x512 pair is solved within the bound for L=10 in under 20 minutes.",
+        paper='"an error lower than 0.12%, in less than 20 minutes"; Table 5: at most 950.6 s',
+        rule="LEMON's slowest solve of G_10 at 512x512 takes under 20 minutes on this machine, "
+        "which is not the paper's. The interval allows only for the machine's variation.",
+        test=time_claims.large_in_twenty_minutes,
     ),
 )
 
 
 def judge(runs: pd.DataFrame) -> list[Verdict]:
+    """Apply each claim's rule to a run."""
+    runs = timing.comparable(runs)
+    is_dotmark = views.is_dotmark(runs)
     verdicts = []
-    other_data = Finding(NOT_TESTED, f"the data is not the paper's: {views.dataset_notice(runs)}")
     for number, claim in enumerate(CLAIMS, 1):
-        found = (
-            claim.test(runs) if views.is_dotmark(runs) or not claim.needs_dotmark else other_data
-        )
+        if is_dotmark or not claim.needs_dotmark:
+            found = claim.test(runs)
+        else:
+            found = Finding(
+                NOT_TESTED, f"the data is not the paper's: {views.dataset_notice(runs)}"
+            )
         verdicts.append(
-            Verdict(number, claim.text, claim.paper, found.ours, found.verdict, claim.rule)
+            Verdict(
+                number, claim.text, claim.paper, found.ours, found.verdict, claim.rule, found.pairs
+            )
         )
     return verdicts
 
 
 def tally(verdicts: list[Verdict]) -> str:
+    """One sentence that counts the verdicts."""
     counts = Counter(verdict.verdict for verdict in verdicts)
-    return (
-        f"Of the paper's {len(verdicts)} claims: "
-        + ", ".join(f"{counts[v]} {v}" for v in MEANINGS if counts[v])
-        + "."
-    )
+    parts = [f"{name} {counts[name]}" for name in MEANINGS if counts[name]]
+    return f"Verdicts on the paper's {len(verdicts)} claims: {', '.join(parts)}."

@@ -14,7 +14,7 @@ from kwflow.study.report.figures import style
 SHOWN = 10
 
 
-def graphs(runs: pd.DataFrame) -> Figure:
+def graphs(runs: pd.DataFrame) -> style.Drawing:
     """The stencil of each graph that the run used."""
     stencils = [("G_0, for l1", "l1", 1), ("G_1, for linf", "linf", 1)]
     stencils += [(f"G_{L}, for l2", "l2", L) for L in sorted(set(runs["L"]) - {0})]
@@ -35,11 +35,13 @@ def graphs(runs: pd.DataFrame) -> Figure:
         axes.plot(0, 0, "o", color=style.COLOURS[1], ms=5)
         axes.set(title=f"{title}: {len(steps)} arcs", aspect="equal")
         axes.set_axis_off()
-    return figure
+    return style.Drawing(figure, runs.iloc[:0])
 
 
-def gallery(runs: pd.DataFrame, path: Path) -> Figure:
+def gallery(runs: pd.DataFrame, path: Path | None) -> style.Drawing:
     """The first images of two classes."""
+    if path is None:
+        raise style.Lacking("the images themselves")
     preferred = [
         name
         for real in (paper.CLASSIC, paper.MICROSCOPY)
@@ -58,4 +60,4 @@ def gallery(runs: pd.DataFrame, path: Path) -> Figure:
             row.suptitle(f"{name}, {len(masses)}x{len(masses)}", fontsize=9)
         for axes in panels:
             axes.set_axis_off()
-    return figure
+    return style.Drawing(figure, runs[runs["size"] == len(masses)])

@@ -11,39 +11,57 @@ from matplotlib.figure import Figure
 from kwflow.study import folder
 from kwflow.study.datasets.base import SYNTHETIC
 from kwflow.study.report import outputs, views
-from kwflow.study.report.figures import illustrations, plots, style
+from kwflow.study.report.figures import gaps, illustrations, style, times
+from kwflow.study.runs import timing
+
+PLOTS: dict[str, Callable[[pd.DataFrame], style.Drawing]] = {
+    "solvers": times.solvers,
+    "bipartite_vs_reduced": times.bipartite_vs_reduced,
+    "ling_okada": times.ling_okada,
+    "scaling": times.scaling,
+    "sinkhorn": gaps.sinkhorn,
+    "time_vs_error": gaps.time_vs_error,
+}
 
 
-def draw(name: str, runs: pd.DataFrame, histograms: Path) -> Figure:
+def draw(name: str, runs: pd.DataFrame, histograms: Path | None) -> Figure:
     """One figure with its notice. If the run lacks its data, it says what that would take."""
-    drawings: dict[str, Callable[[pd.DataFrame], Figure]] = {
-        "graphs": illustrations.graphs,
-        "gallery": lambda rows: illustrations.gallery(rows, histograms),
-    }
     try:
-        figure = (drawings.get(name) or getattr(plots, name))(runs)
+        figure, shown = _drawing(name, timing.comparable(runs), histograms)
     except style.Lacking as needs:
-        figure, (axes,) = style.panels(1, 1.0)
-        axes.set_axis_off()
-        axes.text(
-            0.5,
-            0.5,
-            textwrap.fill(f"Nothing to draw: {name} needs {needs}, which this run lacks.", 90),
-            ha="center",
-        )
-    notice = f"Data: {views.dataset_notice(runs)}."
-    notice += "" if name in drawings else f" Machine: {views.machine_notice(runs)}. One thread."
-    warning = SYNTHETIC in set(runs["dataset"])
-    colour, weight = ("#B00020", "bold") if warning else ("#555555", "normal")
-    figure.supxlabel(textwrap.fill(notice, 120), fontsize=7, color=colour, fontweight=weight)
+        figure = _apology(f"Nothing to draw: {name} needs {needs}, which this run lacks.")
+        shown = runs.iloc[:0]
+    notice = f"Data: {views.dataset_notice(runs, set(shown['size']))}."
+    if name in PLOTS:
+        notice += f" Machine: {views.machine_notice(runs)}. One thread."
+        notice += f" {views.timing_notice(shown)}"
+    is_warning = SYNTHETIC in set(runs["dataset"])
+    look = {"color": "#B00020", "fontweight": "bold"} if is_warning else {"color": "#555555"}
+    figure.supxlabel(textwrap.fill(notice, 120), fontsize=7, **look)
     return figure
 
 
-def write_figures(runs: pd.DataFrame, histograms: str | Path) -> None:
-    """Save every figure as PNG and PDF."""
+def _drawing(name: str, runs: pd.DataFrame, histograms: Path | None) -> style.Drawing:
+    if name == "graphs":
+        return illustrations.graphs(runs)
+    if name == "gallery":
+        return illustrations.gallery(runs, histograms)
+    return PLOTS[name](runs)
+
+
+def _apology(text: str) -> Figure:
+    """A figure that holds only a sentence."""
+    figure, (axes,) = style.panels(1, 1.0)
+    axes.set_axis_off()
+    axes.text(0.5, 0.5, textwrap.fill(text, 90), ha="center")
+    return figure
+
+
+def write_figures(runs: pd.DataFrame, histograms: str | Path | None) -> None:
+    """Save every figure as PNG and PDF. The gallery shows the images in `histograms`."""
     with matplotlib.rc_context(style.SETTINGS):
         for name in outputs.FIGURES:
-            figure = draw(name, runs, Path(histograms))
+            figure = draw(name, runs, Path(histograms) if histograms else None)
             for suffix in ("png", "pdf"):
                 with folder.sealed(outputs.figure(name, suffix)) as file:
                     figure.savefig(file, format=suffix, dpi=200)

@@ -1,8 +1,9 @@
 """How all figures look."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
@@ -33,10 +34,24 @@ SETTINGS: Any = {
     "text.parse_math": False,  # a class may have a dollar sign in its name
 }
 WIDTH = 7.2  # inches: two columns of a journal
+SECONDS = "time of the solve (s)"
+
+
+class Drawing(NamedTuple):
+    """A figure, and the rows that it shows. Its notice speaks only of those."""
+
+    figure: Figure
+    shown: pd.DataFrame
 
 
 class Lacking(Exception):
     """The run has nothing to draw. The message says what it would need."""
+
+
+def needed(rows: pd.DataFrame, what: str) -> None:
+    """Give up a figure that has no rows."""
+    if rows.empty:
+        raise Lacking(what)
 
 
 def look(solver: str, others: list[str] | None = None) -> dict[str, Any]:
@@ -70,6 +85,12 @@ def logarithmic(axes: Axes, which: str, label: str) -> None:
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
     axes.grid(axis=which)  # type: ignore[arg-type]
+
+
+def shared_time_axis(row: list[Axes]) -> None:
+    """Give a row of panels a logarithmic axis of times, named on the first."""
+    for axes in row:
+        logarithmic(axes, "y", SECONDS if axes is row[0] else "")
 
 
 def size_axis(axes: Axes, counts: dict[int, int]) -> None:

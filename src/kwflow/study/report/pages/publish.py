@@ -1,11 +1,13 @@
-"""Copy what a full run found into a checkout: the published page, its plots and the optima."""
+"""Copy what a full run found into a checkout: the page, its plots, its rows and the optima."""
 
+import lzma
 import shutil
 from pathlib import Path
 
 import pandas as pd
 
 from kwflow.core.errors import InputError
+from kwflow.files.writing import replacing
 from kwflow.study import optima
 from kwflow.study.report import outputs, paper, views
 from kwflow.study.report.pages import page
@@ -13,13 +15,11 @@ from kwflow.study.runs import rows
 
 # DOTmark's pictures are not ours to publish.
 PLOTS = [name for name in outputs.FIGURES if name != "gallery"]
+ROWS = Path("docs/runs.csv.xz")
 
 
 def write(runs: pd.DataFrame, checkout: str | Path) -> None:
-    """Rewrite the published page and the optima.
-
-    The run must have proved all the paper's instances.
-    """
+    """Rewrite all that is published. The run must have proved all the paper's instances."""
     engine = views.paper_instances(runs[(runs["solver"] == "engine") & runs["verified"]])
     if len(engine) < paper.INSTANCES:
         raise InputError(
@@ -30,13 +30,21 @@ def write(runs: pd.DataFrame, checkout: str | Path) -> None:
     (docs / "images").mkdir(parents=True, exist_ok=True)
     for name in PLOTS:
         shutil.copyfile(outputs.figure(name, "png"), docs / "images" / f"{name}.png")
-    solving = engine["solve_seconds"].sum()
-    checking = engine[["build_seconds", "check_seconds"]].sum().sum()
-    time = (
-        f"The engine solved the {paper.INSTANCES:,} instances in {solving / 60:.1f} CPU-minutes; "
-        f"setting up and checking every proof took {checking / 60:.1f} more."
+    text = page.render(
+        "reproduction.md.j2", runs, plots=PLOTS, engine_time=_engine_time(engine), rows=ROWS
     )
-    text = page.render("reproduction.md.j2", runs, plots=PLOTS, engine_time=time)
     (docs / "reproduction.md").write_text(text, encoding="utf-8")
+    with replacing(Path(checkout, ROWS)) as file:
+        file.write(lzma.compress(rows.as_csv(runs).encode()))
     proved = rows.optima(runs[runs["verified"] & ~runs["derived"]])
     optima.write(proved, Path(checkout, "src/kwflow/study", optima.STORED.name))
+
+
+def _engine_time(engine: pd.DataFrame) -> str:
+    """A sentence on how long the engine took for the paper's instances."""
+    solving = engine["solve_seconds"].sum()
+    the_rest = engine["build_seconds"].sum() + engine["check_seconds"].sum()
+    return (
+        f"The engine solved the {paper.INSTANCES:,} instances in {solving / 60:.1f} CPU-minutes; "
+        f"setting up and checking every proof took {the_rest / 60:.1f} more."
+    )

@@ -1,5 +1,7 @@
 """What the run prints when it ends."""
 
+from pathlib import Path
+
 import pandas as pd
 
 from kwflow.study import folder
@@ -12,26 +14,35 @@ SHOWN = 12
 
 
 def write(runs: pd.DataFrame, compared: int) -> None:
-    """Write the summary: the data, what was solved and what was not, and the tally of verdicts."""
-    lines = [f"Data: {views.dataset_notice(runs)}", views.coverage(runs)]
-    lines.append(f"{compared:,} results were compared with another solver's, and none conflicts.")
-    unfinished = runs[~runs["status"].isin(views.FINISHED)].groupby(
-        ["solver", "status", "size"], sort=False
-    )
-    for (solver, status, _), rows in list(unfinished)[:SHOWN]:
+    """Write the summary of a run into its folder."""
+    folder.write(outputs.SUMMARY, text(runs, compared, folder.RUNS, Path()))
+
+
+def text(runs: pd.DataFrame, compared: int, stored: Path, root: Path) -> str:
+    """The data, what was solved and what was not, the verdicts, and where the outputs are."""
+    tables = [contents.build(name, runs) for name in outputs.TABLES if name != "claims"]
+    lines = [
+        f"Data: {views.dataset_notice(runs)}",
+        views.coverage(runs),
+        f"{compared:,} results were compared with another solver's, and none conflicts.",
+        *_unfinished(runs, stored),
+        *(f"  {table.name}: {table.remarks[0]}" for table in tables if not table.rows),
+        catalogue.tally(catalogue.judge(runs)),
+        f"Open {root / folder.REPORT}. Rows: {stored}. Tables: {root / folder.TABLES}/. "
+        f"Figures: {root / folder.FIGURES}/.",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _unfinished(runs: pd.DataFrame, stored: Path) -> list[str]:
+    """A line for each solver, size and way in which solves fell short."""
+    short = runs[~runs["status"].isin(views.FINISHED)]
+    lines = []
+    for (solver, status, _), rows in short.groupby(["solver", "status", "size"], sort=False):
         first = rows.iloc[0]
         more = f" and {len(rows) - 1} more" if len(rows) > 1 else ""
-        lines.append(
-            f"  {status}: {solver} on {name_of(first)}{more}"
-            + (f" ({first['note']})" if first["note"] else "")
-        )
-    if len(unfinished) > SHOWN:
-        lines.append(f"  more are in {folder.RUNS}")
-    built = (contents.build(name, runs) for name in outputs.TABLES)
-    lines += [f"  {table.name}: {table.notes[0]}" for table in built if not table.rows]
-    lines.append(catalogue.tally(catalogue.judge(runs)))
-    lines.append(
-        f"Open {folder.REPORT}. Rows: {folder.RUNS}. Tables: {folder.TABLES}/. Figures: "
-        f"{folder.FIGURES}/."
-    )
-    folder.write(outputs.SUMMARY, "\n".join(lines) + "\n")
+        why = f" ({first['note']})" if first["note"] else ""
+        lines.append(f"  {status}: {solver} on {name_of(first)}{more}{why}")
+    if len(lines) > SHOWN:
+        lines[SHOWN:] = [f"  more are in {stored}"]
+    return lines

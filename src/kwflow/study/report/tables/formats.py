@@ -1,143 +1,74 @@
-"""A table as CSV, Markdown and LaTeX. Whatever a user named stays text in each."""
+"""A table as CSV and as Markdown. Whatever a user named stays text in each."""
 
 import csv
 import io
 import re
-from numbers import Integral
 from typing import Any
 
 import pandas as pd
 
 from kwflow.files.writing import as_text_cell
 from kwflow.study import folder
-from kwflow.study.report import outputs, views
+from kwflow.study.report import outputs
 from kwflow.study.report.tables import contents
-from kwflow.study.report.tables.contents import Partial, Table
+from kwflow.study.report.tables.latex import as_latex
+from kwflow.study.report.tables.table import Beside, Partial, Sampled, Table, shown
 
-LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    '"': "''",
-    "[": "{[}",  # after \\, a bracket or a star would be read as its argument
-    "*": "{*}",
-    "\n": " ",
-}
+# Characters that are markup anywhere, and an underscore unless it is inside a word.
+MARKUP = re.compile(r"[\\`*\[\]|$~]|(?<![^\W_])_|_(?![^\W_])")
 
 
-def heading(column: str) -> str:
-    return (
-        column.replace("_seconds", " (s)")
-        .replace("_percent", " (%)")
-        .replace("_mb", " (MB)")
-        .replace("_", " ")
-    )
+def _csv_cell(column: str, cell: Any) -> Any:
+    """Our figure with all its digits. One from unfinished solves stays text."""
+    if isinstance(cell, str | Partial):
+        return as_text_cell(shown(column, cell))
+    return cell.value if isinstance(cell, Beside | Sampled) else cell
 
 
-def shown(column: str, value: Any) -> str:
-    """A cell as people read it."""
-    if isinstance(value, Partial):
-        return f"{shown(column, value.value)} ({value.solved} of {value.attempted})"
-    if value is None or isinstance(value, str):
-        return value or ""
-    if isinstance(value, Integral):
-        return f"{int(value):,}"
-    if column.endswith("_percent"):
-        return f"{value:.3f}"
-    return (
-        f"{value:,.0f}"
-        if value >= 1000
-        else f"{value:g}"
-        if column.startswith("paper")
-        else f"{value:.3g}"
-    )
-
-
-def grid(table: Table) -> list[list[str]]:
-    """The headings, and then each row."""
-    return [
-        [*map(heading, table.columns)],
-        *([shown(c, row.get(c)) for c in table.columns] for row in table.rows),
-    ]
-
-
-def is_text(table: Table, column: str) -> bool:
-    return all(isinstance(row.get(column) or "", str) for row in table.rows)
-
-
-def as_csv(table: Table, runs: pd.DataFrame) -> str:
-    def cell(column: str, value: Any) -> Any:
-        return as_text_cell(shown(column, value)) if isinstance(value, str | Partial) else value
-
+def as_csv(table: Table) -> str:
+    """One row for each of the table's, each with the data and the machine that it comes from."""
+    columns = table.columns
+    rows = [[_csv_cell(column, row.get(column)) for column in columns] for row in table.rows]
+    if not rows:
+        columns = ["note"]
+        rows = [table.remarks]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    origin = [views.dataset_notice(runs), views.machine_notice(runs)]
-    writer.writerow([*(table.columns or ["note"]), "dataset", "machine"])
-    rows = [[cell(column, row.get(column)) for column in table.columns] for row in table.rows] or [
-        table.notes[:1]
-    ]
+    writer.writerow([*columns, "dataset", "machine"])
+    origin = [as_text_cell(table.dataset), as_text_cell(table.machine)]
     writer.writerows([*row, *origin] for row in rows)
     return text.getvalue()
 
 
 def markdown_text(text: str) -> str:
+    """Escape a text, so that Markdown shows it as it is."""
     text = text.replace("&", "&amp;").replace("<", "&lt;").replace("\n", " ")
-    return re.sub(r"([\\`*\[\]|$~]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", text)
+    return MARKUP.sub(r"\\\g<0>", text)
 
 
-def markdown_grid(table: Table) -> str:
-    lines = [[markdown_text(cell) for cell in line] for line in grid(table)]
-    lines.insert(1, ["---" if is_text(table, column) else "--:" for column in table.columns])
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines) if table.rows else ""
+def markdown_grids(table: Table) -> str:
+    """Each part of a table under its title, without the caption and the notes."""
+    blocks = []
+    for title, part in table.parts().items():
+        if title:
+            blocks.append(f"**{markdown_text(title)}**")
+        head, *body = ([markdown_text(cell) for cell in line] for line in part.grid())
+        alignments = ["---" if part.is_text(column) else "--:" for column in part.columns]
+        blocks.append("\n".join(f"| {' | '.join(line)} |" for line in [head, alignments, *body]))
+    return "\n\n".join(blocks)
 
 
 def as_markdown(table: Table) -> str:
-    parts = [
-        markdown_text(table.caption),
-        markdown_grid(table),
-        markdown_text(" ".join(table.notes)),
-    ]
-    return "\n\n".join(filter(None, parts)) + "\n"
-
-
-def as_latex(table: Table) -> str:
-    def text(words: str) -> str:
-        return words.translate(str.maketrans(LATEX))
-
-    lines = [
-        r"\begin{table}",
-        r"\centering\small",
-        f"\\caption{{{text(' '.join([table.caption, *table.notes]))}}}",
-    ]
-    if table.rows:
-        cells = grid(table)
-        widths = [max(len(line[i]) for line in cells) for i in range(len(table.columns))]
-        kinds = zip(widths, (is_text(table, column) for column in table.columns), strict=True)
-        layout = "".join(
-            "p{4cm}" if width > 40 else "l" if words else "r" for width, words in kinds
-        )
-        head, *body = (" & ".join(map(text, line)) + r" \\" for line in cells)
-        lines += [
-            f"\\begin{{tabular}}{{{layout}}}",
-            r"\hline",
-            head,
-            r"\hline",
-            *body,
-            r"\hline",
-            r"\end{tabular}",
-        ]
-    return "\n".join([*lines, r"\end{table}", ""])
+    """The caption, the table and the notes."""
+    notes = " ".join(table.notes)
+    blocks = [markdown_text(table.caption), markdown_grids(table), markdown_text(notes)]
+    return "\n\n".join(filter(None, blocks)) + "\n"
 
 
 def write_tables(runs: pd.DataFrame) -> None:
+    """Write every table in every format."""
     for name in outputs.TABLES:
         table = contents.build(name, runs)
-        for suffix, text in (
-            ("csv", as_csv(table, runs)),
-            ("md", as_markdown(table)),
-            ("tex", as_latex(table)),
-        ):
-            folder.write(outputs.table(name, suffix), text)
+        folder.write(outputs.table(name, "csv"), as_csv(table))
+        folder.write(outputs.table(name, "md"), as_markdown(table))
+        folder.write(outputs.table(name, "tex"), as_latex(table))

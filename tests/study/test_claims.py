@@ -1,0 +1,172 @@
+"""The verdicts, from rows that are made up here."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from made_up_rows import BIPARTITE, L1, SINKHORN, made_up, on_pairs, stored_optima
+
+from kwflow import InputError
+from kwflow.study.report import paper
+from kwflow.study.report.claims import catalogue, intervals, misprints
+from kwflow.study.runs import rows
+
+
+def seven(seconds, rival="lemon_cost_scaling", size=32):
+    names = "opencv glop_primal highs_dual highs_barrier lemon_cycle_canceling lemon_cost_scaling"
+    times = dict.fromkeys(names.split(), 9) | {"lemon": 1, rival: seconds}
+    solves = [{"solver": name, "solve_seconds": time, "size": size} for name, time in times.items()]
+    return on_pairs(3, *(BIPARTITE | solve for solve in solves))
+
+
+def against(solve, other):
+    return lambda seconds: on_pairs(10, solve, solve | other | {"solve_seconds": seconds})
+
+
+def with_error(percent):
+    return [{"size": 128}, {"size": 128, "L": 3, "distance": 1 + percent / 100}]
+
+
+def large(seconds):
+    return on_pairs(2, {"size": 512, "L": 10, "solve_seconds": seconds})
+
+
+# For each claim: rows as a function of one figure, a figure that fits, and one that does not.
+EVIDENCE = {
+    1: (lambda value: [{}, BIPARTITE | {"distance": value}], 1, 1.0001),
+    3: (seven, 5, 0.5),
+    4: (against(L1, BIPARTITE), 100, 10),
+    5: (against(L1, {"size": 128}), 16, 4),
+    6: (with_error, 1.2, 1.4),
+    7: (with_error, 0.5, 1.1),
+    8: (with_error, 0.7, 0.73),
+    9: (against(L1, {"solver": "ling_okada"}), 3, 0.3),
+    10: (against({}, SINKHORN | {"gap": 0.01}), 80, 0.7),
+    11: (large, 900, 1500),
+}
+THRESHOLDS = {3: 1, 4: 10**1.5, 5: 0.35 / 0.023 / 1.5, 9: 1, 10: 10**1.5, 11: 1200}
+STAND_INS = (9, 10)
+
+
+def judged(runs, number):
+    return catalogue.judge(runs)[number - 1]
+
+
+def verdict(runs, number):
+    return judged(runs, number).verdict
+
+
+@pytest.mark.parametrize("number", EVIDENCE)
+def test_each_claim_can_hold_and_can_fail(number):
+    evidence, fitting, unfitting = EVIDENCE[number]
+    runs = made_up(*evidence(fitting))
+    assert verdict(runs, number) == "consistent"
+    assert judged(runs, number).pairs == runs["second"].nunique()
+    failure = "not testable here" if number in STAND_INS else "differs"
+    assert verdict(made_up(*evidence(unfitting)), number) == failure
+    assert verdict(made_up({"solver": "engine"}), number) == "not tested"
+    for other in ("synthetic", "DOTmark (unverified)"):
+        assert verdict(runs.assign(dataset=other), number) == "not tested"
+
+
+@pytest.mark.parametrize("number", THRESHOLDS)
+@pytest.mark.parametrize("factor", [0.9985, 1.1])
+def test_a_time_near_its_threshold_is_inconclusive(number, factor):
+    found = judged(made_up(*EVIDENCE[number][0](THRESHOLDS[number] * factor)), number)
+    assert found.verdict == "inconclusive"
+    assert " to " in found.ours and "pairs)" in found.ours
+
+
+@pytest.mark.parametrize("number", THRESHOLDS)
+def test_lemon_timed_with_its_graph_decides_nothing(number):
+    evidence, fitting, _ = EVIDENCE[number]
+    old = [row | {"format_version": 1, "timing": None} for row in evidence(fitting)]
+    assert verdict(made_up(*old), number) == "not tested"
+
+
+def test_one_pair_decides_no_ratio():
+    runs = made_up(L1, L1 | BIPARTITE | {"solve_seconds": 1000})
+    assert verdict(runs, 4) == "inconclusive"
+
+
+def test_only_the_papers_code_on_its_instances_can_refute_it():
+    assert verdict(made_up(*seven(0.5, rival="highs_dual")), 3) == "not testable here"
+    assert verdict(made_up(*seven(0.5, size=16)), 3) == "not testable here"
+    assert verdict(made_up(*seven(0.5, rival="gurobi_dual")), 3) == "differs"
+
+
+def test_an_interval_holds_the_true_ratio():
+    random = np.random.default_rng(0)
+    covered = 0
+    for _ in range(300):
+        hardness = random.lognormal(0, 0.5, 8)
+        slow, fast = (pd.Series(k * hardness * random.lognormal(0, 0.5, 8)) for k in (30, 1))
+        interval = intervals.ratio_of(slow, fast)
+        covered += interval.low <= 30 <= interval.high
+    assert 0.9 < covered / 300 < 1
+
+
+def test_one_class_does_not_outweigh_the_others_in_growth():
+    def growing(name, pairs, seconds):
+        solves = L1 | {"class": name}, L1 | {"class": name, "size": 128, "solve_seconds": seconds}
+        return on_pairs(pairs, *solves)
+
+    others = [row for name in list(paper.CLASS_ERRORS)[1:] for row in growing(name, 1, 10)]
+    found = judged(made_up(*growing(paper.CAUCHY, 40, 60), *others), 5)
+    assert "l1, 64 to 128: 15 (" in found.ours
+
+
+@pytest.mark.parametrize(("size", "expected"), [(6, "consistent"), (64, "reproduced")])
+def test_reproduced_means_on_the_papers_instances(size, expected):
+    graphs = [{"size": size, "ground": ground} for ground in paper.GROUNDS]
+    runs = made_up(*on_pairs(45, *graphs, *(graph | BIPARTITE for graph in graphs)))
+    assert verdict(runs, 1) == expected
+
+
+def test_every_arc_count_is_judged_and_the_odd_one_is_named():
+    found = judged(made_up({}), 2)
+    assert found.verdict == "holds in part"
+    assert found.ours.startswith("24 of 25")
+    assert "3,867,644 arcs, printed as 16,117,244, which is the count at 256x256" in found.ours
+    assert judged(made_up({"arcs": 638_690}), 2).ours.startswith("23 of 25")
+    wrong = [{"size": size, "ground": ground, "arcs": 7} for size, ground, _ in paper.EXACT_TIMES]
+    assert verdict(made_up(*wrong), 2) == "differs"
+
+
+def test_the_stored_optima_give_the_error_tables_and_no_others_would():
+    engine = stored_optima(solver="engine", verified=True)
+    runs = pd.concat([engine, engine.query("size == 32").assign(solver="lemon")], ignore_index=True)
+    six, seventh, eight = catalogue.judge(runs)[5:8]
+    assert (six.verdict, seventh.verdict) == ("reproduced", "reproduced")
+    assert (eight.verdict, eight.pairs) == ("holds in part", 450)
+    assert eight.ours.startswith("38 of 40")
+    cauchy, shapes = eight.ours.split(". ")[1:]
+    assert "printed as 1.147 %: for 1008 and 1009 at 64x64" in cauchy
+    assert cauchy.count("(by engine; proof checked)") == 2
+    assert shapes.startswith("Shapes at L=2 is 2.68")
+    assert shapes.count("(by engine, lemon; proof checked)") == 2
+    evidence = misprints.find(runs)[0].evidence
+    for part in ("8 of the 8", "38 of the 40", "11 of the 40", "2.613 %"):
+        assert part in evidence
+    runs.loc[runs["L"] > 0, "distance"] *= 1.00002
+    assert [each.verdict for each in catalogue.judge(runs)[6:8]] == ["differs"] * 2
+
+
+def test_the_paper_is_quoted_as_printed():
+    printed = " ".join(claim.paper for claim in catalogue.CLAIMS)
+    assert all(part in printed for part in ("0.486%", "950.6 s", "0.12%", "20 threads"))
+
+
+@pytest.mark.parametrize(
+    ("other", "message"),
+    [
+        ({"solver": "ortools", "distance": 1 + 1e-7}, r"ortools \(reduced\) gives"),
+        (SINKHORN | {"distance": 0.999}, "stabilised_sinkhorn"),
+        ({"L": 2, "distance": 1.03}, "not between 0 and the bound"),
+        ({"L": 2, "distance": 0.999}, "not between 0 and the bound"),
+    ],
+)
+def test_an_impossible_result_is_named(other, message):
+    sound = made_up({}, {"solver": "ortools", "distance": 1 + 1e-9}, SINKHORN | {"distance": 1.5})
+    assert rows.check(sound) == 2
+    with pytest.raises(InputError, match=f"ClassicImages 32x32 1001-1002 l2.*{message}"):
+        rows.check(made_up({}, other))

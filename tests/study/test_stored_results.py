@@ -1,0 +1,76 @@
+"""Results of each format version open whole. Each sample is a folder that its version wrote."""
+
+import lzma
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from kwflow import InputError
+from kwflow.study import folder
+from kwflow.study.runs import journal, rows
+
+HERE = Path(__file__).parent
+VERSIONS = range(1, folder.FORMAT_VERSION + 1)
+LARGER_RUN = HERE / "version_1/runs.csv"
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_a_folder_opens_whole(here, version):
+    shutil.unpack_archive(HERE / f"version_{version}/folder.zip")
+    original = pd.read_csv(folder.RUNS, dtype=str)
+    runs = rows.read(folder.RUNS)
+    assert set(runs["format_version"]) == {version}
+    for column in original.dropna(axis="columns"):
+        assert list(map(str, runs[column])) == list(original[column])
+    lemon = runs.loc[runs["solver"] == "lemon", "timing"]
+    assert set(lemon) == {"with set-up" if version == 1 else "solve alone"}
+
+    collected = rows.collect(folder.STORE.glob("batches/*.json"))
+    assert rows.as_csv(collected) == rows.as_csv(runs)
+    journals = [journal._read(path) for path in folder.STORE.rglob("*.rows")]
+    assert not any(lost for _, lost in journals)
+    times = [row["solve_seconds"] for stored, _ in journals for row in stored]
+    assert sorted(times) == sorted(runs["solve_seconds"])
+
+
+def test_the_report_of_version_1_is_rebuilt_from_its_rows(here, command):
+    status, _, errors = command("report", str(LARGER_RUN))
+    assert status == 0, errors
+    chosen = "solver == 'lemon' and size == 8 and ground == 'l1'"
+    times = pd.read_csv("report/results/tables/exact_times.csv").query(chosen)
+    original = pd.read_csv(LARGER_RUN).query(f"{chosen} and formulation == 'reduced'")
+    assert times["mean_seconds"].item() == pytest.approx(original["solve_seconds"].mean())
+    assert "model for: LEMON" in Path("report/results/tables/exact_times.md").read_text()
+    stored, lost = journal._read(HERE / "version_1/sample.rows")
+    assert (lost, len(stored)) == (0, 4)
+
+
+def test_a_rebuilt_report_never_replaces_that_of_a_run(here, command):
+    shutil.unpack_archive(HERE / "version_1/folder.zip")
+    status, _, errors = command("report", str(LARGER_RUN), "-o", ".")
+    assert status == 2 and "is the folder of a run" in errors
+
+
+def test_a_newer_version_is_refused_by_name(here):
+    newer = folder.FORMAT_VERSION + 1
+    pd.read_csv(LARGER_RUN).assign(format_version=newer).to_csv("new.csv", index=False)
+    with pytest.raises(InputError, match=f"new.csv has format version {newer}"):
+        rows.read(Path("new.csv"))
+
+
+@pytest.mark.parametrize(
+    ("name", "spoil", "message"),
+    [
+        ("runs.csv", lambda text: b"", "not a runs.csv"),
+        ("runs.csv", lambda text: text.split(b"\n")[0], "no rows"),
+        ("runs.csv", lambda text: text.replace(b"solve_seconds", b"time"), "'solve_seconds'"),
+        ("runs.csv", lambda text: text.replace(b",64,", b",many,", 1), "row 1, 'nodes'"),
+        ("runs.csv.xz", lambda text: lzma.compress(text)[:-50], "not a runs.csv"),
+    ],
+)
+def test_a_spoilt_file_is_refused_with_the_cause(here, name, spoil, message):
+    Path(name).write_bytes(spoil(LARGER_RUN.read_bytes()))
+    with pytest.raises(InputError, match=message):
+        rows.read(Path(name))
