@@ -33,8 +33,8 @@ auto:
       - {size: 256, pairs: 1, of: CauchyDensity}
       - {arcs: 7e7, pairs: 1, of: CauchyDensity}
     lemon:
-      - {size: 32, arcs: 2e4, pairs: all}  # the graphs of OR-Tools' pairs
-      - {size: 32, pairs: 5}
+      - {from: 17, size: 32, arcs: 2e4, pairs: all}  # the graphs of OR-Tools' pairs
+      - {size: 32, pairs: 3}
       - {size: 128, grounds: [l1], pairs: 1}
       - {size: 128, grounds: [l1], pairs: 4, of: ClassicImages}
     ortools:

@@ -116,12 +116,11 @@ def groups() -> Iterator[tuple[str, list[Case]]]:
     for size in (32, 64, 128):
         yield "dotmark", cases("now lemon", ["ClassicImages"], size, L=3)
     yield "dotmark", cases("now", ["ClassicImages"], 512, L=3)
-    for size in (256, 512, 2048, 4096):
-        yield "growth", cases("now", SIX, size, tolerance=0.01)
-    yield (
-        "growth",
-        cases("released", SIX, 256, tolerance=0.01) + cases("released", SIX, 512, tolerance=0.01),
-    )
+    for kind in SIX:  # its sizes follow each other, so that the machine has no time to drift
+        for size in (256, 512, 1024, 2048, 4096):
+            yield "growth", cases("now", [kind], size, tolerance=0.01)
+    for size in (256, 512):
+        yield "released", cases("released", SIX, size, tolerance=0.01)
     yield "classic", cases(both, ["ClassicImages"], 512)
     for keywords in WRAPPED.values():
         yield "torus", against_flat(512, keywords | {"periodic": False}, {"periodic": True})
@@ -174,7 +173,7 @@ def main(wanted: list[str]) -> None:
             ask(worker, cases("now", ["points"], 32)[0])
         for name, group in groups():
             for case in group if name in wanted or not wanted else []:
-                row = ask(released if case.code == "released" else now, case)
+                row = ask(released if case.code == "released" else now, case) | {"group": name}
                 print(*row.values(), flush=True)
                 pd.DataFrame([row]).to_csv(TIMES, mode="a", header=not TIMES.exists(), index=False)
 

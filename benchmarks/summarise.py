@@ -21,8 +21,12 @@ Line = tuple[str, str, str, bool]  # the case, what was measured, the target, an
 
 
 class Times:
-    def __init__(self) -> None:
-        self.rows = pd.read_csv(TIMES).drop_duplicates(list(Case._fields), keep="last")
+    def __init__(self, only_growth: bool = False) -> None:
+        """A case that two groups have counts as measured beside its peers, unless `only_growth`."""
+        rows = pd.read_csv(TIMES)
+        is_growth = rows["group"] == "growth"
+        rows = rows[is_growth] if only_growth else pd.concat([rows[is_growth], rows[~is_growth]])
+        self.rows = rows.drop_duplicates(list(Case._fields), keep="last")
 
     def of(
         self, code: str, size: int, column: str = "seconds", threads: int = 1, **keywords: Any
@@ -80,10 +84,9 @@ def tolerances(times: Times) -> Iterator[Line]:
     yield at_least(
         "`tolerance=0.005`, 1024, six", geometric(times.gain("released", 1024, tolerance=0.005)), 8
     )
+    sizes = Times(only_growth=True)
     for size in (1024, 2048):
-        growth = (
-            times.of("now", 2 * size, tolerance=0.01) / times.of("now", size, tolerance=0.01)
-        ).dropna()
+        growth = sizes.of("now", 2 * size, tolerance=0.01) / sizes.of("now", size, tolerance=0.01)
         worst = f"(`{growth.idxmax()[0]}`: {growth.max():.1f})"
         yield at_most(f"`tolerance=0.01`, six, {size} to {2 * size}", geometric(growth), 4.5, worst)
     peak = times.of("now", 4096, "peak_mb", tolerance=0.01).max() / 1000
@@ -116,7 +119,7 @@ def exact_solves(times: Times) -> Iterator[Line]:
         ("exact `l2`, `points` 512", "points", 100),
     ):
         seconds = geometric(times.of("now", 512)[kind])
-        yield at_least(case, times.gain("released", 512)[kind], target, f"({seconds:.2g} s)")
+        yield at_least(case, times.gain("released", 512)[kind], target, f"({seconds:.3g} s)")
     for graph in ("l1", "L=3"):
         seconds = geometric(times.of("now", 256, **GRAPHS[graph])["coast"])
         gain = times.gain("released", 256, **GRAPHS[graph])["coast"]

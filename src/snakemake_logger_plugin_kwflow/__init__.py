@@ -34,7 +34,10 @@ class LogHandler(LogHandlerBase):
     def emit(self, record: LogRecord) -> None:
         event = getattr(record, "event", None)
         wants_details = self.common_settings.verbose or self.common_settings.printshellcmds
-        if event == LogEvent.RUN_INFO and not (self.common_settings.dryrun or wants_details):
+        is_terse = not (self.common_settings.dryrun or wants_details)
+        if is_terse and event in (LogEvent.WORKFLOW_STARTED, LogEvent.RESOURCES_INFO):
+            return
+        if is_terse and event == LogEvent.RUN_INFO:
             from kwflow.study import progress
 
             self.bar = self.bar or progress.start()

@@ -54,7 +54,7 @@ def test_the_default():
         for solver in ("ortools", "lemon")
         for graph in (("l1", 0), ("linf", 0), ("l2", 2))
     )
-    assert all(planned["lemon", "reduced", 32, "l2", L] >= 50 for L in (0, *paper.LS))
+    assert all(planned["lemon", "reduced", 32, "l2", L] >= 30 for L in (0, *paper.LS))
     assert all(planned["engine", "reduced", *cell] for cell in paper.LARGE_IMAGES)
     assert not planned["ortools", "reduced", 64, "l2", 0]
 

@@ -1,5 +1,6 @@
 """Tables and figures, from rows that are made up here."""
 
+import re
 import shutil
 import subprocess
 from itertools import product
@@ -150,4 +151,4 @@ def test_the_latex_compiles_and_fits_the_page(whole, here):
     body = "\\clearpage\n".join(map(as_latex, tables))
     Path("all.tex").write_text(start + body + r"\end{document}")
     log = subprocess.run(["pdflatex", "-halt-on-error", "all"], capture_output=True, check=True)
-    assert b"Overfull" not in log.stdout and b"too large" not in log.stdout
+    assert re.findall("Overfull.*|too large.*", log.stdout.decode()) == []

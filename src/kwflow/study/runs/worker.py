@@ -25,6 +25,7 @@ from kwflow.study.datasets.histograms import Histograms, path_of
 from kwflow.study.runs.batch import Batch, Row
 
 PR_SET_PDEATHSIG = 1
+COMPILING_SHARE = 0.01  # of the time of a solve; any less is lost in the noise
 
 
 def measure(batch: Batch, a: Array, b: Array, announce: Callable[[str], None]) -> Row:
@@ -58,13 +59,26 @@ def measure(batch: Batch, a: Array, b: Array, announce: Callable[[str], None]) -
     } | solver.measures()
 
 
+def measure_warm(batch: Batch, a: Array, b: Array, announce: Callable[[str], None]) -> Row:
+    """`measure`, once more if numba compiled or loaded code that the warm-up did not reach."""
+    if registry.get(batch.solver).package != "numba":
+        return measure(batch, a, b, announce)
+    from numba.core import event
+
+    compiling: list[float] = []
+    with event.install_timer("numba:compiler_lock", compiling.append):
+        row = measure(batch, a, b, announce)
+    if sum(compiling) > COMPILING_SHARE * row["solve_seconds"]:
+        return measure(batch, a, b, announce)
+    return row
+
+
 def _warm_up(batch: Batch, a: Array, b: Array) -> None:
     """Load libraries and compiled code on a small copy of a pair."""
     has_many_routes = registry.get(batch.solver).formulations == ("reduced",)
     side = min(batch.size, 24 if has_many_routes else 4)
-    measure(
-        batch, resample(a, (side, side)), resample(b, (side, side)), announce=lambda stage: None
-    )
+    small_a, small_b = (resample(masses, (side, side)) for masses in (a, b))
+    measure(batch, small_a, small_b, announce=lambda stage: None)
 
 
 def _die_with(parent: int) -> None:
@@ -97,7 +111,7 @@ def main() -> None:
         try:
             if not number:
                 _warm_up(batch, a, b)
-            send(measure(batch, a, b, send))
+            send(measure_warm(batch, a, b, send))
         except MemoryError:
             send({"status": "out_of_memory", "note": "an allocation failed"})
         except Exception as error:

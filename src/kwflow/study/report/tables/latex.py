@@ -21,7 +21,7 @@ ESCAPES = str.maketrans(
     }
 )
 # For each size of type: about how many characters fit in a line, and how many lines in a float.
-TYPE_SIZES = {r"\small": (94, 42), r"\scriptsize": (110, 56), r"\tiny": (128, 74)}
+TYPE_SIZES = {r"\small": (98, 42), r"\scriptsize": (114, 56), r"\tiny": (134, 70)}
 GAP = 1.5  # between columns, in characters
 PROSE = 28  # a column with longer cells is wrapped
 Line = list[str]
@@ -45,7 +45,7 @@ def as_latex(table: Table) -> str:
 
 
 def _float(caption: str, lines: list[str]) -> str:
-    start = [r"\begin{table}", r"\centering", f"\\caption{{{_text(caption)}}}"]
+    start = [r"\begin{table}", r"\centering", f"\\caption{{{_text(caption)}}}", r"\medskip"]
     return "\n".join([*start, *lines, r"\end{table}", ""])
 
 
@@ -75,7 +75,7 @@ def _tabulars(table: Table) -> Iterator[list[str]]:
             r"\hline",
             " & ".join(map(_heading, head, widths)) + r" \\",
             r"\hline",
-            *(" & ".join(map(_text, line)) + r" \\" for line in page),
+            *(_row(line, needed) for line in page),
             r"\hline",
             r"\end{tabular}",
         ]
@@ -89,6 +89,17 @@ def _shared_out(needed: list[int], characters: int) -> list[float]:
         width if width <= PROSE else min(width, max(left * math.sqrt(width) / shares, PROSE / 2))
         for width in needed
     ]
+
+
+def _row(line: Line, needed: list[int]) -> str:
+    """One row. Prose is set ragged, after which `\\\\` would not end the row."""
+    if max(needed) <= PROSE:
+        return " & ".join(map(_text, line)) + r" \\"
+    cells = [
+        (r"\raggedright " if width > PROSE else "") + _text(cell)
+        for cell, width in zip(line, needed, strict=True)
+    ]
+    return " & ".join(cells) + r" \tabularnewline\noalign{\smallskip}"
 
 
 def _heading(title: str, width: float) -> str:
