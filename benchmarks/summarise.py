@@ -210,12 +210,13 @@ def seconds_table(times: Times) -> str:
 def draw(times: Times) -> None:
     figure, (workloads, classic) = style.panels(2, sharey=True)
     sides = [256, 512, 1024, 2048, 4096]
+    growth = Times(only_growth=True)
     for kind, colour, mark in zip(SIX, style.COLOURS, style.MARKS, strict=False):
-        for code, sizes, look in (
-            ("now", sides, {"label": kind, "marker": mark, "ms": 4}),
-            ("released", sides[:3], {"ls": ":"}),
+        for measured, code, sizes, look in (
+            (growth, "now", sides, {"label": kind, "marker": mark, "ms": 4}),
+            (times, "released", sides[:3], {"ls": ":"}),
         ):
-            seconds = [geometric(times.of(code, size, tolerance=0.01)[kind]) for size in sizes]
+            seconds = [geometric(measured.of(code, n, tolerance=0.01)[kind]) for n in sizes]
             workloads.plot(sizes, seconds, color=colour, **look)
     workloads.plot([], [], ":", color="grey", label=f"commit {RELEASED}")
     workloads.set_title("Users' workloads, proved to 1 %")
@@ -242,7 +243,7 @@ def main() -> None:
     times.check_agreement()
     versions = f"{provenance.versions('numba')}, {provenance.library_version('pylmcf')}"
     parts = {
-        "seconds": seconds_table(times),
+        "seconds": seconds_table(Times(only_growth=True)),
         "workloads": as_table([*tolerances(times), *exact_solves(times)]),
         "round": as_table(list(round_grounds(times))),
         "globe": globe_table(times),

@@ -184,7 +184,7 @@ def _audit(study: Study) -> None:
     from kwflow.study.runs import journal
 
     if folder.RUNS.exists():
-        _refuse_newer_runs()
+        _protect_other_versions()
     forget_kills()
     every_series = {batch.journals for batch in study.batches.values()}
     mended = {series for series in every_series if journal.mend(series)}
@@ -194,18 +194,32 @@ def _audit(study: Study) -> None:
     folder.set_aside_damaged(map(Path, study.outputs))
 
 
-def _refuse_newer_runs() -> None:
-    """Stop before a runs.csv from a later kwflow is overwritten."""
+def _protect_other_versions() -> None:
+    """Stop before a runs.csv from a later kwflow is overwritten, and keep one from an earlier."""
+    version = _version_of_runs()
+    if version is None:
+        return
+    folder.check_version(version, folder.RUNS)
+    if version < folder.FORMAT_VERSION:
+        kept = folder.RUNS.replace(folder.RUNS.with_suffix(f".version-{version}.csv"))
+        outputs.discard()
+        folder.say(
+            f"the rows of format version {version} are now in {kept}; `kwflow report` makes their "
+            "report again"
+        )
+
+
+def _version_of_runs() -> int | None:
+    """The format version of runs.csv. Anything but one whole number is damage, and gives None."""
     import csv
 
     with folder.RUNS.open(errors="replace", newline="") as file:
         try:
             versions = {row.get("format_version") or "" for row in csv.DictReader(file)}
         except csv.Error:
-            return
-    # Anything but one whole number is damage.
-    if len(versions) == 1 and min(versions).isdecimal():
-        folder.check_version(min(versions), folder.RUNS)
+            return None
+    is_sound = len(versions) == 1 and min(versions).isdecimal()
+    return int(min(versions)) if is_sound else None
 
 
 def _announce(study: Study, cores: int) -> None:
