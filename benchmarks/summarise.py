@@ -233,7 +233,7 @@ def draw(times: Times) -> None:
         axes.set_xticks(ticks, list(map(str, ticks)))
         axes.set_xticks([], minor=True)
         style.logarithmic(axes, "y", "seconds on one thread" if axes is workloads else "")
-    workloads.legend(loc="lower right", ncols=2, fontsize=7)
+    workloads.legend(loc="lower right", fontsize=7)
     classic.legend(loc="upper left")
     figure.savefig(FIGURE, dpi=200)
 

@@ -67,6 +67,7 @@ def test_a_newer_version_is_refused_by_name(here):
         ("runs.csv", lambda text: text.split(b"\n")[0], "no rows"),
         ("runs.csv", lambda text: text.replace(b"solve_seconds", b"time"), "'solve_seconds'"),
         ("runs.csv", lambda text: text.replace(b",64,", b",many,", 1), "row 1, 'nodes'"),
+        ("runs.csv", lambda text: text.replace(b"1.0117017187500001", b"", 1), "1, 'distance'"),
         ("runs.csv.xz", lambda text: lzma.compress(text)[:-50], "not a runs.csv"),
     ],
 )

@@ -46,7 +46,7 @@ def dataset_notice(runs: pd.DataFrame, sizes: Collection[int] | None = None) -> 
     names = set(runs["dataset"])
     if SYNTHETIC in names:
         return "SYNTHETIC data, not DOTmark"
-    notice = min(names)
+    notice = " and ".join(sorted(names))
     if UNVERIFIED in names:
         notice = "DOTmark, UNVERIFIED: its values differ from the known ones"
     derived = set(runs.loc[runs["derived"], "size"])

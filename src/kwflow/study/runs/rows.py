@@ -76,7 +76,8 @@ MEASURED = [
     "gap",
 ]
 FLAGS = ["verified", "derived"]
-COUNTS = ["size", "nodes", "arcs", "class_pairs", "dataset_pairs"]  # every row has them
+# Every row has these.
+COUNTS = ["size", "nodes", "arcs", "class_pairs", "dataset_pairs", "format_version"]
 PAIR = ["class", "size", "first", "second"]
 INSTANCE = [*PAIR, "ground", "L"]
 EXACT = 0  # stands for an empty L in memory, so that rows can be grouped by it
@@ -137,7 +138,7 @@ def _tidy(runs: pd.DataFrame) -> pd.DataFrame:
     for flag in FLAGS:
         runs[flag] = runs[flag].astype(str).str.lower() == "true"
     runs["timing"] = timing.migrated(runs)
-    return runs.astype(dict.fromkeys(MEASURED, float))
+    return runs.astype(dict.fromkeys(MEASURED, float) | dict.fromkeys(COUNTS, int))
 
 
 def as_csv(runs: pd.DataFrame) -> str:
@@ -157,8 +158,9 @@ def read(path: Path) -> pd.DataFrame:
     """Undo `write`, for a file of this format version or an earlier one. It may be compressed."""
     runs = _parse(path)
     if "format_version" in runs:
-        for version in runs["format_version"].unique():
-            folder.check_version(version, path)
+        versions = pd.to_numeric(runs["format_version"], errors="coerce")
+        for version in set(versions[np.isfinite(versions)]):
+            folder.check_version(int(version), path)
     if "timing" not in runs:  # as in version 1
         runs["timing"] = None
     missing = [column for column in COLUMNS if column not in runs]
@@ -199,7 +201,9 @@ def _check_numbers(runs: pd.DataFrame, path: Path) -> None:
             continue
         numbers = pd.to_numeric(runs[column], errors="coerce")
         is_spoilt = ~np.isfinite(numbers)
-        if column not in COUNTS:
+        if column in ("distance", "solve_seconds"):
+            is_spoilt &= runs[column].notna() | (runs["status"] == "optimal")
+        elif column not in COUNTS:
             is_spoilt &= runs[column].notna()
         if is_spoilt.any():
             row = is_spoilt.argmax() + 1
