@@ -6,6 +6,7 @@ import pytest
 from made_up_rows import BIPARTITE, L1, SINKHORN, made_up, on_pairs, stored_optima
 
 from kwflow import InputError
+from kwflow.core.ground import GROUNDS
 from kwflow.study.report import paper
 from kwflow.study.report.claims import catalogue, intervals, misprints
 from kwflow.study.runs import rows
@@ -117,7 +118,7 @@ def test_one_class_does_not_outweigh_the_others_in_growth():
 
 @pytest.mark.parametrize(("size", "expected"), [(6, "consistent"), (64, "reproduced")])
 def test_reproduced_means_on_the_papers_instances(size, expected):
-    graphs = [{"size": size, "ground": ground} for ground in paper.GROUNDS]
+    graphs = [{"size": size, "ground": ground} for ground in GROUNDS]
     runs = made_up(*on_pairs(45, *graphs, *(graph | BIPARTITE for graph in graphs)))
     assert verdict(runs, 1) == expected
 

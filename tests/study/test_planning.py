@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from kwflow import InputError
+from kwflow.core.ground import GROUNDS
 from kwflow.study.datasets.synthetic import Synthetic
 from kwflow.study.report import paper
 from kwflow.study.runs import cases, config
@@ -69,7 +70,7 @@ def test_the_paper_preset_holds_the_papers_instances():
 
 def test_the_paper_preset_has_the_pairs_for_each_verdict():
     planned = solves(preset="paper")
-    for ground, formulation in product(paper.GROUNDS, ("reduced", "bipartite")):
+    for ground, formulation in product(GROUNDS, ("reduced", "bipartite")):
         assert planned["lemon", formulation, 64, ground, 0] >= 45
     rivals = {"lemon_cost_scaling": 45, "opencv": 45, "lemon_cycle_canceling": 10}
     rivals |= {"glop_primal": 10, "highs_barrier": 10, "highs_dual": 5}

@@ -28,7 +28,6 @@ class Errors(NamedTuple):
 SIZES = (32, 64, 128, 256, 512)
 LARGE_SIZES = (256, 512)
 TABLE_3_SIZE = 128
-GROUNDS = ("l1", "linf", "l2")
 ERROR_SIZES = (32, 64, 128)
 LS = (2, 3, 5, 10)
 PAIRS = 450

@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import pandas as pd
 
+from kwflow.core.ground import GROUNDS
 from kwflow.study.report import paper, views
 from kwflow.study.report.claims.intervals import Interval, measured, ratio_of, time_ratio
 from kwflow.study.report.claims.verdicts import NOT_TESTED, UNTESTED, Finding, verdict_of
@@ -82,8 +83,8 @@ def reduced_is_faster(runs: pd.DataFrame) -> Finding:
         for ground, ratio in ratios.items()
     ]
     instances = sum(ratio.pairs for ratio in ratios.values())
-    is_whole = instances == len(paper.GROUNDS) * paper.CLASS_PAIRS
-    parts = [f"{ground} {ratios[ground]}" for ground in paper.GROUNDS if ground in ratios]
+    is_whole = instances == len(GROUNDS) * paper.CLASS_PAIRS
+    parts = [f"{ground} {ratios[ground]}" for ground in GROUNDS if ground in ratios]
     ours = f"bipartite over reduced: {', '.join(parts)}"
     return Finding(verdict_of(outcomes, is_whole), ours, views.count_pairs(bipartite))
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 import kwflow
 from kwflow.core.graph import size_of
-from kwflow.core.ground import Metric
+from kwflow.core.ground import GROUNDS, Metric
 from kwflow.study.report import paper, views
 from kwflow.study.report.claims.verdicts import (
     UNTESTED,
@@ -59,7 +59,7 @@ def same_optimum(runs: pd.DataFrame) -> Finding:
     difference = (both["distance"] - both["distance_bipartite"]).abs()
     largest = (difference / both["distance"].clip(lower=1e-300)).max()
     papers_own = ((both["class"] == paper.CLASSIC) & (both["size"] == 64)).sum()
-    wanted = len(paper.GROUNDS) * paper.CLASS_PAIRS
+    wanted = len(GROUNDS) * paper.CLASS_PAIRS
     ours = (
         f"{len(both):,} instances differ by at most {largest:.0e}, relative; they include "
         f"{papers_own} of the paper's {wanted} at 64x64"

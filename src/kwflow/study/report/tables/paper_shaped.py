@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from kwflow.core.ground import GROUNDS
 from kwflow.study.report import paper, views
 from kwflow.study.report.claims.value_claims import arcs_of, bound_percent
 from kwflow.study.report.tables.long_forms import Built, errors_for_classes
@@ -99,7 +100,7 @@ def table_2(runs: pd.DataFrame) -> Built:
     printed = paper.EXACT_TIMES if _has_papers_images(runs) else {}
     whole = runs["dataset_pairs"].max()
     table = []
-    for (solver, own), size, ground in product(_by_solver(exact), sizes, paper.GROUNDS):
+    for (solver, own), size, ground in product(_by_solver(exact), sizes, GROUNDS):
         graph = size, ground, EXACT
         cells = {"solver": solver, "image_size": views.square(size), "nodes": size**2}
         cells["arcs"] = arcs_of(*graph)
