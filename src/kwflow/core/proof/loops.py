@@ -42,7 +42,7 @@ def ground_of(problem: Problem) -> Ground:
 @step
 def _short_way(move: int, period: int) -> int:
     """A move along one axis, by the shorter way round if the axis wraps."""
-    if 2 * abs(move) <= period:
+    if not period or 2 * abs(move) <= period:
         return move
     return move - period if move > 0 else move + period
 

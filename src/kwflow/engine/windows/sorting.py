@@ -15,6 +15,8 @@ from kwflow.runtime.jit import compiled, step
 @step
 def _turns_to(place: int, first: int, bins: int) -> int:
     """What to add to a row or column to bring it into the turn that starts at `first`."""
+    if first <= place < first + bins:
+        return 0
     return wrapped(wrapped(place - first, bins), bins) + first - place
 
 
@@ -36,8 +38,10 @@ def sort_by_window(
             for end in range(2):
                 y, x = piece.y + end * piece.dy, piece.x + end * piece.dx
                 down = _turns_to(y, top, shape[0])
+                if y + down >= bottom:
+                    continue
                 across = _turns_to(x, left, shape[1])
-                if y + down >= bottom or window_of[x + across - left] == window:
+                if window_of[x + across - left] == window:
                     continue
                 window = window_of[x + across - left]
                 if is_counted:

@@ -32,6 +32,7 @@ PAIRS = [
 YEARS = (1800, 2200)
 SEARCHED_COLUMNS = 6
 MANY_ROWS = 50_000  # from here on, hashing repays loading pandas
+USUAL_VALUES = 4096  # on an axis; a hash table for as many as there are rows is slow to set up
 FILL = 0.1  # the share of the lattice that the pairs must take
 EVIDENCE = 12  # values drawn at random would have repeated this many pairs
 
@@ -109,7 +110,7 @@ def codes(values: Array) -> tuple[Integers, int]:
     else:
         import pandas as pd
 
-        numbers, distinct = pd.factorize(values, use_na_sentinel=False)
+        numbers, distinct = pd.factorize(values, use_na_sentinel=False, size_hint=USUAL_VALUES)
     return numbers, len(distinct)
 
 
