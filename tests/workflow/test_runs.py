@@ -142,7 +142,9 @@ def test_a_run_goes_on_in_a_folder_of_version_1(run):
     shutil.unpack_archive(Path(__file__).parents[1] / "study/version_1/folder.zip", run.path)
     old = {path: path.read_bytes() for path in run.path.glob("results/store/[rb]*/**/*.*")}
     assert len(old) > 4
-    old[run.path / "results/runs.version-1.csv"] = (run.path / "results/runs.csv").read_bytes()
+    kept_before = run.path / "results/runs.version-1.csv"
+    kept_before.write_bytes(old.setdefault(kept_before, b"the rows of a still earlier run"))
+    old[run.path / "results/runs.version-1.2.csv"] = (run.path / "results/runs.csv").read_bytes()
     assert "damaged" not in run.run(pairs="2")
     assert {path: path.read_bytes() for path in old} == old
     assert run.rows()[["format_version", "timing"]].to_numpy().tolist() == [[2, "solve alone"]] * 2

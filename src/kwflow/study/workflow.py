@@ -201,12 +201,22 @@ def _protect_other_versions() -> None:
         return
     folder.check_version(version, folder.RUNS)
     if version < folder.FORMAT_VERSION:
-        kept = folder.RUNS.replace(folder.RUNS.with_suffix(f".version-{version}.csv"))
+        kept = folder.RUNS.replace(_unused_name(version))
         outputs.discard()
         folder.say(
             f"the rows of format version {version} are now in {kept}; `kwflow report` makes their "
             "report again"
         )
+
+
+def _unused_name(version: int) -> Path:
+    """Where to keep a runs.csv of that version. An earlier kwflow may have run here many times."""
+    path = folder.RUNS.with_suffix(f".version-{version}.csv")
+    number = 1
+    while path.exists():
+        number += 1
+        path = folder.RUNS.with_suffix(f".version-{version}.{number}.csv")
+    return path
 
 
 def _version_of_runs() -> int | None:
