@@ -21,7 +21,7 @@ from kwflow.runtime.machine import peak_megabytes
 
 POINTS = 2_000_000
 SIDE = 2048
-REPEATS = 3
+REPEATS = 9
 
 
 def tables() -> dict[str, tuple[pd.DataFrame, bool]]:
@@ -63,13 +63,12 @@ def main() -> None:
         path = Path(folder, "table.csv")
         for name, (frame, has_header) in tables().items():
             frame.to_csv(path, index=False, header=has_header)
-            ours, theirs = (
-                np.median(
-                    [pool.submit(measure, path, has_header, peer).result() for _ in range(REPEATS)],
-                    axis=0,
-                )
-                for peer in (False, True)
-            )
+            # They take turns, so that a slow spell of the machine falls on both.
+            turns = [
+                [pool.submit(measure, path, has_header, peer).result() for peer in (False, True)]
+                for _ in range(REPEATS)
+            ]
+            ours, theirs = np.median(turns, axis=0)
             figures = [
                 f"{seconds:.2f} s, {megabytes:.0f} MB" for seconds, megabytes in (ours, theirs)
             ]
