@@ -9,6 +9,9 @@ import pytest
 
 from kwflow import InputError
 from kwflow.study import folder
+from kwflow.study.report.claims import catalogue
+from kwflow.study.report.pages import publish
+from kwflow.study.report.tables import formats
 from kwflow.study.runs import journal, rows
 
 HERE = Path(__file__).parent
@@ -45,6 +48,16 @@ def test_the_report_of_version_1_is_rebuilt_from_its_rows(here, command):
     assert "model for: LEMON" in Path("report/results/tables/exact_times.md").read_text()
     stored, lost = journal._read(HERE / "version_1/sample.rows")
     assert (lost, len(stored)) == (0, 4)
+
+
+def test_the_published_verdicts_are_those_of_the_published_rows():
+    checkout = HERE.parents[1]
+    verdicts = catalogue.judge(rows.read(checkout / publish.ROWS))
+    page = (checkout / "docs/reproduction.md").read_text(encoding="utf-8")
+    for found in verdicts:
+        assert found.verdict != "not tested"
+        ours = formats.markdown_text(found.ours)
+        assert f"| {ours} | {found.pairs} | **{found.verdict}** |" in page
 
 
 def test_a_rebuilt_report_never_replaces_that_of_a_run(here, command):

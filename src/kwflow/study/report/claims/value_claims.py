@@ -198,7 +198,7 @@ def _evidence(runs: pd.DataFrame, class_name: str, L: int) -> str:
     is_its_pair = (runs[PAIR] == worst[PAIR]).all(axis=1)
     solves = runs[is_its_pair & (runs["ground"] == "l2") & (runs["status"] == "optimal")]
     return (
-        f"{class_name} at L={L} is {worst['excess']:.5f} %, printed as "
+        f"{class_name} at L={L} is {worst['excess']:.6f} %, printed as "
         f"{paper.CLASS_CELLS[class_name, L]:.3f} %: for {worst['first']} and {worst['second']} at "
         f"{views.square(worst['size'])}, F_L = {_witnesses(solves[solves['L'] == L])} and "
         f"F = {_witnesses(solves[solves['L'] == EXACT])}"
