@@ -46,6 +46,8 @@ rule page:
     conda:
         "../../envs/environment.yaml"
     localrule: True
+    params:
+        code=outputs.code_digest(),
     script:
         "../scripts/page.py"
 

@@ -56,5 +56,7 @@ rule check:
     conda:
         "../../envs/environment.yaml"
     localrule: True
+    params:
+        code=outputs.code_digest(),
     script:
         "../scripts/check.py"
