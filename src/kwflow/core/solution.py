@@ -1,6 +1,7 @@
 """A distance, with all that proves it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from os import PathLike
 from typing import Any, NamedTuple
@@ -9,12 +10,13 @@ import numpy as np
 from scipy import sparse
 
 from kwflow.core import unbalanced
+from kwflow.core.chunks import chunks, summed_size
 from kwflow.core.errors import InputError
 from kwflow.core.ground import Floats, Integers
 from kwflow.core.located import Axis
 from kwflow.core.problem import Problem
 from kwflow.core.proof import checker
-from kwflow.core.supply import CHUNK, EPSILON
+from kwflow.core.supply import EPSILON
 from kwflow.runtime.threads import side_by_side
 
 
@@ -155,11 +157,15 @@ class Solution:
 
 def conclude(problem: Problem, answer: Answer, solver: str, threads: int = 1) -> Solution:
     """Turn a solver's answer into a solution: price its flow, and bound the distance from below."""
-    chores = [lambda: _as_matrix(answer, problem.a.size), lambda: _cost(answer, problem)]
-    flow, distance = side_by_side(lambda chore: chore(), chores, threads)
-    discarded, potential, level, level_objective = _for_the_problem(answer, problem)
+    chores: list[Callable[[], Any]] = [
+        lambda: _as_matrix(answer, problem.a.size),
+        lambda: _cost(answer, problem),
+        lambda: _for_the_problem(answer, problem),
+    ]
+    flow, distance, restored = side_by_side(lambda chore: chore(), chores, threads)
+    discarded, potential, level, level_objective = restored
     if discarded is not None and problem.unbalanced_cost is not None:
-        distance += problem.unbalanced_cost * float(np.abs(discarded).sum())
+        distance += problem.unbalanced_cost * summed_size(discarded)
     if not math.isfinite(distance):
         raise InputError(
             "the distance overflows a float; use smaller masses, spacing or unbalanced_cost"
@@ -223,11 +229,10 @@ def _as_matrix(answer: Answer, bins: int) -> Any:
 
 @np.errstate(over="ignore")  # `conclude` refuses an infinite cost
 def _cost(answer: Answer, problem: Problem) -> float:
-    """The sum of mass times true length. It is taken in chunks, which stay in the cache."""
+    """The sum of mass times true length."""
     width = np.uint32(problem.shape[1])
     costs = []
-    for start in range(0, len(answer.mass), CHUNK):
-        part = slice(start, start + CHUNK)
+    for part in chunks(len(answer.mass)):
         tails = answer.tails[part].astype(np.uint32)
         heads = answer.heads[part].astype(np.uint32)
         rows = tails // width
@@ -244,16 +249,23 @@ def _unsent(problem: Problem, flow: Any, discarded: Floats | None) -> float:
     left = problem.difference.values.ravel() - sent
     if discarded is not None:
         left -= discarded.ravel()
-    return problem.difference.noise + float(np.abs(left).sum())
+    return problem.difference.noise + summed_size(left)
 
 
 def _dual_objective(problem: Problem, potential: Floats) -> float:
     """The sum of potential times supply, less all that rounding can have added to it."""
-    terms = potential * problem.difference.values
-    objective = terms.sum()
+    heights = potential.ravel()
+    supplies = problem.difference.values.ravel()
+    sums = []
+    size = 0.0
+    for part in chunks(heights.size):
+        terms = heights[part] * supplies[part]
+        sums.append(terms.sum())
+        size += np.abs(terms).sum()
+    objective = np.sum(sums)
     highest = max(potential.max(), -potential.min())
     error_of_supplies = problem.difference.noise * highest
-    error_of_sum = 32 * EPSILON * np.abs(terms, out=terms).sum()
+    error_of_sum = 32 * EPSILON * size
     return float(objective - error_of_supplies - error_of_sum)
 
 

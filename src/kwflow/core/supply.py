@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from kwflow.core.chunks import chunks, elementwise, summed_size
 from kwflow.core.errors import InputError
 from kwflow.core.ground import Floats, Integers
 from kwflow.core.histogram import Array
@@ -16,7 +17,6 @@ from kwflow.core.histogram import Array
 SUPPLY_BITS = 52  # what moves is at most 2^52 units, which leaves 64-bit flows ample headroom
 EPSILON = 2.0**-52
 FLOAT_NOISE = 8 * EPSILON  # bounds the summed error of mu - nu in plain floats
-CHUNK = 2**16
 
 
 class Difference(NamedTuple):
@@ -43,19 +43,33 @@ def normalised(masses: Array) -> Floats:
 
 def normalised_difference(a: Array, b: Array, span: float) -> Difference:
     """mu - nu, accurate enough for a grid whose longest move is `span` times its shortest."""
-    if a.dtype.kind != "f" and b.dtype.kind != "f" and max(total(a), total(b)) < 2**52:
-        sum_a = int(total(a))
-        sum_b = int(total(b))
-        common = math.lcm(sum_a, sum_b)
-        if common < 2**62:
-            whole = a.astype(np.int64) * (common // sum_a) - b.astype(np.int64) * (common // sum_b)
-            return _rounded_once(whole / common)._replace(denominator=common)
+    if (of_counts := _difference_of_counts(a, b)) is not None:
+        return of_counts
     if a.dtype == b.dtype and np.array_equal(a, b):
         return Difference(np.zeros(a.shape), 0.0)
     values = normalised(a) - normalised(b)
-    if FLOAT_NOISE * span <= 5e-10 * np.abs(values).sum():
+    if FLOAT_NOISE * span <= 5e-10 * summed_size(values):
         return Difference(values, FLOAT_NOISE)
     return _rounded_once(_exact_difference(a, b))
+
+
+def _difference_of_counts(a: Array, b: Array) -> Difference | None:
+    """mu - nu over a common denominator, or None unless all of that fits 64-bit integers."""
+    if "f" in (a.dtype.kind, b.dtype.kind):
+        return None
+    sum_a = int(total(a))
+    sum_b = int(total(b))
+    common = math.lcm(sum_a, sum_b)
+    if max(sum_a, sum_b) >= 2**52 or common >= 2**62:
+        return None
+
+    def difference(of_a: Array, of_b: Array) -> Floats:
+        whole_a = of_a.astype(np.int64) * (common // sum_a)
+        whole_b = of_b.astype(np.int64) * (common // sum_b)
+        return (whole_a - whole_b) / common
+
+    values = elementwise(difference, a, b, dtype=np.float64)
+    return _rounded_once(values)._replace(denominator=common)
 
 
 def raw_difference(a: Array, b: Array) -> Difference:
@@ -101,12 +115,16 @@ def _fraction(value: np.generic) -> Fraction:
 
 def _rounded_once(values: Floats) -> Difference:
     """A difference whose values are each the float nearest to the true one."""
-    return Difference(values, EPSILON * float(np.abs(values).sum()))
+    return Difference(values, EPSILON * summed_size(values))
 
 
-def _big_integers(masses: Array, start: int, lowest: int) -> Array:
+def _lowest_exponent(masses: Array) -> int:
+    """The binary exponent of the least mass above zero. It is 0 for integers."""
+    return int(np.frexp(masses[masses > 0].min())[1]) if masses.dtype.kind == "f" else 0
+
+
+def _big_integers(chunk: Array, lowest: int) -> Array:
     """A chunk of the masses as Python integers, times a power of 2 that `lowest` sets."""
-    chunk = masses[start : start + CHUNK]
     if chunk.dtype.kind != "f":
         return chunk.astype(np.uint64).astype(object)
     mantissa, exponent = np.frexp(chunk.astype(np.result_type(chunk.dtype, np.float64)))
@@ -116,21 +134,16 @@ def _big_integers(masses: Array, start: int, lowest: int) -> Array:
 
 def _exact_difference(a: Array, b: Array) -> Floats:
     """mu - nu in unbounded integers, rounded once at the end."""
-    flat = a.ravel(), b.ravel()
-    lowest = [int(np.frexp(m[m > 0].min())[1]) if m.dtype.kind == "f" else 0 for m in flat]
-    starts = range(0, a.size, CHUNK)
-    sum_a, sum_b = (
-        sum(_big_integers(m, s, low).sum() for s in starts)
-        for m, low in zip(flat, lowest, strict=True)
-    )
-    values = np.empty(a.size)
-    for s in starts:
-        whole = (
-            _big_integers(flat[0], s, lowest[0]) * sum_b
-            - _big_integers(flat[1], s, lowest[1]) * sum_a
-        )
-        values[s : s + CHUNK] = whole / (sum_a * sum_b)
-    return values.reshape(a.shape)
+    lowest_a = _lowest_exponent(a)
+    lowest_b = _lowest_exponent(b)
+    sum_a = sum(_big_integers(a.flat[part], lowest_a).sum() for part in chunks(a.size))
+    sum_b = sum(_big_integers(b.flat[part], lowest_b).sum() for part in chunks(b.size))
+
+    def difference(of_a: Array, of_b: Array) -> Array:
+        whole = _big_integers(of_a, lowest_a) * sum_b - _big_integers(of_b, lowest_b) * sum_a
+        return np.asarray(whole / (sum_a * sum_b))
+
+    return elementwise(difference, a, b, dtype=np.float64)
 
 
 class Units(NamedTuple):
@@ -156,11 +169,11 @@ def whole_units(
     handed on to the next bin that has a supply, so errors cancel nearby instead of adding up.
     """
     values = difference.values
-    size = float(np.abs(difference.values).sum())
-    if difference.denominator and size * difference.denominator < 2 ** min(bits, 50):
-        return Units(
-            np.rint(values * difference.denominator).astype(np.int64), difference.denominator, 0
-        )
+    denominator = difference.denominator
+    size = summed_size(values)
+    if denominator and size * denominator < 2 ** min(bits, 50):
+        supply = elementwise(lambda chunk: np.rint(chunk * denominator), values, dtype=np.int64)
+        return Units(supply, denominator, 0)
     exponent = bits - math.frexp(size)[1]
     scaled = np.ldexp(values, exponent).ravel()
     nearest = np.rint(scaled)

@@ -6,6 +6,7 @@ slow solves, and no result depends on them being right.
 
 import numpy as np
 
+from kwflow.core.chunks import summed_size
 from kwflow.engine.exact import stencil_reach
 from kwflow.engine.ground.terrain import coarsen
 from kwflow.engine.task import Task
@@ -31,7 +32,7 @@ def on_long_arcs(task: Task) -> float:
     coarse = task.supply
     for _ in range(5 if min(task.shape) >= 128 else 2):
         coarse = coarsen(coarse)
-    far = np.abs(coarse).sum(dtype=float) / (np.abs(task.supply).sum(dtype=float) or 1)
+    far = summed_size(coarse) / (summed_size(task.supply) or 1)
     if task.outside_cost:
         far *= min(4 * task.outside_cost / (task.metric.diameter(task.shape) or 1), 1)
     return float(7e-9 * task.supply.size**1.88 * far**1.5)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kwflow.core.chunks import summed_size
 from kwflow.core.ground import SPHERE, Floats, Integers, Metric, Shape
 from kwflow.core.mask import Flags
 from kwflow.core.problem import Progress
@@ -77,7 +78,7 @@ class Bounds:
     def __init__(self, task: Task, are_wanted: bool = False) -> None:
         self.task = task
         self.are_wanted = are_wanted  # someone may look at them before the end
-        self.moving = float(np.abs(task.supply).sum(dtype=float)) / 2
+        self.moving = summed_size(task.supply) / 2
         shortest = 0 if task.metric.has_free_moves() else task.metric.shortest(task.shape)
         if task.outside_cost is None:
             self.lower = self.moving * shortest

@@ -39,6 +39,30 @@ class Workers:
         self.check()
         return results
 
+    def alternately(self, work: Callable[[int], Result], rows: int) -> list[Result]:
+        """Work on each of that many rows, but never on two neighbours at once.
+
+        An odd row starts once the even rows beside it are done, so the order in which neighbours
+        see each other's work is the same for any number of threads. The results are in row order.
+        """
+        is_done = [Event() for _ in range(rows)]
+
+        def in_its_turn(row: int) -> Result:
+            try:
+                if row % 2:
+                    for neighbour in is_done[row - 1 : row + 2 : 2]:
+                        neighbour.wait()
+                self.check()
+                return work(row)
+            finally:
+                is_done[row].set()
+
+        # All even rows are handed out first, so no thread waits for a row that none has taken.
+        order = [*range(0, rows, 2), *range(1, rows, 2)]
+        by_row = dict(zip(order, side_by_side(in_its_turn, order, self.threads), strict=True))
+        self.check()
+        return [by_row[row] for row in range(rows)]
+
     def supervise(
         self, work: Callable[[], Result], time_limit: float | None, abandoned: Event | None
     ) -> Result:

@@ -81,7 +81,8 @@ def solve_few(task: Task, bounds: Bounds, workers: Workers) -> Result:
         tails, heads, flows = _along_the_graph(task, tails, heads, flows)
     # A best sink is chosen before its length is rounded, which doubles the error.
     precision = 2 * task.precision(ruler.ticks)
-    return Result(tails, heads, flows, potential / ruler.ticks, discarded, precision, task.L)
+    potential /= ruler.ticks
+    return Result(tails, heads, flows, potential, discarded, precision, task.L)
 
 
 @step

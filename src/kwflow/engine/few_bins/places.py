@@ -35,7 +35,7 @@ def occupied_places(supply: Integers, chart: Chart, outside_cost: int) -> tuple[
 
     Sinks and sources are each in the order of the Z curve, so neighbours in the list lie close.
     """
-    occupied = np.flatnonzero(supply)
+    occupied = np.flatnonzero(supply != 0)  # numpy searches flags far quicker than integers
     y, x = np.divmod(occupied, supply.shape[1])
     occupied = occupied[np.argsort(leaf_number(y * LEAF, x * LEAF), kind="stable")]
     is_sink = supply.ravel()[occupied] < 0

@@ -1,7 +1,5 @@
 """One pass over a level: cut it into rows of windows, and improve each row."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from kwflow.core.ground import Floats, Integers, Shape
@@ -48,10 +46,15 @@ def run_pass(
         )
         return Band(top, bottom + space.halo[0], written[:count].view(np.uint8).copy().view(PIECE))
 
-    turns = _turns(len(rows) - 1, wraps=terrain.periods[0] > 0)
-    improved = [band for turn in turns for band in workers.each(improve, turn)]
+    # A window reads the potential in its halo, so neighbouring rows take turns. Round a ring the
+    # last row lies beside the first, and may be too thin to keep two others apart.
+    count = len(rows) - 1
+    regular = count - 2 if terrain.periods[0] else count
+    improved = workers.alternately(improve, regular)
+    improved += [improve(row) for row in range(regular, count)]
+    workers.check()
     bands.clear()
-    return sorted(improved, key=lambda band: band.top)
+    return improved
 
 
 def solve_leaves(terrain: Terrain, level: Level, bands: list[Band], workers: Workers) -> list[Band]:
@@ -65,16 +68,6 @@ def _edges(bins: int, period: int, window: int, halo: int, quarters: int) -> Int
         return np.union1d([0, bins], np.arange(quarters * window // 4, bins, window))
     window = min(window, period - halo)
     return quarters * window // 4 + np.append(np.arange(0, bins, window), bins)
-
-
-def _turns(rows: int, wraps: bool) -> list[Sequence[int]]:
-    """A window reads the potential in its halo, so neighbouring rows take turns.
-
-    Round a ring the last row lies beside the first, and it may be too thin to keep two others
-    apart.
-    """
-    regular = rows - 2 if wraps else rows
-    return [range(0, regular, 2), range(1, regular, 2), *([row] for row in range(regular, rows))]
 
 
 def _near(bands: list[Band], top: int, bottom: int, period: int) -> Records:

@@ -1,13 +1,10 @@
 """Sort the pieces of a flow by the windows that they touch."""
 
 import numpy as np
-from numpy import int64
+from numpy import int64, uint32
 
 from kwflow.core.ground import Integers, Shape
-from kwflow.engine.ground.grid import (
-    Records,
-    wrapped,
-)
+from kwflow.engine.ground.grid import Records, wrapped
 from kwflow.engine.windows.pieces import PIECE, write_piece
 from kwflow.runtime.jit import compiled, step
 
@@ -34,21 +31,24 @@ def sort_by_window(
     listed = np.empty(0, PIECE)
     for is_counted in (False, True):
         for piece in pieces:
+            y = int64(piece.y)
+            x = int64(piece.x)
+            dy = int64(piece.dy)
+            dx = int64(piece.dx)
             window = -1
-            for end in range(2):
-                y, x = piece.y + end * piece.dy, piece.x + end * piece.dx
-                down = _turns_to(y, top, shape[0])
-                if y + down >= bottom:
+            for end_y, end_x in ((y, x), (y + dy, x + dx)):
+                down = _turns_to(end_y, top, shape[0])
+                if end_y + down >= bottom:
                     continue
-                across = _turns_to(x, left, shape[1])
-                if window_of[x + across - left] == window:
+                across = _turns_to(end_x, left, shape[1])
+                window_of_end = window_of[uint32(end_x + across - left)]
+                if window_of_end == window:
                     continue
-                window = window_of[x + across - left]
+                window = window_of_end
                 if is_counted:
-                    dy, dx = int64(piece.dy), int64(piece.dx)
-                    target = listed[starts[window + 1]]
-                    write_piece(target, piece.y + down, piece.x + across, dy, dx, piece.flow)
-                starts[window + 2 - is_counted] += 1
+                    target = listed[uint32(starts[uint32(window + 1)])]
+                    write_piece(target, y + down, x + across, dy, dx, piece.flow)
+                starts[uint32(window + 2 - is_counted)] += 1
         if not is_counted:
             for window in range(1, len(starts)):
                 starts[window] += starts[window - 1]

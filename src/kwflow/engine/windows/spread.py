@@ -32,14 +32,20 @@ def _spread(coarse: Records, unsent: Integers) -> Records:
     height, width = unsent.shape
     fine = np.empty(4 * len(coarse), PIECE)
     for i in range(len(coarse)):
+        # Read once, since the compiler cannot tell that the writes below leave it alone.
         piece = coarse[i]
+        row = np.int64(piece.y)
+        column = np.int64(piece.x)
+        dy = np.int64(piece.dy)
+        dx = np.int64(piece.dx)
+        whole_flow = piece.flow
         for part in range(4):
-            y, end_y = fine_ends(np.int64(piece.y), np.int64(piece.dy), part >> 1, height)
-            x, end_x = fine_ends(np.int64(piece.x), np.int64(piece.dx), part & 1, width)
-            flow = (piece.flow + part) // 4
-            write_piece(fine[4 * i + part], y, x, 2 * piece.dy, 2 * piece.dx, flow)
-            unsent[y, x] -= flow
-            unsent[end_y, end_x] += flow if piece.dy or piece.dx else 0
+            y, end_y = fine_ends(row, dy, part >> 1, height)
+            x, end_x = fine_ends(column, dx, part & 1, width)
+            flow = (whole_flow + part) // 4
+            write_piece(fine[4 * i + part], y, x, 2 * dy, 2 * dx, flow)
+            unsent[np.uint32(y), np.uint32(x)] -= flow
+            unsent[np.uint32(end_y), np.uint32(end_x)] += flow if dy or dx else 0
     return fine
 
 

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kwflow.core.chunks import summed_size
 from kwflow.core.ground import Floats, Integers, Metric, Shape
 from kwflow.engine.ground.fan import USUAL_REACH, WIDEST_REACH, Fan, make_fan
 from kwflow.engine.ground.grid import BLOCK, Ruler, make_ruler, unpadded
@@ -150,7 +151,7 @@ class _Stage:
         self.workers = workers
         self.ticks = terrain.ruler.ticks
         self.lengths, self.shortened = _length_tables(terrain)
-        self.mass = float(np.abs(supply).sum())
+        self.mass = summed_size(supply)
         bounds.say(f"solving {supply.shape[0]}x{supply.shape[1]}")
 
     def solve_exactly(self) -> Bracket:
