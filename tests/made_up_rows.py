@@ -5,8 +5,7 @@ from functools import cache
 import pandas as pd
 
 from kwflow.study import optima
-from kwflow.study.report import paper
-from kwflow.study.report.claims import value_claims
+from kwflow.study.report import paper, views
 from kwflow.study.runs import rows
 
 USUAL = {
@@ -37,7 +36,7 @@ SINKHORN = BIPARTITE | {
     "status": "approximate",
     "regularisation": 1,
 }
-arcs_of = cache(value_claims.arcs_of)
+arcs_of = cache(views.arcs_of)
 
 
 def made_up(*changes):

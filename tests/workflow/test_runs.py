@@ -170,6 +170,20 @@ def test_only_new_work_is_done(run):
 
 
 @pytest.mark.slow
+def test_a_change_to_the_report_makes_all_of_it_again_and_solves_nothing(run):
+    package = run.add_solver().parents[1]
+    run.run(target="all")
+    before = {path: (run.path / path).stat().st_mtime_ns for path in outputs.everything()}
+    calls = run.calls()
+    template = package / "study/report/pages/page.html.j2"
+    template.write_text(template.read_text() + "<!-- changed -->\n")
+    run.run(target="all")
+    assert "<!-- changed -->" in (run.path / "results/report.html").read_text()
+    assert all((run.path / path).stat().st_mtime_ns > made for path, made in before.items())
+    assert run.calls() == calls
+
+
+@pytest.mark.slow
 def test_jobs_never_outnumber_the_cores(run):
     process, most = run.start(sizes="[4, 5, 6, 7]", grounds="[l1, linf, l2]", L="[1]"), 0
     while process.poll() is None:

@@ -62,7 +62,8 @@ class Lemon(LemonSolver):
     def run(self) -> None:
         self.network.solve()
 
-    # Both are read when the answer is, which is not timed.
+    # Both are read when first needed, which is after the timed `run`. Unlike an override of
+    # `answer`, this lets a subclass read or replace them within its own `run`.
     @cached_property
     def flows(self) -> Array:  # type: ignore[override]
         return np.asarray(self.network.result())

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import int64, uint32, uint64
 
-from kwflow.engine.ground.grid import Records, copy_arc
+from kwflow.engine.ground.grid import Records
 from kwflow.engine.simplex.clusters import (
     ROOT,
     Clusters,
@@ -14,7 +14,7 @@ from kwflow.engine.simplex.clusters import (
     shift_clusters,
     split,
 )
-from kwflow.engine.simplex.pivot import MOST_DRIFT, UNBOUNDED, next_random, pick
+from kwflow.engine.simplex.pivot import MOST_DRIFT, UNBOUNDED, draw_arc, next_random
 from kwflow.engine.simplex.tree import Tree
 from kwflow.runtime.jit import kernel, step
 
@@ -190,12 +190,8 @@ def pivot_in_clusters(tree: Tree, clusters: Clusters, arcs: Records, count: int)
     seed = uint64(count)
     while count and not tree.halt[0] and not is_full(clusters):
         seed = next_random(seed)
-        arc = arcs[pick(seed, count)]
-        u = arc.tail
-        v = arc.head
-        length = arc.length
+        u, v, length = draw_arc(arcs, count, seed)
         count -= 1
-        copy_arc(arc, arcs[uint32(count)])
         fall = potential_of(tree, clusters, u) - potential_of(tree, clusters, v)
         if abs(fall) > length:
             if fall < 0:

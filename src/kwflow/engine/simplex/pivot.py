@@ -107,9 +107,12 @@ def next_random(seed: np.uint64) -> np.uint64:
 
 
 @step
-def pick(seed: np.uint64, count: int) -> np.uint64:
-    """One of `count` places."""
-    return (seed >> uint64(32)) * uint64(count) >> uint64(32)
+def draw_arc(arcs: Records, count: int, seed: np.uint64) -> tuple[np.uint32, np.uint32, int]:
+    """The ends and the length of one of the first `count` arcs. The last fills its place."""
+    arc = arcs[(seed >> uint64(32)) * uint64(count) >> uint64(32)]
+    drawn = arc.tail, arc.head, arc.length
+    copy_arc(arc, arcs[uint32(count - 1)])
+    return drawn
 
 
 @step
@@ -131,12 +134,8 @@ def pivot_all(
     wasted = 0
     while count and pivots < most and not tree.halt[0]:
         seed = next_random(seed)
-        arc = arcs[pick(seed, count)]
-        u = arc.tail
-        v = arc.head
-        length = arc.length
+        u, v, length = draw_arc(arcs, count, seed)
         count -= 1
-        copy_arc(arc, arcs[uint32(count)])
         fall = tree.potential[u] - tree.potential[v]
         if abs(fall) > length:
             if fall < 0:

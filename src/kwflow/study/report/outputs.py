@@ -20,6 +20,8 @@ TABLES = (
     "systems",
     "beyond_the_paper",
 )
+# The page and the summary give the claims in a form of their own.
+DATA_TABLES = tuple(name for name in TABLES if name != "claims")
 FIGURES = (
     "graphs",
     "gallery",

@@ -4,6 +4,8 @@ from collections.abc import Collection
 
 import pandas as pd
 
+from kwflow.core.graph import size_of
+from kwflow.core.ground import Metric
 from kwflow.solvers import registry
 from kwflow.study.datasets.base import DOTMARK, SYNTHETIC, UNVERIFIED
 from kwflow.study.datasets.synthetic import CLASSES
@@ -29,6 +31,17 @@ def graph_name(ground: str, L: int) -> str:
 def square(size: int) -> str:
     """How tables and figures call a size."""
     return f"{size}x{size}"
+
+
+def arcs_of(size: int, ground: str, L: int) -> int:
+    """The number of directed arcs of a reduced graph."""
+    _, arcs = size_of((size, size), Metric(ground), L or None, "reduced")
+    return arcs
+
+
+def bound_percent(L: int) -> float:
+    """The paper's bound on the error of G_L."""
+    return 100 * Metric().error_bound(L)
 
 
 def count_pairs(runs: pd.DataFrame) -> int:

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 import kwflow
-from kwflow.core.graph import size_of
-from kwflow.core.ground import GROUNDS, Metric
+from kwflow.core.ground import GROUNDS
 from kwflow.study.report import paper, views
 from kwflow.study.report.claims.verdicts import (
     UNTESTED,
@@ -39,17 +38,6 @@ class Figures(NamedTuple):
         return self.table["max"] <= self.table["paper_max"] + paper.HALF_DIGIT
 
 
-def arcs_of(size: int, ground: str, L: int) -> int:
-    """The number of directed arcs of a reduced graph."""
-    _, arcs = size_of((size, size), Metric(ground), L or None, "reduced")
-    return arcs
-
-
-def bound_percent(L: int) -> float:
-    """The paper's bound on the error of G_L."""
-    return 100 * Metric().error_bound(L)
-
-
 def same_optimum(runs: pd.DataFrame) -> Finding:
     """Claim 1. The paper solved both formulations on the classic images at 64x64."""
     bipartite = optima(runs[runs["formulation"] == "bipartite"])
@@ -73,10 +61,10 @@ def arc_counts(runs: pd.DataFrame) -> Finding:
     printed = {cell: row.arcs for cell, row in (paper.EXACT_TIMES | paper.LARGE_IMAGES).items()}
     printed |= {(paper.TABLE_3_SIZE, "l2", L): row.arcs for L, row in paper.ERRORS.items()}
     used = views.reduced(runs).groupby(["size", "ground", "L"])["arcs"].first()
-    counted = {cell: used.get(cell, arcs_of(*cell)) for cell in printed}
+    counted = {cell: used.get(cell, views.arcs_of(*cell)) for cell in printed}
     unlike = [cell for cell in printed if counted[cell] != printed[cell]]
     agreeing = len(printed) - len(unlike)
-    share = arcs_of(512, "l2", EXACT) / 512**4
+    share = views.arcs_of(512, "l2", EXACT) / 512**4
 
     sentences = [f"{agreeing} of {len(printed)} counts match; the share at 512x512 is {share:.4f}"]
     for cell in unlike:
@@ -110,40 +98,39 @@ def within_bound(runs: pd.DataFrame) -> Finding:
     rows = views.errors(runs)
     if rows.empty:
         return UNTESTED
-    nearest = (rows["error"] / rows["L"].map(bound_percent)).max()
+    nearest = (rows["error"] / rows["L"].map(views.bound_percent)).max()
     is_attained = all(map(attains_worst_case, paper.LS))
     ours = (
         f"the largest of {len(rows):,} errors is {nearest:.1%} of its bound; the example "
         f"{'attains' if is_attained else 'misses'} its value"
     )
-    is_whole = _is_whole(_in_paper(runs, paper.ERROR_SIZES), paper.ERROR_SIZES)
+    is_whole = _is_whole(_in_paper(rows, paper.ERROR_SIZES), paper.ERROR_SIZES)
     verdict = verdict_of([nearest <= 1 + 1e-5, is_attained], is_whole)
     return Finding(verdict, ours, views.count_pairs(rows))
 
 
-def _in_paper(runs: pd.DataFrame, sizes: tuple[int, ...]) -> pd.DataFrame:
-    """The errors at those sizes, for the paper's values of L."""
-    rows = views.errors(runs)
-    return rows[rows["size"].isin(sizes) & rows["L"].isin(paper.LS)]
+def _in_paper(errors: pd.DataFrame, sizes: tuple[int, ...]) -> pd.DataFrame:
+    """The rows of `views.errors` at those sizes, for the paper's values of L."""
+    return errors[errors["size"].isin(sizes) & errors["L"].isin(paper.LS)]
 
 
 def _is_whole(rows: pd.DataFrame, sizes: tuple[int, ...]) -> bool:
     return len(rows) == paper.PAIRS * len(paper.LS) * len(sizes)
 
 
-def error_figures(runs: pd.DataFrame, kind: str) -> Figures:
+def error_figures(errors: pd.DataFrame, kind: str) -> Figures:
     """The mean and the maximum of the "error" or the "excess" at 128x128, by L."""
     sizes = (paper.TABLE_3_SIZE,)
-    rows = _in_paper(runs, sizes)
+    rows = _in_paper(errors, sizes)
     table = rows.groupby("L")[kind].agg(["mean", "max"])
     table["paper_mean"] = [paper.ERRORS[L].mean for L in table.index]
     table["paper_max"] = [paper.ERRORS[L].max for L in table.index]
     return Figures(table, _is_whole(rows, sizes), views.count_pairs(rows))
 
 
-def class_figures(runs: pd.DataFrame, kind: str) -> Figures:
+def class_figures(errors: pd.DataFrame, kind: str) -> Figures:
     """Its maximum over the paper's three sizes, by class and L."""
-    rows = _in_paper(runs, paper.ERROR_SIZES)
+    rows = _in_paper(errors, paper.ERROR_SIZES)
     table = rows.groupby(["class", "L"])[kind].agg(["max"])
     table["paper_max"] = [paper.CLASS_CELLS[cell] for cell in table.index]
     return Figures(table, _is_whole(rows, paper.ERROR_SIZES), views.count_pairs(rows))
@@ -151,7 +138,7 @@ def class_figures(runs: pd.DataFrame, kind: str) -> Figures:
 
 def errors_at_128(runs: pd.DataFrame) -> Finding:
     """Claim 7. A sample's mean says nothing about the printed one."""
-    figures = error_figures(runs, "excess")
+    figures = error_figures(views.errors(runs), "excess")
     if figures.table.empty:
         return UNTESTED
     agreeing = list(figures.agrees_with_maxima())
@@ -172,7 +159,8 @@ def errors_at_128(runs: pd.DataFrame) -> Finding:
 
 def errors_by_class(runs: pd.DataFrame) -> Finding:
     """Claim 8, with the evidence for each cell that is not as printed."""
-    figures = class_figures(runs, "excess")
+    errors = views.errors(runs)
+    figures = class_figures(errors, "excess")
     if figures.table.empty:
         return UNTESTED
     agrees = figures.agrees_with_maxima()
@@ -185,14 +173,14 @@ def errors_by_class(runs: pd.DataFrame) -> Finding:
     else:
         is_cauchy_worst = True  # a sample cannot tell
         ours = f"on a sample, {score} maxima are no higher than printed"
-    evidence = [_evidence(runs, class_name, L) for class_name, L in agrees.index[~agrees]]
+    evidence = [_evidence(runs, errors, name, L) for name, L in agrees.index[~agrees]]
     verdict = verdict_of_figures(agrees.sum(), len(agrees), is_cauchy_worst, figures.is_whole)
     return Finding(verdict, ". ".join([ours, *evidence]), figures.pairs)
 
 
-def _evidence(runs: pd.DataFrame, class_name: str, L: int) -> str:
+def _evidence(runs: pd.DataFrame, errors: pd.DataFrame, class_name: str, L: int) -> str:
     """The pair that gives a class its maximum, and who found its two distances."""
-    rows = _in_paper(runs, paper.ERROR_SIZES)
+    rows = _in_paper(errors, paper.ERROR_SIZES)
     cell = rows[(rows["class"] == class_name) & (rows["L"] == L)]
     worst = cell.loc[cell["excess"].idxmax()]
     is_its_pair = (runs[PAIR] == worst[PAIR]).all(axis=1)

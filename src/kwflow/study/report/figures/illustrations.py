@@ -4,9 +4,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from kwflow.core.ground import Metric
+from kwflow.core.ground import Integers, Metric
 from kwflow.study.datasets.histograms import Histograms
 from kwflow.study.report import paper, views
 from kwflow.study.report.figures import style
@@ -21,21 +22,25 @@ def graphs(runs: pd.DataFrame) -> style.Drawing:
     figure, panels = style.panels(len(stencils), 2.3)
     for axes, (title, ground, L) in zip(panels, stencils, strict=True):
         half = Metric(ground).steps((L + 1, L + 1), L)
-        reach = max(L, 2)
         steps = np.concatenate((half, -half))
-        axes.plot(
-            *np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1),
-            ".",
-            color="#bbbbbb",
-            ms=3,
-        )
-        ends = np.column_stack((np.zeros_like(steps), steps)).reshape(-1, 2)
-        axes.plot(ends[:, 1], ends[:, 0], color=style.COLOURS[0], lw=1.4 / L**0.6)
-        axes.plot(steps[:, 1], steps[:, 0], "o", color=style.COLOURS[0], ms=5 / L**0.35)
-        axes.plot(0, 0, "o", color=style.COLOURS[1], ms=5)
-        axes.set(title=f"{title}: {len(steps)} arcs", aspect="equal")
-        axes.set_axis_off()
+        _stencil(axes, steps, L)
+        axes.set_title(f"{title}: {len(steps)} arcs")
     return style.Drawing(figure, runs.iloc[:0])
+
+
+def _stencil(axes: Axes, steps: Integers, L: int) -> None:
+    """The arcs that leave one bin, over the bins around it. The more arcs, the thinner they are."""
+    blue, orange = style.COLOURS[:2]
+    reach = max(L, 2)
+    around = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1)
+    axes.plot(*around, ".", color="#bbbbbb", ms=3)
+    # One line, which returns to the centre before each arc.
+    corners = np.column_stack((np.zeros_like(steps), steps)).reshape(-1, 2)
+    axes.plot(corners[:, 1], corners[:, 0], color=blue, lw=1.4 / L**0.6)
+    axes.plot(steps[:, 1], steps[:, 0], "o", color=blue, ms=5 / L**0.35)
+    axes.plot(0, 0, "o", color=orange, ms=5)
+    axes.set_aspect("equal")
+    axes.set_axis_off()
 
 
 def gallery(runs: pd.DataFrame, path: Path | None) -> style.Drawing:

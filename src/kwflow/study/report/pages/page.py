@@ -69,7 +69,7 @@ def render(template: str, runs: pd.DataFrame, **extra: Any) -> str:
         misprints=misprints.find(runs),
         parts=PARTS,
         long_forms=LONG_FORMS,
-        tables={name: contents.build(name, runs) for name in outputs.TABLES},
+        tables={name: contents.build(name, runs) for name in outputs.DATA_TABLES},
         caption=outputs.caption_text,
         formats=formats,
         **extra,

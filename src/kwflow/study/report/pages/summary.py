@@ -20,7 +20,7 @@ def write(runs: pd.DataFrame, compared: int) -> None:
 
 def text(runs: pd.DataFrame, compared: int, stored: Path, root: Path) -> str:
     """The data, what was solved and what was not, the verdicts, and where the outputs are."""
-    tables = [contents.build(name, runs) for name in outputs.TABLES if name != "claims"]
+    tables = [contents.build(name, runs) for name in outputs.DATA_TABLES]
     lines = [
         f"Data: {views.dataset_notice(runs)}",
         views.coverage(runs),

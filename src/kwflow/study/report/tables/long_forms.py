@@ -7,7 +7,6 @@ beside ours for the same instances.
 import pandas as pd
 
 from kwflow.study.report import paper, views
-from kwflow.study.report.claims.value_claims import bound_percent
 from kwflow.study.report.tables.table import Cells, finished_seconds, statistic, why_missing
 from kwflow.study.runs.rows import EXACT
 
@@ -85,7 +84,7 @@ def approximation_error(runs: pd.DataFrame) -> Built:
     for (solver, size, L), rows in approximate.groupby(["solver", "size", "L"]):
         cells = {"solver": solver, "size": size, "L": L} | _arcs(rows)
         cells |= _times(rows, "mean")
-        cells["bound_percent"] = bound_percent(L)
+        cells["bound_percent"] = views.bound_percent(L)
         cells |= _losses(rows, "mean max")
         if size == paper.TABLE_3_SIZE and L in paper.ERRORS:
             printed = paper.ERRORS[L]
@@ -116,7 +115,7 @@ def error_by_class(runs: pd.DataFrame) -> Built:
         sizes = sorted(set(rows["size"]))
         cells = {"class": class_name, "L": L, "sizes": ", ".join(map(str, sizes))}
         cells |= _count(rows, rows["error"], rows["class_pairs"].max() * len(sizes))
-        cells["bound_percent"] = bound_percent(L)
+        cells["bound_percent"] = views.bound_percent(L)
         cells |= _losses(rows, "max")
         if (class_name, L) in paper.CLASS_CELLS and sizes[0] in paper.ERROR_SIZES:
             printed = paper.CLASS_CELLS[class_name, L]

@@ -11,7 +11,6 @@ import pandas as pd
 
 from kwflow.core.ground import GROUNDS
 from kwflow.study.report import paper, views
-from kwflow.study.report.claims.value_claims import arcs_of, bound_percent
 from kwflow.study.report.tables.long_forms import Built, errors_for_classes
 from kwflow.study.report.tables.table import (
     Beside,
@@ -78,7 +77,7 @@ def _has_papers_images(rows: pd.DataFrame) -> bool:
 
 def _arcs(size: int, ground: str, L: int, printed: int | None) -> int | Beside:
     """The number of arcs, with the printed one only where that is another."""
-    arcs = arcs_of(size, ground, L)
+    arcs = views.arcs_of(size, ground, L)
     return arcs if printed in (None, arcs) else Beside(arcs, f"{printed:,}")
 
 
@@ -103,7 +102,7 @@ def table_2(runs: pd.DataFrame) -> Built:
     for (solver, own), size, ground in product(_by_solver(exact), sizes, GROUNDS):
         graph = size, ground, EXACT
         cells = {"solver": solver, "image_size": views.square(size), "nodes": size**2}
-        cells["arcs"] = arcs_of(*graph)
+        cells["arcs"] = views.arcs_of(*graph)
         cells["ground"] = ground
         cells |= _times(_on_graph(own, *graph), whole, printed.get(graph), size)
         table.append(cells)
@@ -138,7 +137,7 @@ def _errors(
     texts = {}
     if printed:
         texts = {name: f"{figure:.3f}" for name, figure in printed._asdict().items()}
-    bound = bound_percent(L)
+    bound = views.bound_percent(L)
     return {
         "parameter": f"L={L}",
         "arcs": _arcs(size, "l2", L, printed.arcs if printed else None),
@@ -156,7 +155,7 @@ def _exact_row(rows: pd.DataFrame, size: int, whole: int, is_papers: bool) -> Ce
     printed = f"{paper.EXACT_SECONDS_AT_128:.3f}" if is_papers else None
     return {
         "parameter": f"L={size - 1} (exact)",
-        "arcs": arcs_of(size, "l2", EXACT),
+        "arcs": views.arcs_of(size, "l2", EXACT),
         "runtime_seconds": _cell(seconds, "mean", whole, printed),
         "pairs": _count(rows, seconds, whole),
     }
@@ -193,7 +192,7 @@ def _bounds(reaches: Iterable[int], is_papers: bool) -> Cells:
     printed = dict(zip(paper.LS, paper.CLASS_ERRORS_LAST_ROW, strict=True)) if is_papers else {}
     cells = {}
     for L in reaches:
-        bound = bound_percent(L)
+        bound = views.bound_percent(L)
         cells[f"L={L}_percent"] = Beside(bound, f"{printed[L]:.3f}") if L in printed else bound
     return cells
 
@@ -209,7 +208,7 @@ def table_5(runs: pd.DataFrame) -> Built:
     for (solver, own), size, L in product(_by_solver(cauchy), sizes, _reaches(cauchy)):
         graph = size, "l2", L
         cells = {"solver": solver, "image_size": views.square(size), "L": L, "nodes": size**2}
-        cells["arcs"] = arcs_of(*graph)
+        cells["arcs"] = views.arcs_of(*graph)
         cells |= _times(_on_graph(own, *graph), whole, printed.get(graph), size)
         table.append(cells)
     return table, cauchy
