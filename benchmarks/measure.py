@@ -65,20 +65,27 @@ def cases(
     ]
 
 
+def in_turns(*lists: list[Case]) -> list[Case]:
+    """The first case of each list, then the second of each: what is compared is timed together."""
+    return [case for together in zip(*lists, strict=True) for case in together]
+
+
 def against_flat(size: int, flat: dict[str, Any], other: dict[str, Any]) -> list[Case]:
     """The six workloads, each solved flat and then with the other keywords too."""
-    pairs = zip(
+    return in_turns(
         cases("now", SIX, size, SEEDS, **flat),
         cases("now", SIX, size, SEEDS, **flat | other),
-        strict=True,
     )
-    return [case for both in pairs for case in both]
 
 
 def groups() -> Iterator[tuple[str, list[Case]]]:
     both = "now released"
-    yield "tolerance", cases(both, SIX, 1024, SEEDS, tolerance=0.01)
-    yield "threads", cases("now", SIX, 1024, SEEDS, threads=2, tolerance=0.01)
+    to_one_percent = in_turns(
+        cases("now", SIX, 1024, SEEDS, threads=2, tolerance=0.01),
+        cases("now", SIX, 1024, SEEDS, tolerance=0.01),
+        cases("released", SIX, 1024, SEEDS, tolerance=0.01),
+    )
+    yield "tolerance", to_one_percent
     times = pd.read_csv(TIMES).query(
         "code == 'now' and kind == 'noisy' and size == 1024 and threads == 1"
     )
@@ -98,11 +105,12 @@ def groups() -> Iterator[tuple[str, list[Case]]]:
     for graph in ("l1", "L=3"):
         kinds = ["noisy", "unrelated"]
         keywords = GRAPHS[graph]
-        yield (
-            "exact",
-            cases(both, kinds, 1024, SEEDS, **keywords)
-            + cases("now", kinds, 512, SEEDS, **keywords),
+        exact = in_turns(
+            cases("now", kinds, 512, SEEDS, **keywords),
+            cases("now", kinds, 1024, SEEDS, **keywords),
+            cases("released", kinds, 1024, SEEDS, **keywords),
         )
+        yield "exact", exact
         yield "coast", cases(both, ["coast"], 256, SEEDS, **keywords)
     for keywords in (GRAPHS["l1"], GRAPHS["L=3"], {"tolerance": 0.01}):
         yield "unbalanced", cases("now", ["unrelated", "unbalanced"], 512, SEEDS, **keywords)

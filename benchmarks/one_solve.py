@@ -31,7 +31,7 @@ except ImportError:  # the released commit has it here
 
 PAIRS = Path("results/bench/pairs")
 EARTH_RADIUS = 6371.0088
-REPEAT_UNDER = 0.5  # seconds; quicker solves are taken as the median of three
+REPEAT_UNDER = 6.0  # seconds; quicker solves are taken as the median of three
 Case = dict[str, Any]
 Pair = tuple[Any, Any, dict[str, Any]]
 

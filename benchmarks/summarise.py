@@ -76,7 +76,7 @@ def at_most(case: str, ratio: float, target: float, remark: str = "") -> Line:
     )
 
 
-def tolerances(times: Times) -> Iterator[Line]:
+def tolerances(times: Times, sizes: Times) -> Iterator[Line]:
     gains = times.gain("released", 1024, tolerance=0.01)
     yield at_least("`tolerance=0.01`, 1024, six", geometric(gains), 15)
     yield at_least("the least of the six", gains.min(), 4, f"(`{gains.idxmin()}`)")
@@ -84,7 +84,6 @@ def tolerances(times: Times) -> Iterator[Line]:
     yield at_least(
         "`tolerance=0.005`, 1024, six", geometric(times.gain("released", 1024, tolerance=0.005)), 8
     )
-    sizes = Times(only_growth=True)
     for size in (1024, 2048):
         growth = sizes.of("now", 2 * size, tolerance=0.01) / sizes.of("now", size, tolerance=0.01)
         worst = f"(`{growth.idxmax()[0]}`: {growth.max():.1f})"
@@ -207,10 +206,9 @@ def seconds_table(times: Times) -> str:
     return "\n".join(rows)
 
 
-def draw(times: Times) -> None:
+def draw(times: Times, growth: Times) -> None:
     figure, (workloads, classic) = style.panels(2, sharey=True)
     sides = [256, 512, 1024, 2048, 4096]
-    growth = Times(only_growth=True)
     for kind, colour, mark in zip(SIX, style.COLOURS, style.MARKS, strict=False):
         for measured, code, sizes, look in (
             (growth, "now", sides, {"label": kind, "marker": mark, "ms": 4}),
@@ -241,10 +239,11 @@ def draw(times: Times) -> None:
 def main() -> None:
     times = Times()
     times.check_agreement()
+    growth = Times(only_growth=True)
     versions = f"{provenance.versions('numba')}, {provenance.library_version('pylmcf')}"
     parts = {
-        "seconds": seconds_table(Times(only_growth=True)),
-        "workloads": as_table([*tolerances(times), *exact_solves(times)]),
+        "seconds": seconds_table(growth),
+        "workloads": as_table([*tolerances(times, growth), *exact_solves(times)]),
         "round": as_table(list(round_grounds(times))),
         "globe": globe_table(times),
         "dotmark": as_table(list(dotmark(times))),
@@ -256,7 +255,7 @@ def main() -> None:
         marked.sub(lambda found: f"{found[1]}{parts[found[2]]}\n{found[3]}", PAGE.read_text())
     )
     with matplotlib.rc_context(style.SETTINGS):
-        draw(times)
+        draw(times, growth)
 
 
 if __name__ == "__main__":
