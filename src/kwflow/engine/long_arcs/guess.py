@@ -47,18 +47,21 @@ def _better(
 ) -> Choice:
     """The better of the best partner so far and another one."""
     y, x, sign = seeker
+    if partner == y * ROW + x:  # as part of the choice below, this test would slow it by half
+        return best
     other_y, other_x = partner // ROW, partner % ROW
     own = tree.potential[uint32(y * grid.stride + x)]
     fall = own - tree.potential[uint32(other_y * grid.stride + other_x)]
     excess = sign * fall - length_between(field, y, other_y, other_x - x)
-    is_better = (excess > best.excess) & (partner != y * ROW + x)
-    return Choice(excess, partner) if is_better else best
+    return Choice(excess, partner) if excess > best.excess else best
 
 
 @step
-def _beside(place: int, way: int, bins: int, wraps: bool) -> int:
-    """The next row or column that way, or the same one at the end of an axis."""
-    return wrapped(place + way, bins) if wraps else min(max(place + way, 0), bins - 1)
+def _around(place: int, bins: int, wraps: bool) -> tuple[int, int, int]:
+    """A row or column between its two neighbours. At the end of an axis it is its own neighbour."""
+    if wraps:
+        return wrapped(place - 1, bins), place, wrapped(place + 1, bins)
+    return max(place - 1, 0), place, min(place + 1, bins - 1)
 
 
 @step
@@ -67,12 +70,11 @@ def _best_around(
 ) -> Choice:
     """The best among the partner so far and its eight neighbours."""
     centre_y, centre_x = best.partner // ROW, best.partner % ROW
-    for dy in range(-1, 2):
-        y = _beside(centre_y, dy, grid.height, grid.ghost_rows > 0)
-        for dx in range(-1, 2):
-            if dy or dx:
-                x = _beside(centre_x, dx, grid.width, grid.ghost_columns > 0)
-                best = _better(tree, grid, field, seeker, y * ROW + x, best)
+    rows = _around(centre_y, grid.height, grid.ghost_rows > 0)
+    columns = _around(centre_x, grid.width, grid.ghost_columns > 0)
+    for y in rows:
+        for x in columns:
+            best = _better(tree, grid, field, seeker, y * ROW + x, best)
     return best
 
 

@@ -1,21 +1,33 @@
 """One pass over a level: cut it into rows of windows, and improve each row."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from kwflow.core.ground import Floats, Integers, Shape
 from kwflow.core.sphere import Sphere
-from kwflow.engine.ground.grid import BLOCK, LEAF, Records, blocks, make_grid
+from kwflow.engine.ground.grid import BLOCK, LEAF, Grid, Records, blocks, make_grid
 from kwflow.engine.ground.sphere_fan import bin_shapes
 from kwflow.engine.ground.terrain import Terrain
 from kwflow.engine.windows.pieces import PIECE, Band
 from kwflow.engine.windows.sorting import sort_by_window
 from kwflow.engine.windows.window import improve_row
-from kwflow.engine.windows.workspace import Level, Workspace, make_workspace
+from kwflow.engine.windows.workspace import Level, make_workspace
 from kwflow.engine.workers import Workers
 
 LEAST_PERIOD = 64  # a window and its halo must not meet round the back
 WIDEST_ON_SPHERE = 4  # times its height, for a window whose bins are narrow
 COLD = -1.0  # see `improve_row`
+
+
+class _Layout(NamedTuple):
+    """How a row is cut into windows. The first three fields are those of a `Workspace`."""
+
+    grid: Grid
+    reach: Shape
+    halo: Shape
+    columns: Integers  # the edges of the windows
+    window_of: Integers  # by column, counted from the first edge
 
 
 def run_pass(
@@ -31,13 +43,18 @@ def run_pass(
     halo = terrain.grid.reach * BLOCK
     rows = _edges(terrain.shape[0], terrain.periods[0], window, halo, quarters)
 
+    layouts: dict[int, _Layout] = {}
+
     def improve(row: int) -> Band:
         top, bottom = int(rows[row]), int(rows[row + 1])
         near = _near(bands, top, bottom, terrain.periods[0])
-        wide = window if enough == COLD else _width(terrain, top, bottom, window)
-        space = _workspace(terrain, top, bottom, wide, near, workers)
-        columns = _edges(terrain.shape[1], terrain.periods[1], wide, space.halo[1], quarters)
-        window_of = np.repeat(np.arange(len(columns) - 1), np.diff(columns))
+        # On a flat grid, all rows of one height are laid out alike.
+        kind = row if terrain.is_sphere else bottom - top
+        if kind not in layouts:
+            wide = window if enough == COLD else _width(terrain, top, bottom, window)
+            layouts[kind] = _lay_out(terrain, top, bottom, wide, quarters, near)
+        small, reach, small_halo, columns, window_of = layouts[kind]
+        space = make_workspace(small, reach, small_halo, workers.halt)
         listed, starts = sort_by_window(near, terrain.shape, top, bottom, columns[0], window_of)
         next_link = np.empty(2 * np.diff(starts).max(), np.int32)
         written = np.empty(len(listed) + (bottom - top) * len(window_of) + 1, PIECE)
@@ -93,12 +110,12 @@ def _width(terrain: Terrain, top: int, bottom: int, window: int) -> int:
     return max(window, min(wide, terrain.shape[1] // 2) // BLOCK * BLOCK)
 
 
-def _workspace(
-    terrain: Terrain, top: int, bottom: int, wide: int, near: Records, workers: Workers
-) -> Workspace:
-    """The small grid for one row of windows.
+def _lay_out(
+    terrain: Terrain, top: int, bottom: int, wide: int, quarters: int, near: Records
+) -> _Layout:
+    """The windows of one row, and the small grid on which they are solved.
 
-    On the sphere it has only the steps that touch that row.
+    On the sphere, that grid has only the steps that touch the row.
     """
     grid = terrain.grid
     offsets = np.column_stack((grid.steps["dy"], grid.steps["dx"]))
@@ -121,4 +138,6 @@ def _workspace(
         padded = np.pad(lengths, ((0,), (halo[0],)), constant_values=np.inf)
         lengths = padded[:, top : top + shape[0]]
     small = make_grid(shape, offsets, lengths, None, grid.outside, grid.is_unbalanced)
-    return make_workspace(small, (down, across), halo, workers.halt)
+    columns = _edges(terrain.shape[1], terrain.periods[1], wide, halo[1], quarters)
+    window_of = np.repeat(np.arange(len(columns) - 1), np.diff(columns))
+    return _Layout(small, (down, across), halo, columns, window_of)
