@@ -231,7 +231,8 @@ def draw(times: Times, growth: Times) -> None:
         axes.set_xticks(ticks, list(map(str, ticks)))
         axes.set_xticks([], minor=True)
         style.logarithmic(axes, "y", "seconds on one thread" if axes is workloads else "")
-    workloads.legend(loc="lower right", fontsize=7)
+    workloads.set_ylim(bottom=1e-3)  # room for the legend under the lowest line
+    workloads.legend(loc="lower right", fontsize=7, ncols=3, columnspacing=1)
     classic.legend(loc="upper left")
     figure.savefig(FIGURE, dpi=200)
 
