@@ -14,9 +14,9 @@ from kwflow.core.histogram import Array
 CHUNK = 2**16
 
 
-def chunks(count: int) -> list[slice]:
+def chunks(count: int, size: int = CHUNK) -> list[slice]:
     """The slices that cut that many values into chunks."""
-    return [slice(start, start + CHUNK) for start in range(0, count, CHUNK)]
+    return [slice(start, start + size) for start in range(0, count, size)]
 
 
 def elementwise(formula: Callable[..., Array], *arrays: Array, dtype: DTypeLike) -> Array:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from kwflow.core.chunks import chunks
 from kwflow.core.ground import Floats, Integers, Metric, Shape
 from kwflow.core.sphere import TURN, Sphere
 
@@ -30,8 +31,7 @@ def through_blocks(flow: Any, metric: Metric, shape: Shape, side: int) -> Floats
     arcs = flow.tocoo()
     blocks = -(-shape[0] // side), -(-shape[1] // side)
     flux = np.zeros((2, blocks[0] * blocks[1]))
-    for start in range(0, arcs.nnz, CHUNK):
-        part = slice(start, start + CHUNK)
+    for part in chunks(arcs.nnz, CHUNK):
         tails = np.array(np.unravel_index(arcs.row[part], shape))
         heads = np.array(np.unravel_index(arcs.col[part], shape))
         for along in (np.arange(PARTS) + 0.5) / PARTS:

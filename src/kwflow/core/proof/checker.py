@@ -14,7 +14,6 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from kwflow.core.chunks import summed_size
 from kwflow.core.errors import ProofError
 from kwflow.core.ground import SPHERE, Floats
 from kwflow.core.problem import Problem
@@ -101,7 +100,7 @@ def check_flow(problem: Problem, solution: Claim) -> Any:
     arrays = flow.indptr, flow.indices, np.asarray(flow.data, float)
     reach, is_blocked = loops.follow(*arrays, ground, solution.L is not None, missing, costs)
     forgiven_share = 1e-10 + NOISE * supply.size
-    is_balanced = summed_size(missing) <= forgiven_share * summed_size(supply)
+    is_balanced = loops.total_size(missing) <= forgiven_share * loops.total_size(supply)
     require(is_balanced, "the flow does not balance")
     require(solution.L is None or reach <= solution.L, "the flow leaves the graph")
     require(not is_blocked, "the flow crosses the mask")

@@ -165,6 +165,16 @@ def follow(
     return reach, is_blocked
 
 
+@kernel
+def total_size(values: Floats) -> float:
+    """The sum of the absolute values of a matrix, without a copy of it."""
+    total = 0.0
+    for row in values:
+        for value in row:
+            total += abs(value)
+    return total
+
+
 @step
 def _beside(bins: int, place: int, way: int, period: int) -> int:
     """The next place along an axis of that many bins, or the same one at its end."""
