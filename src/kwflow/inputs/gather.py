@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kwflow.core import axis_names
+from kwflow.core.chunks import chunks
 from kwflow.core.errors import InputError
 from kwflow.core.ground import Floats, Metric
 from kwflow.core.histogram import MAX_BINS, check_size, shape_text
@@ -310,8 +311,7 @@ def _bin(scatter: Scatter, cells: list[Cells], wishes: Wishes) -> Gathered:
     noise = [8e-16 * max(abs(c.origin), abs(c.origin + c.step * c.bins)) for c in cells]
     bins = np.zeros(count, np.int64)
     cost = mass = 0.0
-    for start in range(0, count, CHUNK):
-        part = slice(start, start + CHUNK)
+    for part in chunks(count, CHUNK):
         moves = [np.zeros(1), np.zeros(1)]
         for k in reversed(range(len(cells))):
             index = cells[k].containing(scatter.coordinates[k][part])
