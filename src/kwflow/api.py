@@ -85,7 +85,7 @@ def solve(
     """
     arguments = locals()
     pairs = _checked_pairs([("a", a)], [("b", b)], arguments)
-    return pairs.solve_one(0, 0, solver, threads, time_limit)
+    return pairs.solve_one(0, 0, solver, time_limit)
 
 
 def distance(
@@ -168,7 +168,7 @@ def pairwise(
     columns = None if others is None else named_members(others, "others")
     if not rows and not columns:
         return np.zeros((0, 0))
-    return _checked_pairs(rows, columns, arguments).solve_all(solver, threads, time_limit)
+    return _checked_pairs(rows, columns, arguments).solve_all(solver, time_limit)
 
 
 def _checked_pairs(rows: Named, columns: Named | None, arguments: dict[str, Any]) -> Pairs:
@@ -181,7 +181,8 @@ def _checked_pairs(rows: Named, columns: Named | None, arguments: dict[str, Any]
     )
     notices: list[str] = []
     common = common_grid(rows + (columns or []), arguments["mask"], wishes, notices.append)
-    pairs = Pairs(common, None if columns is None else len(rows), keywords)
+    split = None if columns is None else len(rows)
+    pairs = Pairs(common, split, keywords, arguments["threads"])
     for notice in notices:
         _warn(notice, UserWarning)
     if pairs.indices:

@@ -34,12 +34,16 @@ class Pairs:
     """Histograms to compare, all checked before any is solved.
 
     The first `split` are the rows of the result, and the rest its columns. Without a split, all
-    are compared with each other. A pair (i, j) is a row and a column.
+    are compared with each other. A pair (i, j) is a row and a column. Together the pairs use that
+    many threads, or every core for None.
     """
 
-    def __init__(self, common: Common, split: int | None, keywords: Keywords) -> None:
+    def __init__(
+        self, common: Common, split: int | None, keywords: Keywords, threads: int | None
+    ) -> None:
         self.common = common
         self.keywords = keywords
+        self.threads = usable_cores() if threads is None else counting(threads, "threads")
         everything = range(len(common.histograms))
         self.is_symmetric = split is None
         self.rows = everything[:split]
@@ -67,6 +71,7 @@ class Pairs:
             periodic=self.common.periodic,
             sphere=self.common.sphere,
             names=(first_name, second_name),
+            threads=self.threads if len(self.indices) == 1 else 1,
             **self.keywords._asdict(),
         )
 
@@ -80,13 +85,12 @@ class Pairs:
         i: int,
         j: int,
         solver: str,
-        threads: int | None,
         time_limit: float | None,
         progress: Progress | None = None,
     ) -> Solution:
         """Solve one pair. `progress` hears its bounds as they close."""
         return self._solve(
-            i, j, lambda problem: solve_problem(problem, solver, threads, time_limit, progress)
+            i, j, lambda problem: solve_problem(problem, solver, self.threads, time_limit, progress)
         )
 
     def _solve(self, i: int, j: int, method: Callable[[Problem], Solution]) -> Solution:
@@ -107,16 +111,14 @@ class Pairs:
     def solve_all(
         self,
         solver: str,
-        threads: int | None,
         time_limit: float | None,
         done: Callable[[Solution], object] | None = None,
     ) -> Floats:
         """The matrix of distances. `done` is shown each solution. The first error ends it all."""
         matrix = np.zeros((len(self.rows), len(self.columns)))
-        cores = usable_cores() if threads is None else counting(threads, "threads")
         if not self.indices:
             return matrix
-        at_once, needs_processes = self._sharing(solver, cores, time_limit)
+        at_once, needs_processes = self._sharing(solver, time_limit)
         abandoned = Event()
         processes = Processes()
         errors: list[Exception] = []
@@ -124,7 +126,8 @@ class Pairs:
         def method(problem: Problem) -> Solution:
             if needs_processes:
                 return processes.solve(problem, solver)
-            return solve_problem(problem, solver, cores // at_once, time_limit, None, abandoned)
+            threads = self.threads // at_once
+            return solve_problem(problem, solver, threads, time_limit, None, abandoned)
 
         def abandon() -> None:
             abandoned.set()
@@ -150,7 +153,7 @@ class Pairs:
             raise errors[0]
         return matrix + matrix.T if self.is_symmetric else matrix
 
-    def _sharing(self, name: str, cores: int, time_limit: float | None) -> tuple[int, bool]:
+    def _sharing(self, name: str, time_limit: float | None) -> tuple[int, bool]:
         """How many pairs to solve at once, and whether each needs a process of its own."""
         solver, formulation = choose(self.first, name, time_limit)
         each = solver.expected_bytes(self.first, formulation)
@@ -160,5 +163,5 @@ class Pairs:
             is_worth_processes = seconds > SECONDS_WORTH_PROCESSES
             each += PROCESS_BYTES
         fitting = int(usable_memory() // each)
-        at_once = max(1, min(cores, len(self.indices), fitting))
+        at_once = max(1, min(self.threads, len(self.indices), fitting))
         return at_once, is_worth_processes and at_once > 1

@@ -33,14 +33,12 @@ def distance(request: Request) -> None:
         )
     notices = Notices()
     loaded = request.load(notices, _check_two)
-    pairs = Pairs(loaded.common, 1, loaded.keywords)
+    pairs = Pairs(loaded.common, 1, loaded.keywords, request.threads)
     problem = pairs.first
     _announce(request, loaded, pairs, notices)
     started = time.perf_counter()
     with _Display() as display:
-        solution = pairs.solve_one(
-            0, 0, request.solver, request.threads, request.time_limit, display.hear
-        )
+        solution = pairs.solve_one(0, 0, request.solver, request.time_limit, display.hear)
         display.doing = "checking the proof"
         verified = solution.potential is not None and solution.verify()
     guarantee = _guarantee(problem, solution, verified)
@@ -104,7 +102,7 @@ def pairwise(request: Request) -> None:
 
     notices = Notices()
     loaded = request.load(notices, _check_several)
-    pairs = Pairs(loaded.common, loaded.split, loaded.keywords)
+    pairs = Pairs(loaded.common, loaded.split, loaded.keywords, request.threads)
     _announce(request, loaded, pairs, notices)
     with Progress(
         *Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True)
@@ -116,7 +114,7 @@ def pairwise(request: Request) -> None:
                 solution.verify()
             bar.advance(task)
 
-        matrix = pairs.solve_all(request.solver, request.threads, request.time_limit, done)
+        matrix = pairs.solve_all(request.solver, request.time_limit, done)
     names = [name for name, _ in loaded.common.histograms]
     rows = [names[k] for k in pairs.rows]
     columns = [names[k] for k in pairs.columns]

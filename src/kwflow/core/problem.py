@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from kwflow.core import supply
+from kwflow.core.chunks import each_array
 from kwflow.core.errors import InputError
 from kwflow.core.ground import GROUNDS, SPHERE, Floats, Integers, Metric, Shape, coprime_steps
 from kwflow.core.histogram import Array, as_array, as_histogram, place, shape_text
@@ -35,6 +36,7 @@ class Problem:
     tolerance: float | None = None
     mask: Flags | None = None
     unbalanced_cost: float | None = None
+    threads: int = 1  # for working out the supplies
 
     @property
     def shape(self) -> Shape:
@@ -44,9 +46,9 @@ class Problem:
     def difference(self) -> supply.Difference:
         """The supply of each bin: mu - nu, or a - b when the masses keep their totals."""
         if self.unbalanced_cost is not None:
-            return supply.raw_difference(self.a, self.b)
+            return supply.raw_difference(self.a, self.b, self.threads)
         span = self.longest_route / self.metric.shortest(self.shape)
-        return supply.normalised_difference(self.a, self.b, span)
+        return supply.normalised_difference(self.a, self.b, span, self.threads)
 
     @cached_property
     def regions(self) -> Integers:
@@ -77,8 +79,9 @@ class Problem:
     def units(self, bits: int = supply.SUPPLY_BITS) -> supply.Units:
         """The supplies as integers."""
         if self.unbalanced_cost is not None:
-            return supply.whole_units(self.difference, None, bits)
-        return supply.whole_units(self.difference, 0 if self.mask is None else self.regions, bits)
+            return supply.whole_units(self.difference, None, bits, self.threads)
+        parts = 0 if self.mask is None else self.regions
+        return supply.whole_units(self.difference, parts, bits, self.threads)
 
     def masses(self) -> tuple[Floats, Floats]:
         """The histograms as they are compared."""
@@ -229,6 +232,7 @@ def make_problem(
     periodic: Any = False,
     sphere: Sphere | None = None,
     names: tuple[str, str] = ("a", "b"),
+    threads: int = 1,
 ) -> Problem:
     """Check the arguments of `kwflow.solve`, and keep copies of the histograms.
 
@@ -251,7 +255,7 @@ def make_problem(
     if sphere is None:
         metric = replace(metric, periods=_periods(periodic, a.shape))
     allowed = None if mask is None else _mask(mask, {names[0]: a, names[1]: b})
-    first, second = (np.array(h, order="C", ndmin=2) for h in (a, b))
+    first, second = each_array(lambda h: np.array(h, order="C", ndmin=2), (a, b), threads)
     shape = first.shape[0], first.shape[1]
     _check_span(metric, shape)
     reach = _graph_reach(L, metric, shape, allowed is not None)
@@ -270,7 +274,9 @@ def make_problem(
                 "a tolerance cannot be proved around a mask; leave it out, and give L, the most "
                 "bins that one move may span"
             )
-    problem = Problem(first, second, a.shape, metric, reach, tolerance, allowed, unbalanced_cost)
+    problem = Problem(
+        first, second, a.shape, metric, reach, tolerance, allowed, unbalanced_cost, threads
+    )
     if allowed is not None and unbalanced_cost is None:
         check_balance(first, second, problem.difference, problem.regions)
     return problem

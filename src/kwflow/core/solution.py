@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from kwflow.core import unbalanced
-from kwflow.core.chunks import chunks, summed_size
+from kwflow.core.chunks import chunks, each_chunk, summed_size
 from kwflow.core.errors import InputError
 from kwflow.core.ground import Floats, Integers
 from kwflow.core.located import Axis
@@ -176,7 +176,7 @@ def conclude(problem: Problem, answer: Answer, solver: str, threads: int = 1) ->
         dearest_unit = problem.unbalanced_cost or problem.longest_route
         lower = distance - _unsent(problem, flow, discarded) * dearest_unit
     else:
-        lower = min(distance, _dual_objective(problem, potential) + level_objective)
+        lower = min(distance, _dual_objective(problem, potential, threads) + level_objective)
     kept = 1 - problem.error_bound(answer.L)
     lower = max(0.0, lower * kept * (1 - answer.precision))
 
@@ -252,18 +252,19 @@ def _unsent(problem: Problem, flow: Any, discarded: Floats | None) -> float:
     return problem.difference.noise + summed_size(left)
 
 
-def _dual_objective(problem: Problem, potential: Floats) -> float:
+def _dual_objective(problem: Problem, potential: Floats, threads: int) -> float:
     """The sum of potential times supply, less all that rounding can have added to it."""
     heights = potential.ravel()
     supplies = problem.difference.values.ravel()
-    sums = []
-    size = 0.0
-    for part in chunks(heights.size):
+
+    def of_chunk(part: slice) -> tuple[float, float, float]:
         terms = heights[part] * supplies[part]
-        sums.append(terms.sum())
-        size += np.abs(terms).sum()
+        return terms.sum(), np.abs(terms).sum(), np.abs(heights[part]).max()
+
+    sums, sizes, peaks = zip(*each_chunk(of_chunk, heights.size, threads), strict=True)
     objective = np.sum(sums)
-    highest = max(potential.max(), -potential.min())
+    size = sum(sizes)
+    highest = np.max(peaks)
     error_of_supplies = problem.difference.noise * highest
     error_of_sum = 32 * EPSILON * size
     return float(objective - error_of_supplies - error_of_sum)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kwflow.core.chunks import chunks, elementwise, summed_size
+from kwflow.core.chunks import chunks, each_array, elementwise, summed_size
 from kwflow.core.errors import InputError
 from kwflow.core.ground import Floats, Integers
 from kwflow.core.histogram import Array
@@ -25,6 +25,7 @@ class Difference(NamedTuple):
     values: Floats
     noise: float  # bounds the summed error of the values
     denominator: int | None = None  # if known, the values times this are whole numbers
+    size: float | None = None  # if known, the sum of the absolute values
 
 
 def total(masses: Array) -> float:
@@ -41,47 +42,48 @@ def normalised(masses: Array) -> Floats:
     return np.asarray(scaled / scaled.sum())
 
 
-def normalised_difference(a: Array, b: Array, span: float) -> Difference:
+def normalised_difference(a: Array, b: Array, span: float, threads: int = 1) -> Difference:
     """mu - nu, accurate enough for a grid whose longest move is `span` times its shortest."""
-    if (of_counts := _difference_of_counts(a, b)) is not None:
+    if (of_counts := _difference_of_counts(a, b, threads)) is not None:
         return of_counts
     if a.dtype == b.dtype and np.array_equal(a, b):
         return Difference(np.zeros(a.shape), 0.0)
-    values = normalised(a) - normalised(b)
-    if FLOAT_NOISE * span <= 5e-10 * summed_size(values):
-        return Difference(values, FLOAT_NOISE)
-    return _rounded_once(_exact_difference(a, b))
+    mu, nu = each_array(normalised, (a, b), threads)
+    values = np.subtract(mu, nu, out=mu)
+    size = summed_size(values, threads)
+    if FLOAT_NOISE * span <= 5e-10 * size:
+        return Difference(values, FLOAT_NOISE, size=size)
+    return _rounded_once(_exact_difference(a, b), threads)
 
 
-def _difference_of_counts(a: Array, b: Array) -> Difference | None:
+def _difference_of_counts(a: Array, b: Array, threads: int) -> Difference | None:
     """mu - nu over a common denominator, or None unless all of that fits 64-bit integers."""
     if "f" in (a.dtype.kind, b.dtype.kind):
         return None
-    sum_a = int(total(a))
-    sum_b = int(total(b))
+    sum_a, sum_b = map(int, each_array(total, (a, b), threads))
     common = math.lcm(sum_a, sum_b)
     if max(sum_a, sum_b) >= 2**52 or common >= 2**62:
         return None
 
     def difference(of_a: Array, of_b: Array) -> Floats:
-        whole_a = of_a.astype(np.int64) * (common // sum_a)
-        whole_b = of_b.astype(np.int64) * (common // sum_b)
-        return (whole_a - whole_b) / common
+        whole_a = np.multiply(of_a, common // sum_a, dtype=np.int64)
+        whole_b = np.multiply(of_b, common // sum_b, dtype=np.int64)
+        return np.asarray((whole_a - whole_b) / common)
 
-    values = elementwise(difference, a, b, dtype=np.float64)
-    return _rounded_once(values)._replace(denominator=common)
+    values = elementwise(difference, a, b, dtype=np.float64, threads=threads)
+    return _rounded_once(values, threads)._replace(denominator=common)
 
 
-def raw_difference(a: Array, b: Array) -> Difference:
+def raw_difference(a: Array, b: Array, threads: int = 1) -> Difference:
     """a - b, for masses that keep their totals."""
     if not math.isfinite(total(a) + total(b)):
         raise InputError(
             "the total mass overflows a float; with unbalanced_cost, scale both histograms down"
         )
     if all(m.dtype.itemsize <= 8 and (m.dtype.kind == "f" or m.max() < 2**53) for m in (a, b)):
-        return _rounded_once(a.astype(np.float64) - b.astype(np.float64))
+        return _rounded_once(np.subtract(a, b, dtype=np.float64), threads)
     exact = [float(_fraction(x) - _fraction(y)) for x, y in zip(a.flat, b.flat, strict=True)]
-    return _rounded_once(np.reshape(exact, a.shape))
+    return _rounded_once(np.reshape(exact, a.shape), threads)
 
 
 def exact_total(masses: Array) -> int:
@@ -113,9 +115,10 @@ def _fraction(value: np.generic) -> Fraction:
     return Fraction(value.item())
 
 
-def _rounded_once(values: Floats) -> Difference:
+def _rounded_once(values: Floats, threads: int) -> Difference:
     """A difference whose values are each the float nearest to the true one."""
-    return Difference(values, EPSILON * summed_size(values))
+    size = summed_size(values, threads)
+    return Difference(values, EPSILON * size, size=size)
 
 
 def _lowest_exponent(masses: Array) -> int:
@@ -153,13 +156,16 @@ class Units(NamedTuple):
     denominator: int
     exponent: int
 
-    def mass(self, units: Array) -> Floats:
-        masses = np.asarray(units / self.denominator)
-        return np.asarray(np.ldexp(masses, -self.exponent, out=masses)) if self.exponent else masses
+    def mass(self, units: Array, threads: int = 1) -> Floats:
+        def of_chunk(chunk: Array) -> Floats:
+            masses = chunk / self.denominator
+            return np.ldexp(masses, -self.exponent) if self.exponent else masses
+
+        return elementwise(of_chunk, units, dtype=np.float64, threads=threads)
 
 
 def whole_units(
-    difference: Difference, parts: Integers | int | None, bits: int = SUPPLY_BITS
+    difference: Difference, parts: Integers | int | None, bits: int = SUPPLY_BITS, threads: int = 1
 ) -> Units:
     """Round the supplies to whole numbers that balance.
 
@@ -170,9 +176,11 @@ def whole_units(
     """
     values = difference.values
     denominator = difference.denominator
-    size = summed_size(values)
+    size = difference.size or summed_size(values, threads)
     if denominator and size * denominator < 2 ** min(bits, 50):
-        supply = elementwise(lambda chunk: np.rint(chunk * denominator), values, dtype=np.int64)
+        supply = elementwise(
+            lambda chunk: np.rint(chunk * denominator), values, dtype=np.int64, threads=threads
+        )
         return Units(supply, denominator, 0)
     exponent = bits - math.frexp(size)[1]
     scaled = np.ldexp(values, exponent).ravel()

@@ -91,7 +91,7 @@ def solve_problem(
     solution = conclude(problem, answer, chosen.name, threads)
     del answer
     try:
-        checker.check_flow(problem, solution)
+        checker.check_flow(problem, solution, threads)
     except ProofError as error:
         raise SolverError(f"{chosen.name} gave a wrong answer: {error}") from None
     return solution

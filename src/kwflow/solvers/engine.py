@@ -56,7 +56,8 @@ class Engine(Solver):
             lost = self.units.mass(
                 discard_in_place(self.units.supply, tails, heads, flows, discarded)
             )
-        return Answer(tails, heads, self.units.mass(flows), L, potential, lost, precision)
+        masses = self.units.mass(flows, self.settings.threads)
+        return Answer(tails, heads, masses, L, potential, lost, precision)
 
     def _as_distances(self, lower: float, upper: float) -> tuple[float, float]:
         lower, upper = self.units.mass(np.array([lower, upper])).tolist()

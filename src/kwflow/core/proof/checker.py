@@ -8,6 +8,7 @@ charged for being put right, and a potential that is too steep is flattened.
 """
 
 import math
+from collections.abc import Callable
 from functools import cache
 from itertools import product
 from typing import Any, Protocol
@@ -19,6 +20,7 @@ from kwflow.core.ground import SPHERE, Floats
 from kwflow.core.problem import Problem
 from kwflow.core.proof import loops
 from kwflow.core.proof.sphere_pairs import steepest_move, steepest_occupied_pair
+from kwflow.runtime.threads import side_by_side
 
 PRECISION = 1e-8  # relative; solvers round lengths and masses to integers
 NOISE = 1e-15  # a few roundings of a float
@@ -82,7 +84,7 @@ def noise_at_the_poles(problem: Problem) -> float:
     return float(NOISE * abs(at_poles).sum() * 2 * math.pi * ground.unit)
 
 
-def check_flow(problem: Problem, solution: Claim) -> Any:
+def check_flow(problem: Problem, solution: Claim, threads: int = 1) -> Any:
     """The flow keeps to the graph, costs the distance, and nearly balances.
 
     Returns what is missing.
@@ -94,11 +96,20 @@ def check_flow(problem: Problem, solution: Claim) -> Any:
         "the flow is misshapen or negative",
     )
     discarded = np.reshape(solution.discarded, supply.shape) if problem.unbalanced_cost else 0.0  # type: ignore[arg-type]
-    missing = supply - discarded
-    costs = np.zeros(supply.shape)
+    costs = np.zeros(supply.size // loops.RUN + 1)
     ground = loops.ground_of(problem)
-    arrays = flow.indptr, flow.indices, np.asarray(flow.data, float)
-    reach, is_blocked = loops.follow(*arrays, ground, solution.L is not None, missing, costs)
+    arcs = flow.indptr, flow.indices, np.asarray(flow.data, float)
+
+    def left_to_send() -> Floats:
+        missing = np.subtract(supply, discarded, order="C")
+        loops.send(*arcs, missing.ravel())
+        return missing
+
+    checks: list[Callable[[], Any]] = [
+        left_to_send,
+        lambda: loops.follow(*arcs, ground, problem.shape, solution.L is not None, costs),
+    ]
+    missing, (reach, is_blocked) = side_by_side(lambda check: check(), checks, threads)
     forgiven_share = 1e-10 + NOISE * supply.size
     is_balanced = loops.total_size(missing) <= forgiven_share * loops.total_size(supply)
     require(is_balanced, "the flow does not balance")

@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kwflow.core.ground import Floats
+from kwflow.core.ground import Floats, Shape
 from kwflow.core.problem import Problem
 from kwflow.core.sphere import Sphere
 from kwflow.runtime.jit import compiled, kernel, step
+
+RUN = 64  # bins whose costs share a sum; one sum for all would lose digits
 
 
 class Ground(NamedTuple):
@@ -130,33 +132,41 @@ def _has_open_way(ground: Ground, y: int, x: int, dy: int, dx: int) -> bool:
 
 
 @kernel
+def send(starts: Any, heads: Any, masses: Floats, missing: Floats) -> None:
+    """Take a flow out of what each bin has still to send."""
+    for tail in range(len(missing)):
+        for arc in range(starts[tail], starts[tail + 1]):
+            missing[tail] -= masses[arc]
+            missing[heads[arc]] += masses[arc]
+
+
+@kernel
 def follow(
     starts: Any,
     heads: Any,
     masses: Floats,
     ground: Ground,
+    shape: Shape,
     wants_reach: bool,
-    missing: Floats,
     costs: Floats,
 ) -> tuple[int, bool]:
-    """Take a flow out of `missing`, and add up what each bin pays.
+    """Follow each arc of a flow, and add what it costs to the sum for its tail's run of bins.
 
     Returns the longest step that is used, and whether the mask blocks an arc. On a flat grid, a
     multiple of a step counts as that step.
     """
     reach = 0
     is_blocked = False
-    width = missing.shape[1]
-    for y in range(missing.shape[0]):
+    height, width = shape
+    for y in range(height):
         for x in range(width):
-            for arc in range(starts[y * width + x], starts[y * width + x + 1]):
+            tail = y * width + x
+            for arc in range(starts[tail], starts[tail + 1]):
                 to_y = np.int64(np.uint32(heads[arc]) // np.uint32(width))
                 to_x = heads[arc] - to_y * width
                 dy = _short_way(to_y - y, ground.period_down)
                 dx = _short_way(to_x - x, ground.period_across)
-                missing[y, x] -= masses[arc]
-                missing[to_y, to_x] += masses[arc]
-                costs[y, x] += masses[arc] * length(ground, y, dy, dx)
+                costs[tail // RUN] += masses[arc] * length(ground, y, dy, dx)
                 if wants_reach and max(abs(dy), abs(dx)) > reach:
                     times = 1 if len(ground.latitudes) else math.gcd(dy, dx)
                     reach = max(reach, max(abs(dy), abs(dx)) // times)
