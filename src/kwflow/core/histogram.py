@@ -109,7 +109,7 @@ def as_histogram(
         is_marker = first <= -99 and (array[negative] == first).all()
         way_out = "if that marks no-data, set it to 0" if is_marker else "clip or shift the masses"
         raise InputError(f"{name}: {place(negative)} is negative ({first}); {way_out}")
-    if not may_be_empty and not array.any():
+    if not may_be_empty and array.max() == 0:
         raise InputError(
             f"{name}: the histogram is empty (all zeros); it needs some mass to be normalised"
         )

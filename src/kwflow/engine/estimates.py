@@ -63,6 +63,6 @@ def in_windows(task: Task, tolerance: float) -> float:
 def on_few_bins(task: Task) -> float:
     """Seconds for the simplex on the occupied bins alone."""
     sinks = int(np.count_nonzero(task.supply < 0))
-    occupied = int(np.count_nonzero(task.supply))
+    occupied = sinks + int(np.count_nonzero(task.supply > 0))
     facets = _factor(task) + (task.L or 0) ** 2 / 8
     return 2e-3 + facets * (7e-9 * occupied**2 + task.supply.size * (1e-8 + 1e-11 * sinks))

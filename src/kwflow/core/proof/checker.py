@@ -100,19 +100,18 @@ def check_flow(problem: Problem, solution: Claim, threads: int = 1) -> Any:
     ground = loops.ground_of(problem)
     arcs = flow.indptr, flow.indices, np.asarray(flow.data, float)
 
-    def left_to_send() -> Floats:
+    def balance() -> Floats:
         missing = np.subtract(supply, discarded, order="C")
         loops.send(*arcs, missing.ravel())
         return missing
 
-    checks: list[Callable[[], Any]] = [
-        left_to_send,
-        lambda: loops.follow(*arcs, ground, problem.shape, solution.L is not None, costs),
-    ]
-    missing, (reach, is_blocked) = side_by_side(lambda check: check(), checks, threads)
+    def route() -> tuple[int, bool]:
+        return loops.follow(*arcs, ground, problem.shape, solution.L is not None, costs)
+
+    checks: list[Callable[[], Any]] = [balance, route, lambda: loops.total_size(supply)]
+    missing, (reach, is_blocked), size = side_by_side(lambda check: check(), checks, threads)
     forgiven_share = 1e-10 + NOISE * supply.size
-    is_balanced = loops.total_size(missing) <= forgiven_share * loops.total_size(supply)
-    require(is_balanced, "the flow does not balance")
+    require(loops.total_size(missing) <= forgiven_share * size, "the flow does not balance")
     require(solution.L is None or reach <= solution.L, "the flow leaves the graph")
     require(not is_blocked, "the flow crosses the mask")
     cost = costs.sum() * ground.unit + (problem.unbalanced_cost or 0) * np.abs(discarded).sum()
