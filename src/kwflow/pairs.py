@@ -34,8 +34,8 @@ class Pairs:
     """Histograms to compare, all checked before any is solved.
 
     The first `split` are the rows of the result, and the rest its columns. Without a split, all
-    are compared with each other. A pair (i, j) is a row and a column. Together the pairs use that
-    many threads, or every core for None.
+    are compared with each other. A pair (i, j) is a row and a column. The pairs share `threads`
+    among them, or every core if that is None.
     """
 
     def __init__(
