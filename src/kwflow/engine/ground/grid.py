@@ -138,6 +138,31 @@ def make_grid(
     )
 
 
+@step
+def is_plain(grid: Grid) -> bool:
+    """Whether the grid is flat, and neither axis wraps."""
+    return not (grid.row_lengths.size or grid.ghost_rows or grid.ghost_columns)
+
+
+@step
+def as_plain(grid: Grid) -> Grid:
+    """A plain grid, rebuilt with constants, so that the compiler drops what only others need."""
+    return Grid(
+        height=grid.height,
+        width=grid.width,
+        stride=grid.stride,
+        steps=grid.steps,
+        reach=grid.reach,
+        row_lengths=grid.row_lengths[:0],
+        ghost_rows=0,
+        ghost_columns=0,
+        passable=grid.passable,
+        outside=grid.outside,
+        is_unbalanced=grid.is_unbalanced,
+        spare=grid.spare,
+    )
+
+
 def blocks(bins: int) -> int:
     """How many blocks cover that many bins of an axis."""
     return -(-bins // BLOCK)
