@@ -19,6 +19,7 @@ from kwflow.core.histogram import MAX_BINS, check_size, shape_text
 from kwflow.core.located import Axis, Located, Scatter, raster_axis
 from kwflow.core.sphere import EARTH_RADIUS, TURN, great_circle
 from kwflow.inputs import lattice, placing, systems
+from kwflow.inputs.distinct import sorted_distinct
 from kwflow.inputs.globe import AT_POLE, check_latitudes
 from kwflow.inputs.lattice import Lattice
 from kwflow.inputs.longitudes import counted_from, western_edge
@@ -137,7 +138,7 @@ def _in_one_turn(scatters: list[Scatter], template: Located | None) -> list[Scat
     for scatter in scatters:
         check_latitudes(scatter.coordinates[1], scatter.name)
     if template is None:
-        edge = western_edge([np.unique(scatter.coordinates[0]) for scatter in scatters])
+        edge = western_edge([sorted_distinct(scatter.coordinates[0]) for scatter in scatters])
         return [_turned(scatter, edge) for scatter in scatters]
     even = placing.even_spacing(_template_axes(template)[0])
     if even is None or even.step == math.inf:
@@ -166,7 +167,7 @@ def _between_the_poles(cells: Cells) -> Cells:
 def _distinct(scatters: list[Scatter], k: int) -> list[Floats]:
     """The sorted values that each source has on an axis. Columns of one table share theirs."""
     columns = {id(scatter.coordinates[k]): scatter.coordinates[k] for scatter in scatters}
-    return [np.unique(column) for column in columns.values()]
+    return [sorted_distinct(column) for column in columns.values()]
 
 
 def _lowest(sources: list[Floats]) -> float:
