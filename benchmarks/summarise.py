@@ -63,6 +63,12 @@ def times_over(ratio: float) -> str:
     return f"{ratio:,.0f}x" if ratio >= 10 else f"{ratio:.1f}x"
 
 
+def two_digits(seconds: float) -> str:
+    """Rounded to two significant digits, so that 114 reads 110 and not 1.1e+02."""
+    rounded = float(f"{seconds:.2g}")
+    return f"{rounded:g}"
+
+
 def at_least(case: str, ratio: float, target: float, remark: str = "") -> Line:
     return case, f"{times_over(ratio)} {remark}".strip(), f"{target:g}x", ratio >= target
 
@@ -186,7 +192,7 @@ def globe_table(times: Times) -> str:
     ):
         for label, column in ((name, "seconds"), ("its check", "check_seconds")):
             seconds = by_kind(times.of("now", size, column, **keywords | GLOBE))[SIX]
-            rows.append(f"| {label} | " + " | ".join(f"{value:.2g}" for value in seconds) + " |")
+            rows.append(f"| {label} | " + " | ".join(map(two_digits, seconds)) + " |")
     return "\n".join(rows)
 
 
@@ -202,7 +208,7 @@ def seconds_table(times: Times) -> str:
     ]
     for size in (256, 512, 1024, 2048, 4096):
         seconds = by_kind(times.of("now", size, tolerance=0.01))[SIX]
-        rows.append(f"| {size} | " + " | ".join(f"{value:.2g}" for value in seconds) + " |")
+        rows.append(f"| {size} | " + " | ".join(map(two_digits, seconds)) + " |")
     return "\n".join(rows)
 
 
