@@ -209,9 +209,12 @@ def large_tables():
     yield points.assign(Leute=np.where(np.arange(len(points)) == 9000, 0.5, 1)).to_csv(
         sep=";", float_format="%g"
     )
+    lines = points.to_csv(index=False).splitlines()
+    for spaced in (9000, len(lines) - 2):
+        yield "\n".join([*lines[:spaced], '0, 0, "2"', *lines[spaced:]])
 
 
-@pytest.mark.parametrize("content", list(large_tables()), ids=range(12))
+@pytest.mark.parametrize("content", list(large_tables()), ids=range(14))
 def test_the_fast_path_agrees_with_the_careful_one(here, monkeypatch, content):
     taken, plain = [], bulk.read_plain_table
     monkeypatch.setattr(

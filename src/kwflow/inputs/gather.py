@@ -13,23 +13,23 @@ import numpy as np
 
 from kwflow.core import axis_names
 from kwflow.core.chunks import chunks
+from kwflow.core.distinct import sorted_distinct
 from kwflow.core.errors import InputError
 from kwflow.core.ground import Floats, Metric
 from kwflow.core.histogram import MAX_BINS, check_size, shape_text
 from kwflow.core.located import Axis, Located, Scatter, raster_axis
 from kwflow.core.sphere import EARTH_RADIUS, TURN, great_circle
 from kwflow.inputs import lattice, placing, systems
-from kwflow.inputs.distinct import sorted_distinct
 from kwflow.inputs.globe import AT_POLE, check_latitudes
 from kwflow.inputs.lattice import Lattice
 from kwflow.inputs.longitudes import counted_from, western_edge
+from kwflow.inputs.positions import Positions
 from kwflow.inputs.terms import Notify, Terms
 from kwflow.inputs.wishes import Wishes
 
 SMALL_GRID = 128 * 128
 CHOSEN_BINS = 256 * 256  # at most, when kwflow chooses the cells; an exact solve takes seconds
 ROUND_SIZES = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
-CHUNK = 2**17  # points at a time, which keeps the working arrays small
 NEARLY_ROUND = 0.85  # of a turn
 SAFETY = 1 + 1e-9  # for the rounding in the sum of the moves
 
@@ -73,17 +73,18 @@ def gather(
     if wishes.is_sphere:
         scatters = _in_one_turn(scatters, template)
     name = " and ".join(dict.fromkeys(scatter.name for scatter in scatters[:2]))
-    distinct = [_distinct(scatters, k) for k in range(len(scatters[0].coordinates))]
-    if not all(math.isfinite(float(_highest(own)) - float(_lowest(own))) for own in distinct):
+    columns_by_axis = zip(*(scatter.coordinates for scatter in scatters), strict=True)
+    axes = [Positions(columns) for columns in columns_by_axis]
+    if not all(math.isfinite(axis.span) for axis in axes):
         raise InputError(f"{name}: the coordinates span more than a float can hold; scale them")
     chosen = False
     if template:
-        cells = _cells_of_template(template, distinct, cell_size, terms)
+        cells = _cells_of_template(template, axes, cell_size, terms)
     elif cell_size:
-        cells = _cells_of_size(distinct, cell_size)
-    elif not (cells := _own_cells(distinct)):
+        cells = _cells_of_size(axes, cell_size)
+    elif not (cells := _own_cells(axes)):
         chosen = True
-        cells = _cells_of_size(distinct, _choose_size(distinct))
+        cells = _cells_of_size(axes, _choose_size(axes))
     if wishes.is_sphere:
         cells = [_at_most_a_turn(cells[0]), _between_the_poles(cells[1])]
         scatters = [_turned(scatter, cells[0].western_edge) for scatter in scatters]
@@ -164,20 +165,6 @@ def _between_the_poles(cells: Cells) -> Cells:
     return cells._replace(origin=float(kept[0]), bins=len(kept))
 
 
-def _distinct(scatters: list[Scatter], k: int) -> list[Floats]:
-    """The sorted values that each source has on an axis. Columns of one table share theirs."""
-    columns = {id(scatter.coordinates[k]): scatter.coordinates[k] for scatter in scatters}
-    return [sorted_distinct(column) for column in columns.values()]
-
-
-def _lowest(sources: list[Floats]) -> float:
-    return float(min(source[0] for source in sources))
-
-
-def _highest(sources: list[Floats]) -> float:
-    return float(max(source[-1] for source in sources))
-
-
 def _union(sources: list[Floats]) -> Floats:
     return sources[0] if len(sources) == 1 else np.unique(np.concatenate(sources))
 
@@ -187,12 +174,19 @@ def _bins(lattices: list[Lattice | None]) -> float:
     return math.prod(found.nodes if found else math.inf for found in lattices)
 
 
-def _own_cells(distinct: list[list[Floats]]) -> list[Cells]:
+def _most_values(sources: list[Floats]) -> int:
+    return max(map(len, sources))
+
+
+def _own_cells(axes: list[Positions]) -> list[Cells]:
     """The cells at whose centres the points lie, or lay before rounding.
 
     Empty if there are none.
     """
-    if math.prod(max(map(len, sources)) for sources in distinct) > MAX_BINS:
+    if math.prod(_most_values(axis.some) for axis in axes) > MAX_BINS:
+        return []
+    distinct = [axis.whole for axis in axes]
+    if math.prod(map(_most_values, distinct)) > MAX_BINS:
         return []
     lattices = [lattice.exact_lattice(_union(sources)) for sources in distinct]
     exact_bins = _bins(lattices)
@@ -223,14 +217,14 @@ def _squared(cells: list[Cells]) -> list[Cells]:
     return [Cells(axis.origin, square.step, n) for axis, n in zip(cells, bins, strict=True)]
 
 
-def _marked_cells(sources: list[Floats], size: float) -> Cells | None:
+def _marked_cells(axis: Positions, size: float) -> Cells | None:
     """The cells of this size that the points already mark, wherever those start."""
-    extent = (_highest(sources) - _lowest(sources)) / size
-    if max(map(len, sources)) > 4 * (extent + 1):  # many points to a cell
+    few_to_a_cell = 4 * (axis.span / size + 1)
+    if _most_values(axis.some) > few_to_a_cell or _most_values(axis.whole) > few_to_a_cell:
         return None
-    values = _union(sources)
+    values = _union(axis.whole)
     offsets = (values - values[0]) / size
-    tolerance = min(2 * max(map(lattice.rounding, sources)) / size, 0.1)
+    tolerance = min(2 * max(map(lattice.rounding, axis.whole)) / size, 0.1)
     if (2 * tolerance) ** (len(values) - 1) > 1e-5:  # so few points could come that close by luck
         tolerance = min(_single_noise(values) / size, 0.01)
     if not np.abs(offsets - np.rint(offsets)).max() <= max(tolerance, lattice.ON_NODE):
@@ -245,9 +239,11 @@ def _single_noise(values: Floats) -> float:
     return lattice.SINGLE_NOISE * lattice.magnitude(values) if single else 0.0
 
 
-def _cells_at_multiples(sources: list[Floats], size: float) -> Cells:
+def _cells_at_multiples(axis: Positions, size: float) -> Cells:
     """Cells that start at multiples of their size, and so do not depend on the points."""
-    values = _union(sources)
+    # If a source was held in 32 bits, its share of all values decides the slack.
+    has_single = any(map(_single_noise, axis.some))
+    values = _union(axis.whole if has_single else axis.some)
     slack = max(lattice.ON_NODE, min(_single_noise(values) / size, 0.01))
     first, last = np.floor(values[[0, -1]] / size + slack)
     bins = np.nan_to_num(last - first, nan=1e18, posinf=1e18)
@@ -255,17 +251,17 @@ def _cells_at_multiples(sources: list[Floats], size: float) -> Cells:
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def _cells_of_size(distinct: list[list[Floats]], size: float) -> list[Cells]:
+def _cells_of_size(axes: list[Positions], size: float) -> list[Cells]:
     """Square cells of that size that cover all points."""
-    marked = [cells for sources in distinct if (cells := _marked_cells(sources, size))]
-    if len(marked) == len(distinct):
+    marked = [cells for axis in axes if (cells := _marked_cells(axis, size))]
+    if len(marked) == len(axes):
         return marked
-    return [_cells_at_multiples(sources, size) for sources in distinct]
+    return [_cells_at_multiples(axis, size) for axis in axes]
 
 
-def _choose_size(distinct: list[list[Floats]]) -> float:
+def _choose_size(axes: list[Positions]) -> float:
     """The smallest round size that keeps the grid within `CHOSEN_BINS`."""
-    spans = [_highest(sources) - _lowest(sources) for sources in distinct]
+    spans = [axis.span for axis in axes]
     exponent = math.floor(math.log10(max(spans) / CHOSEN_BINS))
     while True:
         for digits in ROUND_SIZES:
@@ -283,11 +279,11 @@ def _template_axes(template: Located) -> list[Axis]:
 
 
 def _cells_of_template(
-    template: Located, distinct: list[list[Floats]], cell_size: float | None, terms: Terms
+    template: Located, axes: list[Positions], cell_size: float | None, terms: Terms
 ) -> list[Cells]:
     """The template's cells, continued as far as the points reach."""
     cells = []
-    for axis, sources in zip(_template_axes(template), distinct, strict=True):
+    for axis, points in zip(_template_axes(template), axes, strict=True):
         even = placing.even_spacing(axis)
         if even is None or even.step == math.inf:
             raise InputError(f"{template.name}: points cannot be gathered in its uneven cells")
@@ -296,7 +292,7 @@ def _cells_of_template(
                 f"the points are gathered in the cells of {template.name}, whose size is "
                 f"{even.step:.10g}; leave {terms.cell_size} out"
             )
-        ends = np.array([_lowest(sources), _highest(sources)])
+        ends = np.array([points.lowest, points.highest])
         first, last = np.floor((ends - even.origin) / even.step + (0.5 + lattice.ON_NODE))
         origin = float(even.origin + first * even.step)
         cells.append(Cells(origin, even.step, int(min(last - first, 1e18)) + 1, lattice.ON_NODE))
@@ -312,7 +308,7 @@ def _bin(scatter: Scatter, cells: list[Cells], wishes: Wishes) -> Gathered:
     noise = [8e-16 * max(abs(c.origin), abs(c.origin + c.step * c.bins)) for c in cells]
     bins = np.zeros(count, np.int64)
     cost = mass = 0.0
-    for part in chunks(count, CHUNK):
+    for part in chunks(count):
         moves = [np.zeros(1), np.zeros(1)]
         for k in reversed(range(len(cells))):
             index = cells[k].containing(scatter.coordinates[k][part])

@@ -39,6 +39,7 @@ class Census(NamedTuple):
     newlines: int
     has_comments: bool
     has_nul: bool
+    has_spaces: bool
     marked_line: bytes  # the first with a point or a comma in a number
 
 
@@ -115,6 +116,8 @@ def _read(file: IO[bytes], source: Source, options: Options) -> Table | None:
     rows: dict[str, Any] = {"filepath_or_buffer": source.path.absolute(), "skiprows": len(head)}
     if isinstance(file, io.BytesIO) or not (ends_the_file and can_skip_head):
         rows = {"filepath_or_buffer": span()}
+    # Looking for spaces before each cell slows pandas by up to 40 %.
+    rows["skipinitialspace"] = census.has_spaces or any(b" " in line for line in tail)
     table.rest = decimal and _rest(rows, span, table, text_columns, decimal)
     if table.rest is None:
         return None
@@ -145,18 +148,20 @@ def _census(file: IO[bytes], start: int, end: int) -> Census:
     newlines = 0
     has_comments = False
     has_nul = False
+    has_spaces = False
     marked_line = b""
     before = b"\n"
     while block := span.read(BLOCK_BYTES):
         newlines += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
         has_nul |= b"\0" in block
+        has_spaces |= b" " in block
         if b"#" in block or b"%" in block:
             has_comments |= bool(COMMENT.search(before + block))
         mark = -1 if marked_line else max(block.find(b"."), block.find(b","))
         if mark >= 0:
             marked_line = block[block.rfind(b"\n", 0, mark) + 1 : block.find(b"\n", mark)] or b"."
         before = block[-1:]
-    return Census(newlines, has_comments, has_nul, marked_line)
+    return Census(newlines, has_comments, has_nul, has_spaces, marked_line)
 
 
 def _decimal_mark(table: Table, text_columns: list[int], census: Census) -> str | None:
@@ -186,7 +191,7 @@ def _rest(
 ) -> Any:
     """The rows after the first lines, or None unless each is like those.
 
-    `rows` says where they are.
+    `rows` tells pandas where they are, and whether they have spaces.
     """
     import pandas as pd
 
@@ -203,7 +208,6 @@ def _rest(
                 sep=r"\s+" if table.delimiter == " " else table.delimiter,
                 header=None,
                 decimal=decimal,
-                skipinitialspace=True,
                 keep_default_na=False,
                 na_values=sorted(MISSING - {""} if table.delimiter == " " else MISSING),
                 **keywords,

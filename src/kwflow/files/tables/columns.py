@@ -9,8 +9,8 @@ import numpy as np
 
 from kwflow.core import axis_names
 from kwflow.core.axis_names import words
+from kwflow.core.distinct import codes
 from kwflow.core.ground import Integers
-from kwflow.core.histogram import Array
 from kwflow.files.tables.table import Table
 
 INDEX_NAME = re.compile(r"|#|unnamed: 0|index|idx|id|rows?|no\.?|nr\.?", re.IGNORECASE)
@@ -31,8 +31,6 @@ PAIRS = [
 ]
 YEARS = (1800, 2200)
 SEARCHED_COLUMNS = 6
-MANY_ROWS = 50_000  # from here on, hashing repays loading pandas
-USUAL_VALUES = 4096  # on an axis; a hash table for as many as there are rows is slow to set up
 FILL = 0.1  # the share of the lattice that the pairs must take
 EVIDENCE = 12  # values drawn at random would have repeated this many pairs
 
@@ -101,17 +99,6 @@ def _is_a_series(names: list[str]) -> bool:
 def is_other_coordinate(name: str) -> bool:
     """Whether a column is a further coordinate, as `lon` is beside `x` and `y`."""
     return bool(axis_names.role(name)) and not is_weight_name(name) and not axis_names.stem(name)
-
-
-def codes(values: Array) -> tuple[Integers, int]:
-    """Number the distinct values from 0, and count them."""
-    if len(values) < MANY_ROWS:
-        distinct, numbers = np.unique(values, return_inverse=True)
-    else:
-        import pandas as pd
-
-        numbers, distinct = pd.factorize(values, use_na_sentinel=False, size_hint=USUAL_VALUES)
-    return numbers, len(distinct)
 
 
 def _count_distinct(numbers: Integers) -> int:

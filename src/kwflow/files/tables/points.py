@@ -15,6 +15,7 @@ from kwflow.files.tables.table import Table
 from kwflow.wording import counted, listing
 
 MOST_GROUPS = 100  # a column with more values than this is not suggested for --by
+LARGEST = np.finfo(np.float64).max
 AMBIGUOUS_WEIGHTS = {"weight", "mass"}  # as likely to be measured as to be counted
 
 
@@ -192,20 +193,20 @@ def _checked_values(table: Table, axes: tuple[int, ...], weighing: list[int]) ->
         numbers = values[:, k]
         if is_weight and table.options.nan_as_zero:
             numbers[np.isnan(numbers)] = 0
-        faults = ~np.isfinite(numbers) | (is_weight & (numbers < 0))
-        if faults.any():
-            row = int(np.argmax(faults))
-            missing = np.isnan(numbers[row])
-            cause = "infinite" if np.isinf(numbers[row]) else "negative"
-            way_out = "correct or drop it"
-            if missing:
-                cause = "NaN or missing"
-            if missing and is_weight:
-                way_out = "pass --nan-as-zero to count it as 0"
-            raise InputError(
-                f"{table.name}: {table.place(row)}, {table.names[column]!r} is {cause}; {way_out}"
-            )
+        least = 0 if is_weight else -LARGEST
+        if not least <= numbers.min() <= numbers.max() <= LARGEST:  # NaN fails this too
+            row = int(np.argmin((least <= numbers) & (numbers <= LARGEST)))
+            fault = _fault(numbers[row], is_weight)
+            raise InputError(f"{table.name}: {table.place(row)}, {table.names[column]!r} {fault}")
     return values
+
+
+def _fault(value: float, is_weight: bool) -> str:
+    """What is wrong with a coordinate or a weight, and the way out."""
+    if not np.isnan(value):
+        return f"is {'infinite' if np.isinf(value) else 'negative'}; correct or drop it"
+    way_out = "pass --nan-as-zero to count it as 0" if is_weight else "correct or drop it"
+    return f"is NaN or missing; {way_out}"
 
 
 def _description(
