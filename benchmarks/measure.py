@@ -176,8 +176,11 @@ def main(wanted: list[str]) -> None:
     TIMES.parent.mkdir(parents=True, exist_ok=True)
     if not wanted:
         TIMES.unlink(missing_ok=True)
+    # These two only fill the compile cache, as the compiler's memory would stay in a worker.
+    with start_worker(Path("src")), start_worker(released_source()):
+        pass
     with start_worker(Path("src")) as now, start_worker(released_source()) as released:
-        for worker in (now, released):  # neither may still be compiling when the other is timed
+        for worker in (now, released):  # neither may still be warming up when the other is timed
             ask(worker, cases("now", ["points"], 32)[0])
         for name, group in groups():
             for case in group if name in wanted or not wanted else []:
