@@ -7,9 +7,12 @@ import hypothesis
 import pytest
 
 # No test may reach the real address, or pick up a data set that it did not ask for.
-DOWNLOADED = Path(__file__).parents[1] / "data/DOTmark_1.0.zip"
-REAL_DATA = os.environ.pop("KWFLOW_DOTMARK", None) or (DOWNLOADED if DOWNLOADED.exists() else None)
+# Parallel workers inherit this environment, so the path moves to a name that kwflow does not read.
 os.environ["KWFLOW_OFFLINE"] = "1"
+if "KWFLOW_DOTMARK" in os.environ:
+    os.environ["DOTMARK_FOR_TESTS"] = os.environ.pop("KWFLOW_DOTMARK")
+DOWNLOADED = Path(__file__).parents[1] / "data/DOTmark_1.0.zip"
+REAL_DATA = os.environ.get("DOTMARK_FOR_TESTS") or (DOWNLOADED if DOWNLOADED.exists() else None)
 hypothesis.settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None
 )
