@@ -3,6 +3,7 @@
 # make test-all   also the slow tests: faults, installs, large reference distances
 # make test-slurm the workflow on a one-machine Slurm cluster (as root)
 # make bench      measure the engine and the readers, and rewrite the figures in docs/performance.md
+# make page       rewrite docs/reproduction.md from its stored rows (ADD=results/runs.csv adds a run)
 PYTHON ?= python3
 CORES ?= 10
 BIN := .venv/bin
@@ -14,7 +15,7 @@ HAS_WHEELS := import platform as p, sys; \
 	on_mac = p.machine() == "arm64" and int(p.mac_ver()[0].split(".")[0] or 0) >= 15; \
 	sys.exit(sys.hexversion >= 0x030E0000 or not (on_linux or on_mac))
 
-.PHONY: run setup test test-all test-slurm bench
+.PHONY: run setup test test-all test-slurm bench page
 
 run: setup
 	$(IN_VENV) snakemake --cores $(CORES) $(if $(PRESET),--config preset=$(PRESET))
@@ -57,3 +58,6 @@ bench: setup
 	$(IN_VENV) python benchmarks/measure.py
 	$(IN_VENV) python benchmarks/summarise.py
 	$(IN_VENV) python benchmarks/reading.py
+
+page: setup
+	$(IN_VENV) python -m kwflow.study.report.pages.publish $(ADD)

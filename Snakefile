@@ -8,17 +8,17 @@ from kwflow.study import folder
 from kwflow.study.report import outputs
 from kwflow.study.workflow import check_config_files, prepare, show_summary
 
-min_version("9.0")
+min_version("9.20")
 
 check_config_files(["config.yaml"])
 
-# Keys that it leaves out, or all of them in a folder without one, come from the config.yaml beside this file.
+# Keys that it leaves out, or all of them in a folder without one, keep their defaults.
 if os.path.exists("config.yaml"):
 
     configfile: "config.yaml"
 
 
-# Checks the config against workflow/schemas, finds or downloads the data, and plans the batches.
+# Checks the config against workflow/schemas, finds or downloads the data, and prints the plan.
 study = prepare(workflow, config)
 
 

@@ -28,6 +28,7 @@ USUAL = {
     "nodes": 1,
     "format_version": 2,
     "timing": "solve alone",
+    "run": 1,
 }
 L1 = {"size": 64, "ground": "l1"}
 BIPARTITE = {"formulation": "bipartite"}
@@ -42,7 +43,7 @@ arcs_of = cache(views.arcs_of)
 def made_up(*changes):
     made = [USUAL | change for change in changes]
     made = [{"arcs": arcs_of(row["size"], row["ground"], row["L"])} | row for row in made]
-    return rows._tidy(pd.DataFrame(made).reindex(columns=rows.COLUMNS))
+    return rows._tidy(pd.DataFrame(made).reindex(columns=[*rows.COLUMNS, rows.RUN]))
 
 
 def on_pairs(count, *changes):

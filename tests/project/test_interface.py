@@ -99,5 +99,5 @@ def test_columns_and_outputs():
     assert {*outputs.TABLES, *outputs.FIGURES} == words("""
     exact_times approximation_error error_by_class large_images claims systems beyond_the_paper
     graphs gallery solvers bipartite_vs_reduced sinkhorn ling_okada time_vs_error scaling
-    table_2 table_3 table_4 table_5
+    table_2 table_3 table_4 table_5 comparison
 """)

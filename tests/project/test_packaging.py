@@ -83,6 +83,44 @@ def test_make_names_what_python_lacks(tmp_path, fails_on, message):
     assert message in made.stdout
 
 
+PLUGIN = """
+[project]
+name = "their-solver"
+version = "1.0"
+entry-points."kwflow.solvers".theirs = "their_solver:MySolver"
+
+[build-system]
+requires = ["hatchling"]
+build-backend = "hatchling.build"
+"""
+
+
+def race_own_solvers(root, call):
+    """The solver of the docs, once from the study's folder and once from a package of its own."""
+    (example,) = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/adding-a-solver.md").read_text(), re.S
+    )
+    files = {
+        "race/solvers/mine.py": example,
+        "plugin/pyproject.toml": PLUGIN,
+        "plugin/their_solver/__init__.py": example.replace("my_solver", "theirs").replace(
+            "My ", "Their "
+        ),
+    }
+    for name, text in files.items():
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).write_text(text)
+    call("an env/bin/python", "-m", "pip", "install", "--quiet", "./plugin")
+    race = ["solvers=[my_solver,theirs,lemon]", "sizes=5", "grounds=[l1]", "formulations=[reduced]"]
+    call("an env/bin/kwflow", "reproduce", "race", "--config", *race, "pairs=1")
+    (line,) = pd.read_csv(root / "race/results/tables/comparison.csv").to_dict("records")
+    assert [line[f"{name}_pairs"] for name in ("my_solver", "theirs", "lemon")] == [10] * 3
+    assert line["theirs_over_lemon"] == pytest.approx(
+        line["theirs_seconds"] / line["lemon_seconds"]
+    )
+    assert "Their solver (s)" in (root / "race/results/report.html").read_text()
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["wheel", "sdist", "git"])
 def test_an_install_runs_the_main_job(tmp_path, kind):
@@ -111,6 +149,8 @@ def test_an_install_runs_the_main_job(tmp_path, kind):
     assert (tmp_path / "my study/config.yaml").read_text() == (ROOT / "config.yaml").read_text()
     assert set(pd.read_csv(tmp_path / "my study/results/runs.csv")["status"]) == {"optimal"}
     assert (tmp_path / "my study/results/report.html").exists()
+    if kind == "wheel":
+        race_own_solvers(tmp_path, call)
     call("an env/bin/kwflow", "check", ROOT / "src/kwflow/study/optima.csv")
     shutil.rmtree(tmp_path / "an env")
 
@@ -121,3 +161,8 @@ def test_the_readme_the_makefile_and_the_github_workflow_name_the_same_pythons()
         first, *_, last = job["strategy"]["matrix"]["python"]
         for name in ("README.md", "Makefile"):
             assert f"Python {first} to {last}" in (ROOT / name).read_text()
+
+
+def test_the_snakefile_asks_for_the_snakemake_that_the_package_needs():
+    (floor,) = (text for text in PROJECT["dependencies"] if text.startswith("snakemake"))
+    assert f'min_version("{floor.partition(">=")[2]}")' in (ROOT / "Snakefile").read_text()

@@ -36,7 +36,6 @@ EVIDENCE = {
     1: (lambda value: [{}, BIPARTITE | {"distance": value}], 1, 1.0001),
     3: (seven, 5, 0.5),
     4: (against(L1, BIPARTITE), 100, 10),
-    5: (against(L1, {"size": 128}), 16, 4),
     6: (with_error, 1.2, 1.4),
     7: (with_error, 0.5, 1.1),
     8: (with_error, 0.7, 0.73),
@@ -44,7 +43,7 @@ EVIDENCE = {
     10: (against({}, SINKHORN | {"gap": 0.01}), 80, 0.7),
     11: (large, 900, 1500),
 }
-THRESHOLDS = {3: 1, 4: 10**1.5, 5: 0.35 / 0.023 / 1.5, 9: 1, 10: 10**1.5, 11: 1200}
+THRESHOLDS = {3: 1, 4: 10**1.5, 9: 1, 10: 10**1.5, 11: 1200}
 STAND_INS = (9, 10)
 
 
@@ -60,9 +59,9 @@ def verdict(runs, number):
 def test_each_claim_can_hold_and_can_fail(number):
     evidence, fitting, unfitting = EVIDENCE[number]
     runs = made_up(*evidence(fitting))
-    assert verdict(runs, number) == "consistent"
+    assert verdict(runs, number) == ("agrees" if number in (3, *STAND_INS) else "consistent")
     assert judged(runs, number).pairs == runs["second"].nunique()
-    failure = "not testable here" if number in STAND_INS else "differs"
+    failure = "disagrees" if number in STAND_INS else "differs"
     assert verdict(made_up(*evidence(unfitting)), number) == failure
     assert verdict(made_up({"solver": "engine"}), number) == "not tested"
     for other in ("synthetic", "DOTmark (unverified)"):
@@ -74,7 +73,8 @@ def test_each_claim_can_hold_and_can_fail(number):
 def test_a_time_near_its_threshold_is_inconclusive(number, factor):
     found = judged(made_up(*EVIDENCE[number][0](THRESHOLDS[number] * factor)), number)
     assert found.verdict == "inconclusive"
-    assert " to " in found.ours and "pairs)" in found.ours
+    assert all(" to " in row["interval"] and int(row["pairs"]) > 1 for row in found.evidence)
+    assert found.evidence
 
 
 @pytest.mark.parametrize("number", THRESHOLDS)
@@ -90,8 +90,8 @@ def test_one_pair_decides_no_ratio():
 
 
 def test_only_the_papers_code_on_its_instances_can_refute_it():
-    assert verdict(made_up(*seven(0.5, rival="highs_dual")), 3) == "not testable here"
-    assert verdict(made_up(*seven(0.5, size=16)), 3) == "not testable here"
+    assert verdict(made_up(*seven(0.5, rival="highs_dual")), 3) == "disagrees"
+    assert verdict(made_up(*seven(0.5, size=16)), 3) == "disagrees"
     assert verdict(made_up(*seven(0.5, rival="gurobi_dual")), 3) == "differs"
 
 
@@ -113,7 +113,30 @@ def test_one_class_does_not_outweigh_the_others_in_growth():
 
     others = [row for name in list(paper.CLASS_ERRORS)[1:] for row in growing(name, 1, 10)]
     found = judged(made_up(*growing(paper.CAUCHY, 40, 60), *others), 5)
-    assert "l1, 64 to 128: 15 (" in found.ours
+    assert [(row["sizes"], row["ours"]) for row in found.evidence] == [("64 to 128", "15")]
+
+
+@pytest.mark.parametrize("growth", [4, 16])
+def test_growth_is_only_observed(growth):
+    verdicts = catalogue.judge(made_up(*against(L1, {"size": 128})(growth)))
+    assert verdicts[4].verdict == "observation"
+    assert f"takes {growth} times as long. The tables imply 15.2." in verdicts[4].ours
+    assert "10 claims: holds in part 1, not tested 9. Number 5" in catalogue.tally(verdicts)
+
+
+def test_a_faster_stand_in_is_said_to_be_faster():
+    found = judged(made_up(*EVIDENCE[9][0](0.2)), 9)
+    assert found.ours.startswith("Our Tree-EMD is 5 times faster than LEMON, against the claim.")
+    assert "decides nothing" in found.ours
+
+
+@pytest.mark.parametrize("other", [{"run": 2}, {"machine": "another"}])
+def test_times_of_two_runs_or_machines_are_never_divided(other):
+    for number, change in ((4, BIPARTITE), (5, {"size": 128}), (9, {"solver": "ling_okada"})):
+        apart = against(L1, change | other)(100)
+        assert verdict(made_up(*apart), number) == "not tested"
+    beside = on_pairs(10, L1 | other | {"solve_seconds": 2})
+    assert judged(made_up(*apart, *beside), 9).evidence[0]["Tree-EMD's time over LEMON's"] == "50"
 
 
 @pytest.mark.parametrize(("size", "expected"), [(6, "consistent"), (64, "reproduced")])
@@ -127,7 +150,8 @@ def test_every_arc_count_is_judged_and_the_odd_one_is_named():
     found = judged(made_up({}), 2)
     assert found.verdict == "holds in part"
     assert found.ours.startswith("24 of 25")
-    assert "3,867,644 arcs, printed as 16,117,244, which is the count at 256x256" in found.ours
+    (odd,) = found.evidence
+    assert list(odd.values()) == ["128x128", "l2, L=10", "3,867,644", "16,117,244", "256x256"]
     assert judged(made_up({"arcs": 638_690}), 2).ours.startswith("23 of 25")
     wrong = [{"size": size, "ground": ground, "arcs": 7} for size, ground, _ in paper.EXACT_TIMES]
     assert verdict(made_up(*wrong), 2) == "differs"
@@ -139,14 +163,16 @@ def test_the_stored_optima_give_the_error_tables_and_no_others_would():
     six, seventh, eight = catalogue.judge(runs)[5:8]
     assert (six.verdict, seventh.verdict) == ("reproduced", "reproduced")
     assert (eight.verdict, eight.pairs) == ("holds in part", 450)
-    assert eight.ours.startswith("38 of 40")
-    cauchy, shapes = eight.ours.split(". ")[1:]
-    assert "printed as 1.147 %: for 1008 and 1009 at 64x64" in cauchy
-    assert cauchy.count("(by engine; proof checked)") == 2
-    assert shapes.startswith("Shapes at L=2 is 2.68")
-    assert shapes.count("(by engine, lemon; proof checked)") == 2
+    assert seventh.ours.startswith("8 of 8 figures match; none of them needed the allowance")
+    assert eight.ours.startswith("39 of 40 maxima match; 1 of them needed the allowance")
+    assert all("another denominator than the paper states" in v.ours for v in (seventh, eight))
+    cauchy, shapes = eight.evidence
+    assert (cauchy["printed"], cauchy["pair"]) == ("1.147", "1008-1009 at 64x64")
+    assert cauchy["found by"] == "engine; proof checked"
+    assert (shapes["cell"], shapes["ours (%)"]) == ("Shapes, L=2", "2.682992")
+    assert shapes["found by"] == "engine, lemon; proof checked"
     evidence = misprints.find(runs)[0].evidence
-    for part in ("8 of the 8", "38 of the 40", "11 of the 40", "2.613 %"):
+    for part in ("8 of the 8", "39 of the 40", "2.613 %"):
         assert part in evidence
     runs.loc[runs["L"] > 0, "distance"] *= 1.00002
     assert [each.verdict for each in catalogue.judge(runs)[6:8]] == ["differs"] * 2

@@ -1,6 +1,7 @@
 """Results of each format version open whole. Each sample is a folder that its version wrote."""
 
 import lzma
+import re
 import shutil
 from pathlib import Path
 
@@ -10,8 +11,9 @@ import pytest
 from kwflow import InputError
 from kwflow.study import folder
 from kwflow.study.report.claims import catalogue
+from kwflow.study.report.claims.verdicts import spelt_out
 from kwflow.study.report.pages import publish
-from kwflow.study.report.tables import formats
+from kwflow.study.report.tables import contents, formats
 from kwflow.study.runs import journal, rows
 
 HERE = Path(__file__).parent
@@ -52,12 +54,25 @@ def test_the_report_of_version_1_is_rebuilt_from_its_rows(here, command):
 
 def test_the_published_verdicts_are_those_of_the_published_rows():
     checkout = HERE.parents[1]
-    verdicts = catalogue.judge(rows.read(checkout / publish.ROWS))
+    runs = rows.read(checkout / publish.ROWS)
     page = (checkout / "docs/reproduction.md").read_text(encoding="utf-8")
-    for found in verdicts:
+    for found in catalogue.judge(runs):
         assert found.verdict != "not tested"
-        ours = formats.markdown_text(found.ours)
-        assert f"| {ours} | {found.pairs} | **{found.verdict}** |" in page
+        assert f"| {found.pairs or ''} | **{spelt_out(found.verdict)}** |" in page
+        assert formats.markdown_text(found.ours) in page
+    comparison = formats.markdown_grids(contents.build("comparison", runs))
+    assert comparison in page
+    readme = (checkout / "README.md").read_text(encoding="utf-8")
+    quoted = re.findall(r"^\| \d+x\d+ \|.*", readme, re.MULTILINE)
+    assert len(quoted) >= 4 and set(quoted) <= set(comparison.splitlines())
+
+
+def test_joined_runs_keep_their_numbers_and_a_single_one_has_none(here):
+    runs = rows.read(LARGER_RUN)
+    assert rows.as_csv(runs).splitlines()[0].split(",") == rows.COLUMNS
+    Path("joined.csv").write_text(rows.as_csv(rows.joined([rows.joined([runs, runs]), runs])))
+    numbers = rows.read(Path("joined.csv"))["run"]
+    assert numbers.value_counts().to_dict() == dict.fromkeys([1, 2, 3], len(runs))
 
 
 def test_a_rebuilt_report_never_replaces_that_of_a_run(here, command):

@@ -62,13 +62,18 @@ class Folder:
         self.config |= {"classes": "[Shapes]", "pairs": "5", "dataset": "{url: null}"}
 
     def add_solver(self):
-        """As a researcher would, by one file: in a copy of the package."""
+        """As a researcher would, by one file in the study's folder."""
+        (self.path / "solvers").mkdir()
+        (self.path / "solvers/unruly.py").write_text(UNRULY)
+        self.config["solvers"] = "[unruly]"
+        return self.path / "solvers/unruly.py"
+
+    def copy_package(self):
+        """From now on the run uses a copy of kwflow, which may be edited."""
         package = self.path.parent / "code/kwflow"
         shutil.copytree(Path(kwflow.__file__).parent, package)
-        (package / "solvers/unruly.py").write_text(UNRULY)
         self.environment["PYTHONPATH"] = str(package.parent)
-        self.config["solvers"] = "[unruly]"
-        return package / "solvers/unruly.py"
+        return package
 
     def start(self, *flags, target="results/summary.txt", before=None, **config):
         settings = [f"{key}={value}" for key, value in (self.config | config).items()]
@@ -101,6 +106,9 @@ class Folder:
 
     def rows(self):
         return pd.read_csv(self.path / "results/runs.csv")
+
+    def table(self, name):
+        return pd.read_csv(self.path / f"results/tables/{name}.csv")
 
     def calls(self):
         return (self.path / "calls").read_text().split() if (self.path / "calls").exists() else []

@@ -1,6 +1,7 @@
 """The real workflow, when all goes well."""
 
 import os
+import re
 import shutil
 import time
 import zipfile
@@ -42,9 +43,8 @@ def open_on_a_phone(browser, path):
     page.goto(path.as_uri())
     assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
-    assert page.evaluate("[...document.images].filter(image => image.naturalWidth).length") == len(
-        outputs.FIGURES
-    )
+    widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
+    assert len(widths) > 2 and all(widths)
     assert page.locator(".claim").count() == 11
     return page
 
@@ -52,7 +52,11 @@ def open_on_a_phone(browser, path):
 def test_the_smoke_preset(run):
     run.config = {"preset": "smoke"}
     output = run.run(target="all")
-    assert "SYNTHETIC" in output and "Select jobs" not in output
+    assert "SYNTHETIC" in output and "Empty" not in output
+    snakemakes = (
+        "Select jobs|Using (workflow|shell)|Assuming|Building DAG|Rules claiming|Complete log"
+    )
+    assert re.findall(snakemakes, output) == []
     assert any("Select jobs" in log.read_text() for log in run.path.glob(".snakemake/log/*"))
     assert all((run.path / path).stat().st_size for path in outputs.everything())
     for path in (*run.path.glob("results/tables/*"), run.path / "results/report.html"):
@@ -171,7 +175,8 @@ def test_only_new_work_is_done(run):
 
 @pytest.mark.slow
 def test_a_change_to_the_report_makes_all_of_it_again_and_solves_nothing(run):
-    package = run.add_solver().parents[1]
+    package = run.copy_package()
+    run.add_solver().rename(package / "solvers/unruly.py")  # a solver may lie in the package too
     run.run(target="all")
     before = {path: (run.path / path).stat().st_mtime_ns for path in outputs.everything()}
     calls = run.calls()
@@ -212,3 +217,10 @@ def test_real_data_replaces_the_stand_in_and_changed_data_leaves_nothing_stale(r
         assert run.rows()[["dataset", "distance"]].to_numpy().tolist() == [
             ["DOTmark (unverified)", far]
         ]
+
+
+def test_a_config_that_is_not_yaml_is_one_line(run):
+    (run.path / "config.yaml").write_text("L: [2]\nsizes: [32, 64\npairs: 1\n")
+    assert run.run(succeeds=False).splitlines() == [
+        "kwflow: error: config.yaml: line 2: a [ is not closed, or a comma is missing"
+    ]

@@ -19,8 +19,10 @@ auto:
       - {from: 32, size: 32, pairs: all}
       # Claims 1 and 4.
       - {from: 64, size: 64, L: [exact], pairs: all, of: ClassicImages}
-      # Claim 5: one pair of each class.
-      - {from: 64, size: 256, grounds: [l1, linf], pairs: 1}
+      # Beside OR-Tools, and for the growth of time with size.
+      - &all_at_64 {from: 64, size: 64, grounds: [l1, linf], pairs: all}
+      - &G_L_at_64 {from: 64, size: 64, L: [2, 3, 5, 10], pairs: 1}
+      - &up_to_256 {from: 64, size: 256, grounds: [l1, linf], pairs: 1}
       - {from: 64, size: 64, L: [exact], pairs: 1}
       # Claim 8: a second solver for the cell of Table 4 whose last digit differs.
       - {from: 64, size: 64, grounds: [l2], L: [3, exact], pairs: all, of: CauchyDensity}
@@ -32,6 +34,9 @@ auto:
       - {from: 512, L: [10], pairs: 2, of: CauchyDensity}
     ortools:
       - {from: 32, size: 32, pairs: all}
+      - *all_at_64
+      - *G_L_at_64
+      - *up_to_256
       - {from: 32, size: 128, arcs: 3e5, pairs: 1, of: ClassicImages}
     ling_okada: [{from: 32, size: 256, pairs: 10, of: ClassicImages}]
     gurobi_primal: []

@@ -55,8 +55,8 @@ rule page:
 # Not part of `all`. In a checkout, after the paper preset: rewrites docs/reproduction.md and the stored optima.
 rule publish:
     input:
-        [outputs.figure(name, "png") for name in outputs.FIGURES],
         runs=folder.RUNS,
+        checked=outputs.SUMMARY,
     log:
         "results/logs/publish.log",
     conda:

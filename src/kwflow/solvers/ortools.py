@@ -56,4 +56,8 @@ class OrTools(IntegerSolver):
 
     @classmethod
     def seconds(cls, nodes: int, arcs: int, formulation: str) -> float:
-        return 1.3e-7 * arcs * nodes**0.55
+        if formulation == "bipartite":
+            return 1e-7 * arcs * nodes**0.55
+        # Euclidean lengths become large integers, which take more rounds of cost scaling.
+        has_unit_lengths = arcs <= 8 * nodes
+        return 3e-8 * nodes**1.94 if has_unit_lengths else 6e-8 * arcs * nodes**0.73

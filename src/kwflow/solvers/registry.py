@@ -1,24 +1,22 @@
-"""Every class in this folder that has a `name` of its own is a solver."""
+"""The solvers by name: those of this folder, and the user's own.
+
+A class is a solver if it derives from `Solver` and has a `name` of its own.
+"""
 
 import importlib
-import inspect
 import pkgutil
 from functools import cache
 from pathlib import Path
 
 from kwflow.core.errors import InputError
+from kwflow.solvers import plugins
 from kwflow.solvers.base import Solver
 
 
 def _defined_in(module_name: str) -> dict[str, type[Solver]]:
     """The solvers that one module of this folder has, by name."""
     module = importlib.import_module(f"{__package__}.{module_name}")
-    classes = (found for _, found in inspect.getmembers(module, inspect.isclass))
-    return {
-        found.name: found
-        for found in classes
-        if issubclass(found, Solver) and "name" in vars(found)
-    }
+    return {solver.name: solver for solver in plugins.solvers_in(module)}
 
 
 def _modules() -> list[str]:
@@ -26,16 +24,25 @@ def _modules() -> list[str]:
 
 
 @cache
+def built_in() -> dict[str, type[Solver]]:
+    """The solvers that come with kwflow, whether or not their libraries are installed."""
+    return {name: solver for module in _modules() for name, solver in _defined_in(module).items()}
+
+
 def all_solvers() -> dict[str, type[Solver]]:
-    """Every solver by name, whether or not its library is installed."""
-    return dict(sorted(pair for module in _modules() for pair in _defined_in(module).items()))
+    """Every solver by name."""
+    return dict(sorted((built_in() | plugins.own_solvers(frozenset(built_in()))).items()))
 
 
 @cache
+def _named_after_its_file(name: str) -> type[Solver] | None:
+    """Most solvers are, which spares importing the others."""
+    return _defined_in(name).get(name) if name in _modules() else None
+
+
 def get(name: str) -> type[Solver]:
     """The solver of that name."""
-    # Most solvers are named after their file, which spares importing the others.
-    found = (_defined_in(name) if name in _modules() else {}).get(name) or all_solvers().get(name)
+    found = _named_after_its_file(name) or built_in().get(name) or all_solvers().get(name)
     if found is None:
         raise InputError(f"unknown solver {name!r}; the solvers are {', '.join(all_solvers())}")
     return found

@@ -23,6 +23,7 @@ STORE = RESULTS / "store"
 RUNS = RESULTS / "runs.csv"
 REPORT = RESULTS / "report.html"
 TABLES = RESULTS / "tables"
+SOLVERS = Path("solvers")  # the user's own
 STUDY = STORE / "study.json"
 # Holds the host and the process of the run, so that its jobs notice when it is killed.
 RUN_VARIABLE = "KWFLOW_RUN"

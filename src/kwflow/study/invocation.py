@@ -1,9 +1,11 @@
 """Snakemake's command line, which the workflow needs before Snakemake tells it anything."""
 
+import io
 import os
 import shlex
 import sys
-from contextlib import chdir
+import threading
+from contextlib import chdir, redirect_stderr, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,6 +19,11 @@ NO_JOBS = """
     cleanup_metadata cleanup_shadow delete_all_output delete_temp_output
     list_conda_envs conda_create_envs_only conda_cleanup_envs container_cleanup_images
 """
+PROFILE_LINE = "Using workflow specific profile {} for setting default command line arguments."
+# The shell's folder. Our logger plugin imports this module before Snakemake leaves it.
+STARTED_IN = Path.cwd()
+# From then on, the logger plugin keeps Snakemake's routine lines off the terminal.
+plan_is_shown = threading.Event()
 
 
 class Intent(NamedTuple):
@@ -24,6 +31,7 @@ class Intent(NamedTuple):
 
     running: bool  # not so for a dry run, --lint, --report and the like, which must change nothing
     local: bool  # the jobs run on this machine
+    is_dry: bool = False
 
 
 def intent(started_in: str) -> Intent:
@@ -35,7 +43,7 @@ def intent(started_in: str) -> Intent:
 
     if "snakemake" not in sys.argv[0]:  # called through its Python interface
         return Intent(True, True)
-    with chdir(started_in):
+    with chdir(started_in), redirect_stderr(io.StringIO()):  # it names the profile again
         flags = cli.parse_args(sys.argv[1:])[1]
     is_looking = any(getattr(flags, name, False) for name in NO_JOBS.split())
     is_pretending = flags.executor in ("dryrun", "touch")
@@ -43,6 +51,7 @@ def intent(started_in: str) -> Intent:
     return Intent(
         running=not (is_looking or is_pretending or only_reports),
         local=is_pretending or flags.executor in (None, "local"),
+        is_dry=flags.dryrun or flags.executor == "dryrun",
     )
 
 
@@ -77,6 +86,26 @@ def allow_short_keys() -> None:
     cli.parse_config = parse_config
 
 
+def hide_our_profile() -> None:
+    """Drop the line with which Snakemake announces a profile, if that profile is ours.
+
+    It is printed before any logger exists, so our logger plugin calls this when it is loaded.
+    """
+    from snakemake import cli
+
+    before, after = PROFILE_LINE.split("{}")
+
+    def print_others(*words: Any, **options: Any) -> None:
+        if len(words) == 1 and str(words[0]).startswith(before):
+            profile = Path(words[0].removeprefix(before).removesuffix(after), "config.yaml")
+            with suppress(OSError):
+                if b"logger: [kwflow]" in profile.read_bytes():
+                    return
+        print(*words, **options)
+
+    cli.print = print_others
+
+
 def allow_spaces_in_python_path() -> None:
     """Let Snakemake call Python by its bare name, since it does not quote the path."""
     if shlex.quote(sys.executable) != sys.executable:
@@ -87,3 +116,12 @@ def allow_spaces_in_python_path() -> None:
 def show_package_to_conda() -> None:
     """Export the path of this package, which envs/environment.post-deploy.sh links to."""
     os.environ["KWFLOW_PACKAGE"] = str(Path(kwflow.__file__).parent)
+
+
+def show_own_solvers() -> None:
+    """Export the study's folder of solvers, for this process and all that it starts."""
+    from kwflow.solvers.plugins import FOLDER_VARIABLE
+    from kwflow.study.folder import SOLVERS
+
+    if SOLVERS.is_dir():
+        os.environ[FOLDER_VARIABLE] = str(SOLVERS.absolute())

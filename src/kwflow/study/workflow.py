@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from kwflow.core.errors import InputError
-from kwflow.study import folder, invocation
+from kwflow.study import config_files, folder, invocation
 from kwflow.study.report import outputs
 from kwflow.study.runs.allowance import JOB_MEGABYTES, Allowance, allowance, forget_kills
 from kwflow.study.runs.batch import Batch, digest, output_of
@@ -32,15 +32,10 @@ def one_line_errors(log: str | None = None) -> Iterator[None]:
 
 
 def check_config_files(paths: Iterable[str]) -> None:
-    """Refuse a config that is not UTF-8 in one line. Snakemake would give a traceback."""
+    """Refuse a config that cannot be read, in one line that names the place."""
     with one_line_errors():
         for path in filter(os.path.isfile, paths):
-            try:
-                is_text = "\0" not in Path(path).read_text(encoding="utf-8")
-            except UnicodeDecodeError:
-                is_text = False
-            if not is_text:
-                raise InputError(f"{path}: its encoding is not UTF-8; save it again as UTF-8")
+            config_files.parsed(path)
 
 
 @dataclass
@@ -118,48 +113,68 @@ class Study:
 def prepare(workflow: Any, config: Mapping[str, Any]) -> Study:
     """Called as Snakemake reads the Snakefile.
 
-    It locks the folder and finds or fetches the data.
+    It locks the folder, finds or fetches the data, and prints the plan.
     """
     invocation.allow_spaces_in_python_path()
     invocation.show_package_to_conda()
+    invocation.show_own_solvers()
     with one_line_errors():
-        if not workflow.is_main_process:
-            return Study.load()
-        from kwflow.study import progress
-        from kwflow.study.datasets import source
-        from kwflow.study.runs import cases, provenance
-        from kwflow.study.runs import config as configuration
+        return _plan(workflow, config) if workflow.is_main_process else Study.load()
 
-        overrides = workflow.config_settings.overwrite_config
-        settings = configuration.load(Path(workflow.basedir), config, overrides)
-        workflow.config_settings.config_args = []  # cluster jobs load the saved study
-        running, local = invocation.intent(workflow.workdir_init)
-        if running:
-            folder.lock()
-        path = source.locate(settings["dataset"], running, Path(workflow.workdir_init))
-        dataset = source.open_dataset(path, settings["dataset"]["seed"])
 
-        cores = provenance.real_cores()
-        spare = provenance.spare_megabytes()
-        asked = settings["limits"]["memory_gb"]
-        memory_limit = spare if asked == "auto" else asked * 1000
-        if local:
-            memory_limit = min(memory_limit, spare)
-            _limit_resource(workflow, "real_cores", cores)
-            _limit_resource(workflow, "mem_mb", spare)
-        batches = {batch.name: batch for batch in cases.plan(settings, dataset, memory_limit)}
-        if not batches:
-            raise InputError(
-                "config: nothing to solve, since no chosen solver takes these sizes and grounds by "
-                "the rules under `auto`; name the solvers and set `pairs` to a number"
-            )
-        study = Study(path, dataset.key, dataset.description, settings, batches, local)
-        if running:
-            _audit(study)
-            study.save()
-            progress.prepare(batches, cores)
-        _announce(study, cores)
-        return study
+def _plan(workflow: Any, config: Mapping[str, Any]) -> Study:
+    """What the main process does, once."""
+    from kwflow.study import plan_text, progress
+    from kwflow.study.datasets import source
+    from kwflow.study.runs import cases, provenance
+
+    given = list(workflow.config_settings.config_args or [])
+    workflow.config_settings.config_args = []  # cluster jobs load the saved study
+    settings = _settings(workflow, config)
+    intent = invocation.intent(str(invocation.STARTED_IN))
+    if intent.running:
+        folder.lock()
+    path = source.locate(
+        settings["dataset"],
+        intent.running,
+        invocation.STARTED_IN,
+        is_typed=any(entry.startswith("dataset=") and "path" in entry for entry in given),
+    )
+    dataset = source.open_dataset(path, settings["dataset"]["seed"])
+    for notice in dataset.notices:
+        folder.say(notice)
+
+    cores = provenance.real_cores()
+    spare = provenance.spare_megabytes()
+    asked = settings["limits"]["memory_gb"]
+    memory_limit = spare if asked == "auto" else asked * 1000
+    if intent.local:
+        memory_limit = min(memory_limit, spare)
+        _limit_resource(workflow, "real_cores", cores)
+        _limit_resource(workflow, "mem_mb", spare)
+    batches = {batch.name: batch for batch in cases.plan(settings, dataset, memory_limit)}
+    if not batches:
+        raise InputError(f"config: nothing to solve, since {plan_text.why_empty(settings)}")
+    study = Study(path, dataset.key, dataset.description, settings, batches, intent.local)
+    if intent.running:
+        _audit(study)
+        study.save()
+        progress.prepare(batches, cores)
+    if intent.running or intent.is_dry:
+        folder.say(plan_text.describe(settings, dataset, batches, cores, given))
+        invocation.plan_is_shown.set()
+    return study
+
+
+def _settings(workflow: Any, config: Mapping[str, Any]) -> dict[str, Any]:
+    """The checked configuration, after a notice of all in its files that has no effect."""
+    from kwflow.study.runs import config as configuration
+
+    for path in filter(os.path.isfile, dict.fromkeys(map(str, workflow.configfiles))):
+        for notice in config_files.repeated_keys(path, config_files.parsed(path)):
+            folder.say(notice)
+    overrides = workflow.config_settings.overwrite_config
+    return configuration.load(Path(workflow.basedir), config, overrides)
 
 
 def show_summary() -> None:
@@ -230,17 +245,3 @@ def _version_of_runs() -> int | None:
             return None
     is_sound = len(versions) == 1 and min(versions).isdecimal()
     return int(min(versions)) if is_sound else None
-
-
-def _announce(study: Study, cores: int) -> None:
-    """Say which data the run has, how much is left to solve, and how long that may take."""
-    from kwflow.study import progress
-    from kwflow.wording import duration
-
-    total = sum(len(batch.pairs) for batch in study.batches.values())
-    left = progress.work_left(study.batches)
-    line = f"{study.description}: {total:,} solves in all, {left.solves:,} to do"
-    if left.solves:
-        seconds = progress.seconds_left(left, left, 0, cores)
-        line += f", roughly {duration(seconds)} on {cores} core(s)"
-    folder.say(line)

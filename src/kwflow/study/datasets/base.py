@@ -1,6 +1,7 @@
 """What a data set is."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from kwflow.core.histogram import Array
@@ -28,6 +29,7 @@ class Dataset(ABC):
     key: str
     description: str
     ids: dict[str, list[str]]  # by class
+    notices: Sequence[str] = ()  # what was skipped or assumed in reading it
 
     @abstractmethod
     def image(self, class_name: str, image_id: str, size: int) -> Image: ...

@@ -28,21 +28,26 @@ def open_dataset(path: str | None, seed: int) -> Dataset:
     return Dotmark(Path(path))
 
 
-def locate(settings: dict[str, Any], may_download: bool, started_in: Path) -> str | None:
-    """The path of the data, or None for synthetic data."""
+def locate(
+    settings: dict[str, Any], may_download: bool, started_in: Path, is_typed: bool = False
+) -> str | None:
+    """The path of the data, or None for synthetic data.
+
+    Args:
+        settings: The key `dataset` of the configuration.
+        may_download: False for a call that must change nothing.
+        started_in: The shell's folder, which Snakemake may have left.
+        is_typed: Whether `dataset.path` was given on the command line.
+    """
     source = settings["source"]
     if source == "synthetic":
         return None
-    for origin, given in (
-        ("dataset.path", settings["path"]),
-        ("KWFLOW_DOTMARK", os.environ.get("KWFLOW_DOTMARK")),
+    for origin, given, roots in (
+        ("dataset.path", settings["path"], [started_in] * is_typed + [Path.cwd()]),
+        ("KWFLOW_DOTMARK", os.environ.get("KWFLOW_DOTMARK"), [started_in]),
     ):
         if given:
-            path = Path(given).expanduser()
-            if origin == "KWFLOW_DOTMARK":  # the shell's folder, which Snakemake may have left
-                path = started_in / path
-            if not path.exists():
-                raise InputError(f"{origin} is {given}, which does not exist")
+            path = _existing(origin, given, roots)
             if source == "dotmark" and path.is_dir() and not is_unpacked(path):
                 raise InputError(f"{origin} is {given}, which holds no <Class>/data<N>_<id>.csv")
             return str(path.absolute())
@@ -59,6 +64,16 @@ def locate(settings: dict[str, Any], may_download: bool, started_in: Path) -> st
             f"{HOW_TO_GET}."
         )
         return None
+
+
+def _existing(origin: str, given: str, roots: list[Path]) -> Path:
+    """A path as it is found from the first of these folders that has it."""
+    path = Path(given).expanduser()
+    for root in roots:
+        if (root / path).exists():
+            return root / path
+    where = "" if path.is_absolute() else f" in {' or '.join(dict.fromkeys(map(str, roots)))}"
+    raise InputError(f"{origin} is {given}, which does not exist{where}")
 
 
 def _has_layout(path: Path) -> bool:

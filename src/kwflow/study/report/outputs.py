@@ -12,6 +12,7 @@ from kwflow.study import folder
 PAPER_TABLES = ("table_2", "table_3", "table_4", "table_5")
 TABLES = (
     *PAPER_TABLES,
+    "comparison",
     "claims",
     "exact_times",
     "approximation_error",

@@ -92,4 +92,5 @@ CLASS_ERRORS_LAST_ROW = (2.675, 1.168, 0.447, 0.109)
 CLASS_CELLS = {
     (name, L): value for name, row in CLASS_ERRORS.items() for L, value in zip(LS, row, strict=True)
 }
-HALF_DIGIT = 0.0005  # errors are printed to three decimals
+LAST_DIGIT = 0.001  # errors are printed to three decimals; a figure this close matches
+HALF_DIGIT = LAST_DIGIT / 2  # one this close rounds to the printed one

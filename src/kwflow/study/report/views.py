@@ -1,19 +1,24 @@
 """Selections and statistics of the runs that tables, figures and claims share."""
 
+import math
 from collections.abc import Collection
 
+import numpy as np
 import pandas as pd
 
 from kwflow.core.graph import size_of
-from kwflow.core.ground import Metric
+from kwflow.core.ground import GROUNDS, Floats, Metric
 from kwflow.solvers import registry
 from kwflow.study.datasets.base import DOTMARK, SYNTHETIC, UNVERIFIED
 from kwflow.study.datasets.synthetic import CLASSES
 from kwflow.study.report import paper
 from kwflow.study.runs import timing
-from kwflow.study.runs.rows import EXACT, INSTANCE, PAIR, exact_of, optima
+from kwflow.study.runs.rows import EXACT, INSTANCE, PAIR, RUN, exact_of, optima
 
 FINISHED = ("optimal", "approximate")
+PAPERS_SOLVERS = {"lemon": "LEMON", "ortools": "OR-Tools", "engine": "engine"}  # with short names
+GRAPH = ["size", "ground", "L"]
+METHOD = ["solver", "formulation", "regularisation"]
 
 
 def label(solver: str) -> str:
@@ -62,12 +67,20 @@ def dataset_notice(runs: pd.DataFrame, sizes: Collection[int] | None = None) -> 
     notice = " and ".join(sorted(names))
     if UNVERIFIED in names:
         notice = "DOTmark, UNVERIFIED: its values differ from the known ones"
-    derived = set(runs.loc[runs["derived"], "size"])
-    if sizes is not None:
-        derived &= set(sizes)
-    if derived:
-        notice += f" (derived by resampling: size {', '.join(map(str, sorted(derived)))})"
-    return notice
+    shown = set(runs["size"] if sizes is None else sizes)
+    derived = set(runs.loc[runs["derived"], "size"]) & shown
+    if not derived:
+        return notice
+    listed = ", ".join(map(square, sorted(derived)))
+    if derived == shown:
+        return f"{notice} (derived by resampling to {listed})"
+    return f"{notice} (only the rows at {listed} are derived, by resampling)"
+
+
+def run_name(runs: pd.DataFrame, number: int) -> str:
+    """How the report calls one of several runs that were joined."""
+    commits = ", ".join(sorted(set(runs.loc[runs[RUN] == number, "commit"]) - {""}))
+    return f"run {number} (commit {commits})" if commits else f"run {number}"
 
 
 def machine_notice(runs: pd.DataFrame) -> str:
@@ -86,6 +99,52 @@ def timing_notice(shown: pd.DataFrame) -> str:
         return ""
     names = ", ".join(map(label, solvers))
     return f"Times include the library's building of its own graph or model for: {names}."
+
+
+def class_weights(rows: pd.DataFrame) -> Floats:
+    """The weight of each row in a mean. They sum to 1, and in a sample each class has as much.
+
+    Otherwise a sample that is mostly of one class would pass for a figure for all of them.
+    """
+    if len(rows) >= rows["dataset_pairs"].iloc[0]:
+        return np.full(len(rows), 1 / len(rows))
+    classes, _ = pd.factorize(rows["class"])
+    counts = np.bincount(classes)
+    return 1 / counts[classes] / len(counts)
+
+
+def mean(rows: pd.DataFrame, column: str = "solve_seconds") -> float:
+    """The mean of a column over the rows of one solver on one graph."""
+    return float(np.average(rows[column], weights=class_weights(rows)))
+
+
+def one_run_each(runs: pd.DataFrame) -> pd.DataFrame:
+    """For each method on each graph, the rows of one run.
+
+    That is the one with most classes, then with most pairs in each of them, and then the latest.
+    """
+    if runs[RUN].nunique() == 1:
+        return runs
+    cell = runs.groupby([*METHOD, *GRAPH], dropna=False).ngroup().rename("cell")
+    pairs = runs.groupby([cell, RUN, "class"]).size()
+    ranked = pairs.groupby(["cell", RUN]).agg(["size", "min"]).sort_values(["size", "min", RUN])
+    best = dict(ranked.index.to_list())  # the last of each cell stays
+    return runs[runs[RUN] == cell.map(best)]
+
+
+def own_solvers(runs: pd.DataFrame) -> list[str]:
+    """The solvers of a run that do not come with kwflow."""
+    return sorted(set(runs["solver"]) - set(registry.built_in()))
+
+
+def by_graph(rows: pd.DataFrame) -> list[tuple[tuple[int, str, int], pd.DataFrame]]:
+    """The rows of each graph: by size, in the paper's order of grounds, and the exact one last."""
+
+    def place(graph: tuple[int, str, int]) -> tuple[int, int, float]:
+        size, ground, L = graph
+        return size, GROUNDS.index(ground), L or math.inf
+
+    return sorted(rows.groupby(GRAPH), key=lambda group: place(group[0]))
 
 
 def of_class(runs: pd.DataFrame, name: str) -> pd.DataFrame:

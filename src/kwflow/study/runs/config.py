@@ -12,8 +12,10 @@ import yaml
 
 from kwflow.core.errors import InputError
 from kwflow.solvers import registry
+from kwflow.study.folder import say
 
 Config = dict[str, Any]
+SHIPPED = "workflow/defaults.yaml"  # config.yaml as it comes, which tells what a user has edited
 LISTS = ("sizes", "L", "grounds", "formulations", "regularisations", "classes", "solvers")
 
 
@@ -64,19 +66,55 @@ def _read(path: Path) -> Config:
     return dict(yaml.safe_load(path.read_text(encoding="utf-8")))
 
 
+def _defaults(root: Path) -> Config:
+    """The config.yaml beside the Snakefile. In a checkout the user edits it, and may cut it."""
+    shipped = _read(root / SHIPPED)
+    beside = _read(root / "config.yaml") if (root / "config.yaml").exists() else {}
+    if "auto" in beside:
+        del shipped["auto"]  # a rule that was deleted stays so
+    return merged(shipped, beside)
+
+
+def _flat(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """The values of nested maps, under keys such as "limits.seconds"."""
+    flat: dict[str, Any] = {}
+    for key, value in config.items():
+        is_map = isinstance(value, Mapping)
+        flat |= _flat(value, f"{prefix}{key}.") if is_map else {f"{prefix}{key}": value}
+    return flat
+
+
+def _report_lost_edits(
+    name: str, preset: Config, edited: Config, shipped: Config, overrides: Mapping[str, Any]
+) -> None:
+    """Name each key that the user changed in the file, and that the preset changes again."""
+    replacements, ours, theirs, kept = (
+        _flat(_typed(config)) for config in (preset, shipped, edited, overrides)
+    )
+    for key, value in replacements.items():
+        if key in theirs and key not in kept and theirs[key] not in (value, ours.get(key)):
+            values = "" if key.startswith("auto.") else f" ({theirs[key]}) by {value}"
+            say(
+                f"the preset {name} replaces {key} of config.yaml{values}; to keep yours, give "
+                "it after --config"
+            )
+
+
 def load(root: Path, given: Mapping[str, Any], overrides: Mapping[str, Any]) -> Config:
     """The checked configuration of a run.
 
     Each of these overrides those before it: the defaults beside the Snakefile, the given config,
     its preset, and the command line.
     """
-    config = merged(_read(root / "config.yaml"), given)
-    preset = merged(config, overrides).get("preset")
-    if preset not in (None, "null", "default"):
+    config = merged(_defaults(root), given)
+    name = merged(config, overrides).get("preset")
+    if name not in (None, "null", "default"):
         presets = {path.stem: path for path in sorted((root / "workflow/presets").glob("*.yaml"))}
-        if not isinstance(preset, str) or preset not in presets:
-            raise unknown("preset", preset, presets)
-        config = merged(config, _read(presets[preset]))
+        if not isinstance(name, str) or name not in presets:
+            raise unknown("preset", name, presets)
+        preset = _read(presets[name])
+        _report_lost_edits(name, preset, config, _read(root / SHIPPED), overrides)
+        config = merged(config, preset)
     config = _typed(merged(config, overrides))
     for key in LISTS:
         if key in config and not isinstance(config[key], list) and config[key] != "all":
@@ -86,8 +124,8 @@ def load(root: Path, given: Mapping[str, Any], overrides: Mapping[str, Any]) -> 
         if isinstance(config[key], list):
             config[key] = list(dict.fromkeys(config[key]))
     named = [] if config["solvers"] == "all" else config["solvers"]
-    ruled = [name for rules in config["auto"].values() for name in rules if name != "other"]
-    for name in [*named, *ruled]:
+    ruled = [name for rules in config["auto"].values() for name in rules]
+    for name in [*named, *(name for name in ruled if name not in ("other", "own"))]:
         if name not in registry.all_solvers():
             raise unknown("solver", name, registry.all_solvers())
     return config

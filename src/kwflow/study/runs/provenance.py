@@ -1,61 +1,22 @@
-"""What a row was made by: code, versions and machine."""
+"""What a row was made by: versions, commit and machine."""
 
-import ast
 import importlib.metadata
-import inspect
 import platform
 import re
 import subprocess
 from contextlib import suppress
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 
 import kwflow
 from kwflow.runtime.machine import usable_cores, usable_memory
-from kwflow.study.runs.batch import digest
 
 PACKAGE = Path(kwflow.__file__).parent
 DISTRIBUTIONS = {
     "ot": ("POT",),
     "cv2": ("opencv-python-headless", "opencv-python", "opencv-contrib-python"),
 }
-# Imported by solutions, but not used in solving.
-NO_BEARING = {"scene.py", "plan.py", "__init__.py", "wording.py", "drawing"}
-
-
-@cache
-def _parsed(path: Path) -> tuple[str, tuple[Path, ...]]:
-    """A file's syntax tree, and the files of ours that it imports.
-
-    Comments and layout do not change the tree.
-    """
-    tree = ast.parse(path.read_bytes())
-    names = []
-    for node in ast.walk(tree):
-        if isinstance(node, ast.ImportFrom) and node.module:
-            names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
-        elif isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names]
-    ours = (
-        PACKAGE.parent / f"{name.replace('.', '/')}.py"
-        for name in names
-        if name.startswith("kwflow.")
-    )
-    return ast.dump(tree), tuple(
-        file for file in ours if file.is_file() and not {file.name, file.parent.name} & NO_BEARING
-    )
-
-
-@cache
-def code_digest(solver: type, package: str) -> str:
-    """A digest of a solver's file, of all ours that it imports, and of its library's version."""
-    files = set()
-    waiting = [Path(inspect.getfile(solver))]
-    while waiting:
-        if (file := waiting.pop()) not in files:
-            files.add(file)
-            waiting += _parsed(file)[1]
-    return digest([sorted(_parsed(file)[0] for file in files), library_version(package)])
 
 
 @cache
@@ -63,6 +24,9 @@ def library_version(package: str) -> str:
     """The name and the version of the distribution that provides a module."""
     for name in DISTRIBUTIONS.get(package, (package,)):
         with suppress(importlib.metadata.PackageNotFoundError):
+            return f"{name} {importlib.metadata.version(name)}"
+    if "." not in package and find_spec(package):  # the search is slow, so it comes last
+        for name in importlib.metadata.packages_distributions().get(package, []):
             return f"{name} {importlib.metadata.version(name)}"
     return f"no {package}"
 

@@ -80,6 +80,8 @@ FLAGS = ["verified", "derived"]
 COUNTS = ["size", "nodes", "arcs", "class_pairs", "dataset_pairs", "format_version"]
 PAIR = ["class", "size", "first", "second"]
 INSTANCE = [*PAIR, "ground", "L"]
+# Only a file that joins several runs has this column, which numbers them from 1.
+RUN = "run"
 EXACT = 0  # stands for an empty L in memory, so that rows can be grouped by it
 DEFAULT_PRECISION = 1e-8
 
@@ -138,7 +140,17 @@ def _tidy(runs: pd.DataFrame) -> pd.DataFrame:
     for flag in FLAGS:
         runs[flag] = runs[flag].astype(str).str.lower() == "true"
     runs["timing"] = timing.migrated(runs)
-    return runs.astype(dict.fromkeys(MEASURED, float) | dict.fromkeys(COUNTS, int))
+    runs[RUN] = runs.get(RUN, 1)
+    return runs.astype(dict.fromkeys(MEASURED, float) | dict.fromkeys([*COUNTS, RUN], int))
+
+
+def joined(parts: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """The rows of several runs on the same data, each run with its own number."""
+    numbered: list[pd.DataFrame] = []
+    for part in parts:
+        before = numbered[-1][RUN].max() if numbered else 0
+        numbered.append(part.assign(run=part[RUN] + before))
+    return pd.concat(numbered, ignore_index=True)
 
 
 def as_csv(runs: pd.DataFrame) -> str:
@@ -146,6 +158,8 @@ def as_csv(runs: pd.DataFrame) -> str:
     stored = runs.assign(L=runs["L"].astype("Int64").mask(runs["L"] == EXACT))
     for column in TEXT:
         stored[column] = stored[column].map(as_text_cell)
+    if (runs[RUN] == 1).all():
+        stored = stored.drop(columns=RUN)
     return str(stored.to_csv(index=False, lineterminator="\n"))
 
 
@@ -196,14 +210,14 @@ def _parse(path: Path) -> pd.DataFrame:
 
 def _check_numbers(runs: pd.DataFrame, path: Path) -> None:
     """Refuse a file in which an edit has spoilt a column of numbers."""
-    for column in COLUMNS:
+    for column in runs.columns.intersection([*COLUMNS, RUN]):
         if column in (*TEXT, *FLAGS):
             continue
         numbers = pd.to_numeric(runs[column], errors="coerce")
         is_spoilt = ~np.isfinite(numbers)
         if column in ("distance", "solve_seconds"):
             is_spoilt &= runs[column].notna() | (runs["status"] == "optimal")
-        elif column not in COUNTS:
+        elif column not in (*COUNTS, RUN):
             is_spoilt &= runs[column].notna()
         if is_spoilt.any():
             row = is_spoilt.argmax() + 1

@@ -8,7 +8,16 @@ import pandas as pd
 
 from kwflow.study.report import paper, views
 from kwflow.study.report.claims import time_claims, value_claims
-from kwflow.study.report.claims.verdicts import MEANINGS, NOT_TESTED, Finding
+from kwflow.study.report.claims.verdicts import (
+    AGREES,
+    DISAGREES,
+    MEANINGS,
+    NOT_TESTED,
+    OBSERVATION,
+    Evidence,
+    Finding,
+    spelt_out,
+)
 from kwflow.study.runs import timing
 
 
@@ -20,6 +29,7 @@ class Claim(NamedTuple):
     rule: str
     test: Callable[[pd.DataFrame], Finding]
     needs_dotmark: bool = True
+    is_claimed: bool = True  # or else the paper's tables only imply it
 
 
 class Verdict(NamedTuple):
@@ -32,8 +42,10 @@ class Verdict(NamedTuple):
     verdict: str
     rule: str
     pairs: int
+    evidence: Evidence
 
 
+STAND_IN_CAVEAT = " With a stand-in, this decides nothing about the code that the paper used."
 PRINTED_BOUNDS = ", ".join(f"{row.bound:.3f}%" for row in paper.ERRORS.values())
 PRINTED_ERRORS = "; ".join(
     f"L={L}: {row.mean:.3f}% and {row.max:.3f}%" for L, row in paper.ERRORS.items()
@@ -73,13 +85,12 @@ CLAIMS = (
         test=time_claims.reduced_is_faster,
     ),
     Claim(
-        text="Time grows with size as in Tables 2 and 5. The tables imply this; the text does not "
-        "claim it.",
+        text="How time grows with size. Tables 2 and 5 show this; the text makes no claim of it.",
         paper=f"means over 450 pairs; for l1, from 32x32 to 512x512: {PRINTED_L1_TIMES} s",
-        rule="On each graph, from the smallest to the largest size where LEMON solved 10 pairs or "
-        "more, its growth for each doubling is within a factor of 1.5 of what the tables imply. "
-        "The sample has equally many pairs of each class.",
+        rule="None. On each graph, we give LEMON's growth for each doubling of the side, from the "
+        "smallest to the largest size at which it solved 10 pairs or more.",
         test=time_claims.growth,
+        is_claimed=False,
     ),
     Claim(
         text="No error exceeds the bound, and the worst-case example attains its lower bound.",
@@ -92,16 +103,17 @@ CLAIMS = (
         text="The mean and maximum errors at 128x128 are as printed, and L=3 is under 1 % on "
         "average.",
         paper=f"Table 3, over 450 pairs: {PRINTED_ERRORS}",
-        rule="All eight values of (F_L - F) / F match to the printed digit. On a sample: no "
-        "maximum is higher. And L=3 is under 1 %.",
+        rule="All eight values of (F_L - F) / F are within one unit of their last printed "
+        "digit, and L=3 is under 1 %. On a sample, no maximum may be higher than printed.",
         test=value_claims.errors_at_128,
     ),
     Claim(
         text="The maximum error of each class is as printed, and Cauchy is the worst for L = 5 "
         "and 10.",
         paper='40 maxima in Table 4; the Cauchy images have "the larger error"',
-        rule="All 40 maxima of (F_L - F) / F match to the printed digit, and Cauchy has the "
-        "largest for L = 5 and 10. On a sample: none is higher.",
+        rule="All 40 maxima of (F_L - F) / F are within one unit of their last printed digit, "
+        "and Cauchy has the largest for L = 5 and 10. On a sample, none may be higher than "
+        "printed.",
         test=value_claims.errors_by_class,
     ),
     Claim(
@@ -115,9 +127,10 @@ CLAIMS = (
         text="It is always faster than stabilised Sinkhorn, by up to two orders of magnitude at "
         "the same gap.",
         paper='"always faster"; "two orders of magnitude faster", with Sinkhorn "on 20 threads"',
-        rule="At each size and regularisation, LEMON reaches no larger gap sooner; at one, at "
-        "least 32 times sooner. The paper's Sinkhorn was Schmitzer's multiscale code on 20 "
-        "threads. Our stand-in has one scale and one thread.",
+        rule="At each size and regularisation, LEMON takes less time than Sinkhorn for a result "
+        "that is at least as close to the exact distance. At one of them or more, it is 32 times "
+        "faster (1.5 orders). The paper's Sinkhorn was Schmitzer's multiscale code on 20 threads. "
+        "Our stand-in has one scale and one thread.",
         test=time_claims.beats_sinkhorn,
     ),
     Claim(
@@ -139,19 +152,25 @@ def judge(runs: pd.DataFrame) -> list[Verdict]:
         if is_dotmark or not claim.needs_dotmark:
             found = claim.test(runs)
         else:
-            found = Finding(
-                NOT_TESTED, f"the data is not the paper's: {views.dataset_notice(runs)}"
-            )
-        verdicts.append(
-            Verdict(
-                number, claim.text, claim.paper, found.ours, found.verdict, claim.rule, found.pairs
-            )
-        )
+            notice = views.dataset_notice(runs)
+            found = Finding(NOT_TESTED, f"The data is not the paper's: {notice}.")
+        ours = found.ours + STAND_IN_CAVEAT * (found.verdict in (AGREES, DISAGREES))
+        texts = claim.text, claim.paper, ours, found.verdict, claim.rule
+        verdicts.append(Verdict(number, *texts, found.pairs, found.evidence))
     return verdicts
 
 
 def tally(verdicts: list[Verdict]) -> str:
-    """One sentence that counts the verdicts."""
-    counts = Counter(verdict.verdict for verdict in verdicts)
-    parts = [f"{name} {counts[name]}" for name in MEANINGS if counts[name]]
-    return f"Verdicts on the paper's {len(verdicts)} claims: {', '.join(parts)}."
+    """One sentence that counts the verdicts on what the paper claims."""
+    claimed = [verdict for verdict in verdicts if CLAIMS[verdict.number - 1].is_claimed]
+    counts = Counter(verdict.verdict for verdict in claimed)
+    parts = [f"{spelt_out(name)} {counts[name]}" for name in MEANINGS if counts[name]]
+    observed = [str(verdict.number) for verdict in verdicts if verdict.verdict == OBSERVATION]
+    apart = f" Number {', '.join(observed)} is an observation." if observed else ""
+    return f"Verdicts on the paper's {len(claimed)} claims: {', '.join(parts)}.{apart}"
+
+
+def is_about_the_paper(runs: pd.DataFrame, verdicts: list[Verdict]) -> bool:
+    """Whether a run is a reproduction, or else a benchmark whose own results come first."""
+    tested = sum(verdict.verdict != NOT_TESTED for verdict in verdicts)
+    return tested > len(verdicts) / 2 and not views.own_solvers(runs)

@@ -3,19 +3,23 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 from scipy import stats
 
-from kwflow.study.runs.rows import INSTANCE
-from kwflow.wording import counted
+from kwflow.core.ground import Floats
+from kwflow.study.report import views
+from kwflow.study.runs.rows import INSTANCE, RUN
 
 CONFIDENCE = 0.95
 # A shared machine has slow spells that last for a whole batch, which no number of pairs reveals.
 MACHINE_FACTOR = 1.2
+SAME_CLOCK = [RUN, "machine"]  # times that differ in these are never divided
 METHOD = (
-    "A ratio of times is that of the sums over the same pairs. Its interval joins the "
-    f"{CONFIDENCE:.0%} interval of that sample (Student's t on the logarithm) with a factor of "
-    f"{MACHINE_FACTOR} for the machine's own variation. One pair bounds nothing."
+    "A ratio of times is that of the means over the same pairs, in one run on one machine. Its "
+    f"interval joins the {CONFIDENCE:.0%} interval of that sample (Student's t on the logarithm) "
+    f"with a factor of {MACHINE_FACTOR} for the machine's own variation. A single pair gives no "
+    "interval, and so no verdict."
 )
 
 
@@ -40,11 +44,12 @@ class Interval(NamedTuple):
         value, low, high = (figure ** (1 / degree) for figure in self[:3])
         return Interval(value, low, high, self.pairs)
 
-    def __str__(self) -> str:
-        span = "no interval"
+    def cells(self, heading: str) -> dict[str, str]:
+        """Its part of a row of evidence."""
+        span = "none"
         if math.isfinite(self.high):
             span = f"{rounded(self.low)} to {rounded(self.high)}"
-        return f"{rounded(self.value)} ({span}; {counted(self.pairs, 'pair')})"
+        return {heading: rounded(self.value), "interval": span, "pairs": str(self.pairs)}
 
 
 def rounded(figure: float) -> str:
@@ -57,23 +62,37 @@ def measured(value: float, pairs: int) -> Interval:
     return Interval(value, value / MACHINE_FACTOR, value * MACHINE_FACTOR, pairs)
 
 
-def ratio_of(slow: pd.Series, fast: pd.Series) -> Interval:
-    """The ratio of the sums of two series of times, which are for the same pairs."""
+def ratio_of(slow: pd.Series, fast: pd.Series, weights: Floats | None = None) -> Interval:
+    """The ratio of the means of two series of times, which are for the same pairs."""
     pairs = len(slow)
-    value = float(slow.sum() / fast.sum())
+    shares = np.full(pairs, 1 / pairs) if weights is None else weights
+    slow_mean = shares @ slow.to_numpy()
+    fast_mean = shares @ fast.to_numpy()
+    value = float(slow_mean / fast_mean)
     if pairs < 2:
         return Interval(value, 0, math.inf, pairs)
     # To first order, each pair moves the logarithm of the ratio by this much.
-    influence = slow / slow.mean() - fast / fast.mean()
-    quantile = stats.t.ppf((1 + CONFIDENCE) / 2, pairs - 1)
-    sampling = quantile * influence.std() / math.sqrt(pairs)
+    influence = shares * (slow / slow_mean - fast / fast_mean).to_numpy()
+    effective = 1 / (shares @ shares)  # Kish's size of a weighted sample
+    deviation = math.sqrt(influence @ influence * effective / (effective - 1))
+    sampling = stats.t.ppf((1 + CONFIDENCE) / 2, effective - 1) * deviation
     factor = math.exp(math.hypot(sampling, math.log(MACHINE_FACTOR)))
     return Interval(value, value / factor, value * factor, pairs)
 
 
+def paired(slow: pd.DataFrame, fast: pd.DataFrame, on: list[str]) -> pd.DataFrame:
+    """The rows of both that agree in those columns, from the run and machine that has most."""
+    both = slow.merge(fast, on=[*on, *SAME_CLOCK], suffixes=("", "_fast"))
+    groups = [rows for _, rows in both.groupby(SAME_CLOCK)]
+    return max(groups, key=lambda rows: (rows["class"].nunique(), len(rows)), default=both)
+
+
+def paired_ratio(both: pd.DataFrame) -> Interval:
+    """The ratio of the times in rows that are `paired`."""
+    return ratio_of(both["solve_seconds"], both["solve_seconds_fast"], views.class_weights(both))
+
+
 def time_ratio(slow: pd.DataFrame, fast: pd.DataFrame) -> Interval | None:
     """The ratio of the times on the instances that both sets of rows have, if there are any."""
-    both = slow.merge(fast, on=INSTANCE, suffixes=("_slow", "_fast"))
-    if both.empty:
-        return None
-    return ratio_of(both["solve_seconds_slow"], both["solve_seconds_fast"])
+    both = paired(slow, fast, INSTANCE)
+    return None if both.empty else paired_ratio(both)

@@ -26,12 +26,11 @@ def _denominator(runs: pd.DataFrame) -> str:
         )
     sentences = []
     for kind, formula in (("excess", "(F_L - F) / F"), ("error", "The stated (F_L - F) / F_L")):
-        overall = error_figures(errors, kind)
-        at_128 = overall.matches("mean").sum() + overall.matches("max").sum()
-        by_class = class_figures(errors, kind).matches("max").sum()
+        at_128 = error_figures(errors, kind).count(["mean", "max"])
+        by_class = class_figures(errors, kind).count(["max"])
         sentences.append(
             f"{formula} gives {at_128} of the 8 figures at 128x128 and {by_class} of the 40 "
-            "maxima by class to the printed digit."
+            "maxima by class, to one unit of the last digit."
         )
     stated = class_figures(errors, "error").table["max"]
     for (name, L), excess in class_figures(errors, "excess").table["max"].items():

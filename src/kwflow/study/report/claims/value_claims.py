@@ -1,6 +1,7 @@
 """The paper's claims about values. Any solver's optimum may test them."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -27,15 +28,19 @@ class Figures(NamedTuple):
     is_whole: bool  # ours are of all the paper's instances
     pairs: int
 
-    def matches(self, how: str) -> pd.Series:
-        """Which of our means or maxima round to the printed ones."""
-        return (self.table[how] - self.table[f"paper_{how}"]).abs() <= paper.HALF_DIGIT
+    def matches(self, how: str, within: float = paper.LAST_DIGIT) -> pd.Series:
+        """Which of our means or maxima are that close to the printed ones."""
+        return (self.table[how] - self.table[f"paper_{how}"]).abs() <= within
 
     def agrees_with_maxima(self) -> pd.Series:
         """Which printed maxima stand. A sample can only show that one is too low."""
         if self.is_whole:
             return self.matches("max")
-        return self.table["max"] <= self.table["paper_max"] + paper.HALF_DIGIT
+        return self.table["max"] <= self.table["paper_max"] + paper.LAST_DIGIT
+
+    def count(self, hows: Iterable[str], within: float = paper.LAST_DIGIT) -> int:
+        """How many of those figures match."""
+        return sum(int(self.matches(how, within).sum()) for how in hows)
 
 
 def same_optimum(runs: pd.DataFrame) -> Finding:
@@ -49,8 +54,8 @@ def same_optimum(runs: pd.DataFrame) -> Finding:
     papers_own = ((both["class"] == paper.CLASSIC) & (both["size"] == 64)).sum()
     wanted = len(GROUNDS) * paper.CLASS_PAIRS
     ours = (
-        f"{len(both):,} instances differ by at most {largest:.0e}, relative; they include "
-        f"{papers_own} of the paper's {wanted} at 64x64"
+        f"On {len(both):,} instances the two differ by at most {largest:.0e}, relative. These "
+        f"include {papers_own} of the paper's {wanted} at 64x64."
     )
     verdict = verdict_of([largest <= AGREEMENT], is_whole=papers_own == wanted)
     return Finding(verdict, ours, views.count_pairs(both))
@@ -66,20 +71,18 @@ def arc_counts(runs: pd.DataFrame) -> Finding:
     agreeing = len(printed) - len(unlike)
     share = views.arcs_of(512, "l2", EXACT) / 512**4
 
-    sentences = [f"{agreeing} of {len(printed)} counts match; the share at 512x512 is {share:.4f}"]
+    evidence = []
     for cell in unlike:
         size, ground, L = cell
-        sentence = (
-            f"At {views.square(size)}, {views.graph_name(ground, L)} has {counted[cell]:,} arcs, "
-            f"printed as {printed[cell]:,}"
-        )
-        for other in printed:
-            if counted[other] == printed[cell]:
-                sentence += f", which is the count at {views.square(other[0])}"
-        sentences.append(sentence)
+        twins = [other for other in printed if counted[other] == printed[cell]]
+        row = {"size": views.square(size), "graph": views.graph_name(ground, L)}
+        row |= {"arcs": f"{counted[cell]:,}", "printed": f"{printed[cell]:,}"}
+        row["which is the count at"] = ", ".join(views.square(twin[0]) for twin in twins)
+        evidence.append(row)
+    ours = f"{agreeing} of {len(printed)} counts match. The share at 512x512 is {share:.4f}."
     is_near_its_limit = math.isclose(share, 6 / math.pi**2, rel_tol=0.01)
     verdict = verdict_of_figures(agreeing, len(printed), is_near_its_limit, is_whole=True)
-    return Finding(verdict, ". ".join(sentences))
+    return Finding(verdict, ours, evidence=tuple(evidence))
 
 
 def attains_worst_case(L: int) -> bool:
@@ -101,12 +104,17 @@ def within_bound(runs: pd.DataFrame) -> Finding:
     nearest = (rows["error"] / rows["L"].map(views.bound_percent)).max()
     is_attained = all(map(attains_worst_case, paper.LS))
     ours = (
-        f"the largest of {len(rows):,} errors is {nearest:.1%} of its bound; the example "
-        f"{'attains' if is_attained else 'misses'} its value"
+        f"The largest of {len(rows):,} errors is {nearest:.1%} of its bound. The example "
+        f"{'attains' if is_attained else 'misses'} its value."
+    )
+    evidence = tuple(
+        {"L": str(L), "largest error (%)": f"{largest:.3f}"}
+        | {"bound (%)": f"{views.bound_percent(L):.3f}"}
+        for L, largest in rows.groupby("L")["error"].max().items()
     )
     is_whole = _is_whole(_in_paper(rows, paper.ERROR_SIZES), paper.ERROR_SIZES)
     verdict = verdict_of([nearest <= 1 + 1e-5, is_attained], is_whole)
-    return Finding(verdict, ours, views.count_pairs(rows))
+    return Finding(verdict, ours, views.count_pairs(rows), evidence)
 
 
 def _in_paper(errors: pd.DataFrame, sizes: tuple[int, ...]) -> pd.DataFrame:
@@ -122,7 +130,8 @@ def error_figures(errors: pd.DataFrame, kind: str) -> Figures:
     """The mean and the maximum of the "error" or the "excess" at 128x128, by L."""
     sizes = (paper.TABLE_3_SIZE,)
     rows = _in_paper(errors, sizes)
-    table = rows.groupby("L")[kind].agg(["mean", "max"])
+    table = rows.groupby("L")[kind].agg(["max"])
+    table["mean"] = [views.mean(own, kind) for _, own in rows.groupby("L")]
     table["paper_mean"] = [paper.ERRORS[L].mean for L in table.index]
     table["paper_max"] = [paper.ERRORS[L].max for L in table.index]
     return Figures(table, _is_whole(rows, sizes), views.count_pairs(rows))
@@ -136,67 +145,96 @@ def class_figures(errors: pd.DataFrame, kind: str) -> Figures:
     return Figures(table, _is_whole(rows, paper.ERROR_SIZES), views.count_pairs(rows))
 
 
+def _score(printed: Figures, stated: Figures, hows: list[str], what: str) -> str:
+    """How many figures match, how many only just, and how many by the formula in the text."""
+    total = len(printed.table) * len(hows)
+    matching = printed.count(hows)
+    barely = matching - printed.count(hows, paper.HALF_DIGIT)
+    return (
+        f"{matching} of {total} {what} match; {barely or 'none'} of them needed the allowance of "
+        "one unit in the last digit. This is with another denominator than the paper states: F, "
+        f"and not F_L, with which {stated.count(hows)} match."
+    )
+
+
 def errors_at_128(runs: pd.DataFrame) -> Finding:
     """Claim 7. A sample's mean says nothing about the printed one."""
-    figures = error_figures(views.errors(runs), "excess")
+    errors = views.errors(runs)
+    figures = error_figures(errors, "excess")
     if figures.table.empty:
         return UNTESTED
     agreeing = list(figures.agrees_with_maxima())
     if figures.is_whole:
         agreeing += list(figures.matches("mean"))
-        ours = f"{sum(agreeing)} of {len(agreeing)} figures match: "
+        ours = _score(figures, error_figures(errors, "error"), ["mean", "max"], "figures")
     else:
-        ours = "on a sample, which is not comparable with the printed means: "
-    ours += "; ".join(
-        f"L={L}: {row['mean']:.3f} and {row['max']:.3f} %" for L, row in figures.table.iterrows()
+        ours = _on_a_sample(agreeing) + " Its means are not comparable with the printed ones."
+    headings = {"mean": "mean (%)", "paper_mean": "printed mean"}
+    headings |= {"max": "max (%)", "paper_max": "printed max"}
+    evidence = tuple(
+        {"L": str(L)} | {heading: f"{row[column]:.3f}" for column, heading in headings.items()}
+        for L, row in figures.table.iterrows()
     )
     is_under_one_percent = figures.table["mean"].get(3, 0) < 1
     verdict = verdict_of_figures(
         sum(agreeing), len(agreeing), is_under_one_percent, figures.is_whole
     )
-    return Finding(verdict, ours, figures.pairs)
+    return Finding(verdict, ours, figures.pairs, evidence)
+
+
+def _on_a_sample(agreeing: list[bool]) -> str:
+    return (
+        f"On a sample, {sum(agreeing)} of {len(agreeing)} maxima are no higher than printed. This "
+        "is with another denominator than the paper states: F, and not F_L."
+    )
 
 
 def errors_by_class(runs: pd.DataFrame) -> Finding:
-    """Claim 8, with the evidence for each cell that is not as printed."""
+    """Claim 8, with the evidence for each cell that does not round to the printed one."""
     errors = views.errors(runs)
     figures = class_figures(errors, "excess")
     if figures.table.empty:
         return UNTESTED
     agrees = figures.agrees_with_maxima()
-    score = f"{agrees.sum()} of {len(agrees)}"
     if figures.is_whole:
         worst = {figures.table["max"].xs(L, level="L").idxmax() for L in (5, 10)}
         is_cauchy_worst = worst == {paper.CAUCHY}
-        names = ", ".join(sorted(worst))
-        ours = f"{score} maxima match to the printed digit; the worst for L = 5 and 10: {names}"
+        ours = _score(figures, class_figures(errors, "error"), ["max"], "maxima")
+        ours += f" The worst for L = 5 and 10: {', '.join(sorted(worst))}."
+        is_plain = figures.matches("max", paper.HALF_DIGIT)
     else:
         is_cauchy_worst = True  # a sample cannot tell
-        ours = f"on a sample, {score} maxima are no higher than printed"
-    evidence = [_evidence(runs, errors, name, L) for name, L in agrees.index[~agrees]]
+        ours = _on_a_sample(list(agrees))
+        is_plain = agrees
+    evidence = tuple(_evidence(runs, errors, name, L) for name, L in agrees.index[~is_plain])
     verdict = verdict_of_figures(agrees.sum(), len(agrees), is_cauchy_worst, figures.is_whole)
-    return Finding(verdict, ". ".join([ours, *evidence]), figures.pairs)
+    return Finding(verdict, ours, figures.pairs, evidence)
 
 
-def _evidence(runs: pd.DataFrame, errors: pd.DataFrame, class_name: str, L: int) -> str:
+def _evidence(runs: pd.DataFrame, errors: pd.DataFrame, class_name: str, L: int) -> dict[str, str]:
     """The pair that gives a class its maximum, and who found its two distances."""
     rows = _in_paper(errors, paper.ERROR_SIZES)
     cell = rows[(rows["class"] == class_name) & (rows["L"] == L)]
     worst = cell.loc[cell["excess"].idxmax()]
     is_its_pair = (runs[PAIR] == worst[PAIR]).all(axis=1)
     solves = runs[is_its_pair & (runs["ground"] == "l2") & (runs["status"] == "optimal")]
-    return (
-        f"{class_name} at L={L} is {worst['excess']:.6f} %, printed as "
-        f"{paper.CLASS_CELLS[class_name, L]:.3f} %: for {worst['first']} and {worst['second']} at "
-        f"{views.square(worst['size'])}, F_L = {_witnesses(solves[solves['L'] == L])} and "
-        f"F = {_witnesses(solves[solves['L'] == EXACT])}"
-    )
+    on_graph, witnesses = _witnesses(solves[solves["L"] == L])
+    exact, exact_witnesses = _witnesses(solves[solves["L"] == EXACT])
+    return {
+        "cell": f"{class_name}, L={L}",
+        "ours (%)": f"{worst['excess']:.6f}",
+        "printed": f"{paper.CLASS_CELLS[class_name, L]:.3f}",
+        "pair": f"{worst['first']}-{worst['second']} at {views.square(worst['size'])}",
+        "F_L": on_graph,
+        "F": exact,
+        "found by": " / ".join(dict.fromkeys([witnesses, exact_witnesses])),
+    }
 
 
-def _witnesses(solves: pd.DataFrame) -> str:
+def _witnesses(solves: pd.DataFrame) -> tuple[str, str]:
     """The optimum of one instance, and the solvers that agree on it."""
     distance = optima(solves)["distance"].item()
     agreeing = solves[(solves["distance"] - distance).abs() <= AGREEMENT * distance]
     names = ", ".join(sorted(set(agreeing["solver"])))
     proof = "; proof checked" if agreeing["verified"].any() else ""
-    return f"{distance:.8g} (by {names}{proof})"
+    return f"{distance:.8g}", names + proof

@@ -17,8 +17,12 @@ SHOWN = 10
 
 def graphs(runs: pd.DataFrame) -> style.Drawing:
     """The stencil of each graph that the run used."""
+    grounds = set(runs["ground"])
     stencils = [("G_0, for l1", "l1", 1), ("G_1, for linf", "linf", 1)]
     stencils += [(f"G_{L}, for l2", "l2", L) for L in sorted(set(runs["L"]) - {0})]
+    stencils = [stencil for stencil in stencils if stencil[1] in grounds]
+    if not stencils:
+        raise style.Lacking("the ground l1 or linf, or an L below N-1")
     figure, panels = style.panels(len(stencils), 2.3)
     for axes, (title, ground, L) in zip(panels, stencils, strict=True):
         half = Metric(ground).steps((L + 1, L + 1), L)
@@ -39,7 +43,7 @@ def _stencil(axes: Axes, steps: Integers, L: int) -> None:
     axes.plot(corners[:, 1], corners[:, 0], color=blue, lw=1.4 / L**0.6)
     axes.plot(steps[:, 1], steps[:, 0], "o", color=blue, ms=5 / L**0.35)
     axes.plot(0, 0, "o", color=orange, ms=5)
-    axes.set_aspect("equal")
+    axes.set_aspect("equal", adjustable="datalim")  # a box that shrinks would mislead the layout
     axes.set_axis_off()
 
 

@@ -3,22 +3,25 @@
 import textwrap
 from collections.abc import Callable
 from pathlib import Path
+from typing import BinaryIO
 
 import matplotlib
 import pandas as pd
 from matplotlib.figure import Figure
+from PIL import Image
 
 from kwflow.study import folder
 from kwflow.study.datasets.base import SYNTHETIC
 from kwflow.study.report import outputs, views
-from kwflow.study.report.figures import gaps, illustrations, style, times
+from kwflow.study.report.figures import gaps, growth, illustrations, style, times
 from kwflow.study.runs import timing
 
+APOLOGY = "nothing to draw"
 PLOTS: dict[str, Callable[[pd.DataFrame], style.Drawing]] = {
     "solvers": times.solvers,
     "bipartite_vs_reduced": times.bipartite_vs_reduced,
-    "ling_okada": times.ling_okada,
-    "scaling": times.scaling,
+    "ling_okada": growth.ling_okada,
+    "scaling": growth.scaling,
     "sinkhorn": gaps.sinkhorn,
     "time_vs_error": gaps.time_vs_error,
 }
@@ -52,9 +55,24 @@ def _drawing(name: str, runs: pd.DataFrame, histograms: Path | None) -> style.Dr
 def _apology(text: str) -> Figure:
     """A figure that holds only a sentence."""
     figure, (axes,) = style.panels(1, 1.0)
+    figure.set_label(APOLOGY)
     axes.set_axis_off()
     axes.text(0.5, 0.5, textwrap.fill(text, 90), ha="center")
     return figure
+
+
+def save(figure: Figure, file: BinaryIO, suffix: str) -> None:
+    """Write a figure. A PNG that has nothing to show says so in its metadata."""
+    is_marked = suffix == "png" and figure.get_label() == APOLOGY
+    figure.savefig(
+        file, format=suffix, dpi=200, metadata={"Comment": APOLOGY} if is_marked else None
+    )
+
+
+def is_empty(path: Path) -> bool:
+    """Whether a saved PNG has nothing to show."""
+    with Image.open(path) as image:
+        return image.info.get("Comment") == APOLOGY
 
 
 def write_figures(runs: pd.DataFrame, histograms: str | Path | None) -> None:
@@ -64,4 +82,4 @@ def write_figures(runs: pd.DataFrame, histograms: str | Path | None) -> None:
             figure = draw(name, runs, Path(histograms) if histograms else None)
             for suffix in ("png", "pdf"):
                 with folder.sealed(outputs.figure(name, suffix)) as file:
-                    figure.savefig(file, format=suffix, dpi=200)
+                    save(figure, file, suffix)

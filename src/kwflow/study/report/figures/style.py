@@ -93,12 +93,10 @@ def shared_time_axis(row: list[Axes]) -> None:
         logarithmic(axes, "y", SECONDS if axes is row[0] else "")
 
 
-def size_axis(axes: Axes, counts: dict[int, int]) -> None:
-    """Put the sizes of the images on the x axis, each with its number of pairs."""
+def size_axis(axes: Axes, sizes: list[int]) -> None:
+    """Put the sizes of the images on the x axis."""
     axes.set(xscale="log", xlabel="side of the image, in bins")
-    axes.set_xticks(
-        list(counts), [f"{size}\nn={count}" for size, count in counts.items()], fontsize=7.5
-    )
+    axes.set_xticks(sizes, list(map(str, sizes)), fontsize=8)
     axes.set_xticks([], minor=True)
 
 

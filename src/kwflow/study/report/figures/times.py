@@ -1,7 +1,4 @@
-"""The figures of times, by solver and by size.
-
-Means are over pairs that all the solvers in a panel share.
-"""
+"""The figures of times by solver."""
 
 import numpy as np
 import pandas as pd
@@ -10,16 +7,18 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from kwflow.study.report import views
+from kwflow.study.report.claims.intervals import paired
 from kwflow.study.report.figures import style
 from kwflow.study.report.figures.style import SECONDS, Drawing, needed
 from kwflow.study.runs.rows import EXACT, INSTANCE
 
 ROW_INCHES = 0.24
+GUROBI_SIDE = 6  # the largest whose bipartite graph has under 2,000 arcs
 
 
 def solvers(runs: pd.DataFrame) -> Drawing:
     """A dot for each solve on the bipartite graph. Each size has a panel with its own solvers."""
-    rows = views.bipartite_l2(runs)
+    rows = views.one_run_each(views.bipartite_l2(runs))
     has_run = rows["solve_seconds"].notna() | (rows["status"] == "time_limit")
     rows = rows[has_run & rows["regularisation"].isna()]
     needed(rows, "a solver on the bipartite graph with the ground l2")
@@ -34,11 +33,25 @@ def solvers(runs: pd.DataFrame) -> Drawing:
         names = list(own.groupby("solver")["solve_seconds"].median().sort_values().index)
         for place, name in enumerate(names):
             _row_of_dots(axes, place, own[own["solver"] == name])
-        axes.set(title=views.square(size), ylim=(len(names) - 0.5, -0.5))
+        axes.set(
+            title=_title(size, own, is_largest=size == counts.index.max()),
+            ylim=(len(names) - 0.5, -0.5),
+        )
         axes.set_yticks(range(len(names)), list(map(views.label, names)))
         style.logarithmic(axes, "x", SECONDS if axes is panels[-1] else "")
         axes.grid(axis="y")
     return Drawing(figure, rows[rows["size"].isin(counts.index)])
+
+
+def _title(size: int, rows: pd.DataFrame, is_largest: bool) -> str:
+    """The size of a panel, and why it is there if the data has no images of that size."""
+    if not rows["derived"].any():
+        return views.square(size)
+    is_for_gurobi = not is_largest and rows["solver"].str.startswith("gurobi").any()
+    why = (
+        ": small enough for Gurobi's free licence" if is_for_gurobi and size <= GUROBI_SIDE else ""
+    )
+    return f"{views.square(size)}, resampled{why}"
 
 
 def _row_of_dots(axes: Axes, place: int, rows: pd.DataFrame) -> None:
@@ -59,7 +72,7 @@ def bipartite_vs_reduced(runs: pd.DataFrame) -> Drawing:
     """Boxes of one solver's times on both formulations, at the two largest sizes."""
     rows = runs[(runs["status"] == "optimal") & (runs["L"] == EXACT)]
     bipartite = rows[rows["formulation"] == "bipartite"]
-    both = bipartite.merge(views.reduced(rows), on=[*INSTANCE, "solver"], suffixes=("", "_reduced"))
+    both = paired(bipartite, views.reduced(rows), [*INSTANCE, "solver"])
     needed(both, "one solver on both the bipartite and the reduced graph")
     solver = "lemon" if "lemon" in set(both["solver"]) else both["solver"].iloc[0]
     both = both[both["solver"] == solver]
@@ -70,7 +83,7 @@ def bipartite_vs_reduced(runs: pd.DataFrame) -> Drawing:
         grounds = list(both[both["size"] == size].groupby("ground"))
         for place, (_, pairs) in enumerate(grounds):
             _box(axes, place - 0.2, pairs["solve_seconds"], style.COLOURS[0])
-            _box(axes, place + 0.2, pairs["solve_seconds_reduced"], style.COLOURS[1])
+            _box(axes, place + 0.2, pairs["solve_seconds_fast"], style.COLOURS[1])
         names = [f"{ground}\nn={len(pairs)}" for ground, pairs in grounds]
         axes.set_xticks(range(len(grounds)), names)
         axes.set(title=f"{views.label(solver)}, {views.square(size)}", xlabel="ground distance")
@@ -96,44 +109,3 @@ def _box(axes: Axes, place: float, seconds: pd.Series, colour: str) -> None:
         whiskerprops=line,
         capprops=line,
     )
-
-
-def _against_size(axes: Axes, rows: pd.DataFrame) -> None:
-    """A line of mean times for each solver."""
-    rows = views.on_common_pairs(rows[rows["status"] == "optimal"], ["solver"])
-    for solver, own in rows.groupby("solver"):
-        means = own.groupby("size")["solve_seconds"].mean()
-        look = style.look(solver, list(rows["solver"]))
-        axes.plot(means.index, means, label=views.label(solver), ms=4, **look)
-    style.size_axis(axes, {size: views.count_pairs(own) for size, own in rows.groupby("size")})
-
-
-def ling_okada(runs: pd.DataFrame) -> Drawing:
-    """Tree-EMD, LEMON and the engine on the pairs that Tree-EMD solved."""
-    tree = views.solved(runs, "ling_okada")
-    needed(tree, "the solver ling_okada with the ground l1")
-    rows = views.on_pairs_of(views.reduced(runs).query("ground == 'l1'"), tree)
-    rows = rows[rows["solver"].isin(["ling_okada", "lemon", "engine"])]
-    figure, panels = style.panels(1)
-    _against_size(panels[0], rows)
-    style.shared_time_axis(panels)
-    style.legend(figure)
-    return Drawing(figure, rows)
-
-
-def scaling(runs: pd.DataFrame) -> Drawing:
-    """Time against size for l1, for exact l2, and for the L nearest to 3."""
-    rows = views.reduced(runs).query("status == 'optimal' and not solver.str.startswith('gurobi')")
-    needed(rows, "a solver on a reduced graph")
-    finite = min(set(rows["L"]) - {EXACT}, key=lambda L: abs(L - 3), default=EXACT)
-    rows = rows[rows["L"].isin([EXACT, finite])]
-    if rows["ground"].nunique() > 1:
-        rows = rows[rows["ground"] != "linf"]  # it looks like l1
-    graphs = list(rows.groupby(["ground", "L"]))
-    figure, panels = style.panels(len(graphs), sharey=True)
-    for axes, ((ground, L), own) in zip(panels, graphs, strict=True):
-        _against_size(axes, own)
-        axes.set_title(views.graph_name(ground, L))
-    style.shared_time_axis(panels)
-    style.legend(figure, 4)
-    return Drawing(figure, rows)

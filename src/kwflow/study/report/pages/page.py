@@ -1,6 +1,7 @@
 """results/report.html: one page that needs no network."""
 
 import base64
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,13 @@ import pandas as pd
 
 from kwflow.study import folder
 from kwflow.study.report import outputs, views
-from kwflow.study.report.claims import catalogue, intervals, misprints, time_claims
-from kwflow.study.report.claims.verdicts import MEANINGS
+from kwflow.study.report.claims import catalogue, intervals, misprints
+from kwflow.study.report.claims.verdicts import MEANINGS, spelt_out
+from kwflow.study.report.figures import saving
 from kwflow.study.report.tables import contents, formats
+from kwflow.study.report.tables.table import part_of
+from kwflow.study.runs.rows import RUN
+from kwflow.wording import counted
 
 # The figures and tables of each part of the page, in order, with their headings.
 PARTS = {
@@ -42,8 +47,11 @@ LONG_FORMS = {
 }
 
 
-def render(template: str, runs: pd.DataFrame, **extra: Any) -> str:
-    """Fill a template that lies beside this file. In HTML, every value is escaped."""
+def render(template: str, runs: pd.DataFrame, pictures: Mapping[str, str], **extra: Any) -> str:
+    """Fill a template that lies beside this file. In HTML, every value is escaped.
+
+    `pictures` has the address of each figure to show. A table without cells is left out.
+    """
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=".html" in template,
@@ -54,25 +62,49 @@ def render(template: str, runs: pd.DataFrame, **extra: Any) -> str:
     )
     verdicts = catalogue.judge(runs)
     versions = {version for line in set(runs["versions"]) for version in line.split(", ")}
+    built = (contents.build(name, runs) for name in outputs.DATA_TABLES)
+    tables = {table.name: table for table in built if table.rows}
+    parts = {title: _present(names, [*tables, *pictures]) for title, names in PARTS.items()}
     return environment.get_template(template).render(
         data=views.dataset_notice(runs),
         is_dotmark=views.is_dotmark(runs),
+        is_about_the_paper=catalogue.is_about_the_paper(runs, verdicts),
         machine=views.machine_notice(runs),
         coverage=views.coverage(runs),
+        joined=_joined(runs),
         versions=", ".join(sorted(versions)),
         commits=", ".join(sorted(set(runs["commit"]) - {""})),
         verdicts=verdicts,
         tally=catalogue.tally(verdicts),
-        meanings=MEANINGS,
+        meanings={
+            name: MEANINGS[name] for name in MEANINGS if name in {v.verdict for v in verdicts}
+        },
         intervals=intervals.METHOD,
-        speedups=time_claims.engine_speedups(runs),
         misprints=misprints.find(runs),
-        parts=PARTS,
-        long_forms=LONG_FORMS,
-        tables={name: contents.build(name, runs) for name in outputs.DATA_TABLES},
+        parts={title: names for title, names in parts.items() if names},
+        long_forms=_present(LONG_FORMS, tables),
+        tables=tables,
+        pictures=pictures,
         caption=outputs.caption_text,
+        spelt_out=spelt_out,
+        part_of=part_of,
         formats=formats,
         **extra,
+    )
+
+
+def _present(headings: dict[str, str], names: Collection[str]) -> dict[str, str]:
+    return {name: heading for name, heading in headings.items() if name in names}
+
+
+def _joined(runs: pd.DataFrame) -> str:
+    """What each run contributes, if the rows are of several."""
+    if runs[RUN].nunique() == 1:
+        return ""
+    return " ".join(
+        f"{views.run_name(runs, number).capitalize()}: {counted(len(rows), 'solve')} by "
+        f"{counted(rows['solver'].nunique(), 'solver')}."
+        for number, rows in runs.groupby(RUN)
     )
 
 
@@ -80,6 +112,7 @@ def write(runs: pd.DataFrame) -> None:
     """Write the page, with its figures inside it."""
     pictures = {}
     for name in outputs.FIGURES:
-        image = outputs.figure(name, "png").read_bytes()
-        pictures[name] = base64.b64encode(image).decode()
-    folder.write(folder.REPORT, render("page.html.j2", runs, pictures=pictures))
+        path = outputs.figure(name, "png")
+        if not saving.is_empty(path):
+            pictures[name] = f"data:image/png;base64,{base64.b64encode(path.read_bytes()).decode()}"
+    folder.write(folder.REPORT, render("page.html.j2", runs, pictures))

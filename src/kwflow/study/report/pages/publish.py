@@ -1,15 +1,21 @@
-"""Copy what a full run found into a checkout: the page, its plots, its rows and the optima."""
+"""Write what a full run found into a checkout: the page, its plots, its rows and the optima.
+
+Run as a module from the top of a checkout, it makes all that again from the stored rows, after
+adding those of any runs.csv that it is given.
+"""
 
 import lzma
-import shutil
+import sys
 from pathlib import Path
 
+import matplotlib
 import pandas as pd
 
 from kwflow.core.errors import InputError
 from kwflow.files.writing import replacing
 from kwflow.study import optima
 from kwflow.study.report import outputs, paper, views
+from kwflow.study.report.figures import saving, style
 from kwflow.study.report.pages import page
 from kwflow.study.runs import rows
 
@@ -20,18 +26,24 @@ ROWS = Path("docs/runs.csv.xz")
 
 def write(runs: pd.DataFrame, checkout: str | Path) -> None:
     """Rewrite all that is published. The run must have proved all the paper's instances."""
-    engine = views.paper_instances(runs[(runs["solver"] == "engine") & runs["verified"]])
+    proved = runs[(runs["solver"] == "engine") & runs["verified"]]
+    engine = rows.optima(views.paper_instances(proved))
     if len(engine) < paper.INSTANCES:
         raise InputError(
             f"this run has {len(engine):,} of the paper's {paper.INSTANCES:,} instances proved on "
             "DOTmark; publish needs --config preset=paper"
         )
     docs = Path(checkout, "docs")
-    (docs / "images").mkdir(parents=True, exist_ok=True)
-    for name in PLOTS:
-        shutil.copyfile(outputs.figure(name, "png"), docs / "images" / f"{name}.png")
+    pictures = {}
+    with matplotlib.rc_context(style.SETTINGS):
+        for name in PLOTS:
+            figure = saving.draw(name, runs, histograms=None)
+            if figure.get_label() != saving.APOLOGY:
+                pictures[name] = f"images/{name}.png"
+                with replacing(docs / pictures[name]) as file:
+                    saving.save(figure, file, "png")
     text = page.render(
-        "reproduction.md.j2", runs, plots=PLOTS, engine_time=_engine_time(engine), rows=ROWS
+        "reproduction.md.j2", runs, pictures, engine_time=_engine_time(engine), rows=ROWS
     )
     (docs / "reproduction.md").write_text(text, encoding="utf-8")
     with replacing(Path(checkout, ROWS)) as file:
@@ -48,3 +60,19 @@ def _engine_time(engine: pd.DataFrame) -> str:
         f"The engine solved the {paper.INSTANCES:,} instances in {solving / 60:.1f} CPU-minutes; "
         f"setting up and checking every proof took {the_rest / 60:.1f} more."
     )
+
+
+def main(added: list[str]) -> None:
+    """Publish the stored rows again, with those of further runs on DOTmark."""
+    runs = rows.joined(rows.read(path) for path in [ROWS, *map(Path, added)])
+    if not views.is_dotmark(runs):
+        raise InputError("only runs on verified DOTmark can be published")
+    rows.check(runs, ROWS)
+    write(runs, ".")
+
+
+if __name__ == "__main__":
+    try:
+        main(sys.argv[1:])
+    except InputError as error:
+        sys.exit(f"kwflow: error: {error}")

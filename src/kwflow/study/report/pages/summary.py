@@ -7,7 +7,6 @@ import pandas as pd
 from kwflow.study import folder
 from kwflow.study.report import outputs, views
 from kwflow.study.report.claims import catalogue
-from kwflow.study.report.tables import contents
 from kwflow.study.runs.rows import name_of
 
 SHOWN = 12
@@ -20,14 +19,12 @@ def write(runs: pd.DataFrame, compared: int) -> None:
 
 def text(runs: pd.DataFrame, compared: int, stored: Path, root: Path) -> str:
     """The data, what was solved and what was not, the verdicts, and where the outputs are."""
-    tables = [contents.build(name, runs) for name in outputs.DATA_TABLES]
     lines = [
         f"Data: {views.dataset_notice(runs)}",
         views.coverage(runs),
-        f"{compared:,} results were compared with another solver's, and none conflicts.",
+        f"{compared:,} results were compared with a second solve, and none conflicts.",
         *_unfinished(runs, stored),
-        *(f"  {table.name}: {table.remarks[0]}" for table in tables if not table.rows),
-        catalogue.tally(catalogue.judge(runs)),
+        *([catalogue.tally(catalogue.judge(runs))] if views.is_dotmark(runs) else []),
         f"Open {root / folder.REPORT}. Rows: {stored}. Tables: {root / folder.TABLES}/. "
         f"Figures: {root / folder.FIGURES}/.",
     ]

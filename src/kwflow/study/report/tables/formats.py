@@ -12,7 +12,7 @@ from kwflow.study import folder
 from kwflow.study.report import outputs
 from kwflow.study.report.tables import contents
 from kwflow.study.report.tables.latex import as_latex
-from kwflow.study.report.tables.table import Beside, Partial, Sampled, Table, shown
+from kwflow.study.report.tables.table import Beside, Part, Partial, Sampled, Table, plain, shown
 
 # Characters that are markup anywhere, and an underscore unless it is inside a word.
 MARKUP = re.compile(r"[\\`*\[\]|$~]|(?<![^\W_])_|_(?![^\W_])")
@@ -28,10 +28,10 @@ def _csv_cell(column: str, cell: Any) -> Any:
 def as_csv(table: Table) -> str:
     """One row for each of the table's, each with the data and the machine that it comes from."""
     columns = table.columns
-    rows = [[_csv_cell(column, row.get(column)) for column in columns] for row in table.rows]
+    rows = [[_csv_cell(column, plain(row.get(column))) for column in columns] for row in table.rows]
     if not rows:
-        columns = ["note"]
-        rows = [table.remarks]
+        columns = list(dict.fromkeys([*columns, "note"]))
+        rows = [[table.lack if column == "note" else None for column in columns]]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow([*columns, "dataset", "machine"])
@@ -46,22 +46,27 @@ def markdown_text(text: str) -> str:
     return MARKUP.sub(r"\\\g<0>", text)
 
 
+def markdown_part(part: Part) -> str:
+    """One grid under its title, with its legend and its footnotes."""
+    head, *body = ([markdown_text(cell) for cell in line] for line in part.grid())
+    alignments = ["---" if is_text else "--:" for is_text in part.is_text]
+    blocks = [
+        f"**{markdown_text(part.title)}**" if part.title else "",
+        "\n".join(f"| {' | '.join(line)} |" for line in [head, alignments, *body]),
+        markdown_text(part.legend),
+        "\n".join(f"- {markdown_text(footnote)}" for footnote in part.footnotes),
+    ]
+    return "\n\n".join(filter(None, blocks))
+
+
 def markdown_grids(table: Table) -> str:
-    """Each part of a table under its title, without the caption and the notes."""
-    blocks = []
-    for title, part in table.parts().items():
-        if title:
-            blocks.append(f"**{markdown_text(title)}**")
-        head, *body = ([markdown_text(cell) for cell in line] for line in part.grid())
-        alignments = ["---" if part.is_text(column) else "--:" for column in part.columns]
-        blocks.append("\n".join(f"| {' | '.join(line)} |" for line in [head, alignments, *body]))
-    return "\n\n".join(blocks)
+    """Each part of a table, without the caption and the origin."""
+    return "\n\n".join(map(markdown_part, table.parts))
 
 
 def as_markdown(table: Table) -> str:
-    """The caption, the table and the notes."""
-    notes = " ".join(table.notes)
-    blocks = [markdown_text(table.caption), markdown_grids(table), markdown_text(notes)]
+    """The caption, the table and where it comes from."""
+    blocks = [markdown_text(table.caption), markdown_grids(table), markdown_text(table.origin)]
     return "\n\n".join(filter(None, blocks)) + "\n"
 
 

@@ -4,10 +4,20 @@ Each builder gives its rows, and the solves that they are about. The paper's fig
 beside ours for the same instances.
 """
 
+from collections.abc import Sequence
+
 import pandas as pd
 
 from kwflow.study.report import paper, views
-from kwflow.study.report.tables.table import Cells, finished_seconds, statistic, why_missing
+from kwflow.study.report.tables import differences
+from kwflow.study.report.tables.table import (
+    Cells,
+    finished_seconds,
+    later_run,
+    noted,
+    statistic,
+    why_missing,
+)
 from kwflow.study.runs.rows import EXACT
 
 Built = tuple[list[Cells], pd.DataFrame]
@@ -24,16 +34,19 @@ def _count(rows: pd.DataFrame, values: pd.Series, whole: int) -> Cells:
 def _times(rows: pd.DataFrame, hows: str, whole: str = "dataset_pairs") -> Cells:
     """The count, and each of the statistics named in `hows`."""
     seconds = finished_seconds(rows)
-    times = {f"{how}_seconds": statistic(seconds, how) for how in hows.split()}
-    return _count(rows, seconds, rows[whole].max()) | times
+    times = {f"{how}_seconds": statistic(rows, seconds, how) for how in hows.split()}
+    count = _count(rows, seconds, rows[whole].max())
+    return count | {"instances": noted(count["instances"], later_run(rows))} | times
 
 
 def _losses(rows: pd.DataFrame, hows: str) -> Cells:
-    return {
-        f"{how}_{kind}_percent": statistic(rows[kind], how)
+    cells = {
+        f"{how}_{kind}_percent": statistic(rows, rows[kind], how)
         for kind in ("error", "excess")
         for how in hows.split()
     }
+    largest = cells["max_excess_percent"]
+    return cells | {"max_excess_percent": noted(largest, differences.above_bound(rows))}
 
 
 def _printed(rows: pd.DataFrame, values: pd.Series, instances: int, **figures: float) -> Cells:
@@ -69,11 +82,12 @@ def exact_times(runs: pd.DataFrame) -> Built:
     """The times on the exact reduced graphs."""
     exact = views.reduced(runs).query("L == 0")
     table = []
-    for (solver, size, ground), rows in exact.groupby(["solver", "size", "ground"]):
-        cells = {"solver": solver, "size": size, "ground": ground} | _graph(rows)
-        cells |= _times(rows, "mean std max")
-        cells |= _printed_times(rows, paper.EXACT_TIMES.get((size, ground, EXACT)), paper.PAIRS)
-        table.append(cells)
+    for solver, own in exact.groupby("solver"):
+        for (size, ground, _), rows in views.by_graph(own):
+            cells = {"solver": solver, "size": size, "ground": ground} | _graph(rows)
+            cells |= _times(rows, "mean std max")
+            printed = paper.EXACT_TIMES.get((size, ground, EXACT))
+            table.append(cells | _printed_times(rows, printed, paper.PAIRS))
     return table, exact
 
 
@@ -100,11 +114,23 @@ def approximation_error(runs: pd.DataFrame) -> Built:
     return table, approximate
 
 
+def at_sizes_of_table(
+    rows: pd.DataFrame, runs: pd.DataFrame, printed: Sequence[int]
+) -> pd.DataFrame:
+    """The rows at the sizes that one of the paper's tables shows, which are `printed` there.
+
+    The paper shares its five sizes out among its tables, and so does a run that has all five.
+    Any other size, and every size of any other run, is in each table.
+    """
+    if not set(paper.SIZES) <= set(runs["size"]):
+        return rows
+    return rows[rows["size"].isin(printed) | ~rows["size"].isin(paper.SIZES)]
+
+
 def errors_for_classes(runs: pd.DataFrame) -> pd.DataFrame:
-    """One row for each instance on a finite L: at the paper's sizes, if the run has any of them."""
+    """One row for each instance on a finite L, at the sizes of Table 4."""
     known = views.one_row_each(views.approximations(runs))
-    at_papers_sizes = known[known["size"].isin(paper.ERROR_SIZES)]
-    return at_papers_sizes if len(at_papers_sizes) else known
+    return at_sizes_of_table(known, runs, paper.ERROR_SIZES)
 
 
 def error_by_class(runs: pd.DataFrame) -> Built:
@@ -117,18 +143,20 @@ def error_by_class(runs: pd.DataFrame) -> Built:
         cells |= _count(rows, rows["error"], rows["class_pairs"].max() * len(sizes))
         cells["bound_percent"] = views.bound_percent(L)
         cells |= _losses(rows, "max")
-        if (class_name, L) in paper.CLASS_CELLS and sizes[0] in paper.ERROR_SIZES:
+        if (class_name, L) in paper.CLASS_CELLS and sizes == list(paper.ERROR_SIZES):
             printed = paper.CLASS_CELLS[class_name, L]
             cells |= _printed(rows, rows["excess"], paper.CLASS_INSTANCES, max_percent=printed)
+            if cells.get("paper_max_percent"):
+                why = differences.of_maximum(rows, printed)
+                cells["paper_max_percent"] = noted(printed, why)
         table.append(cells)
     return table, known.assign(solve_seconds=None)
 
 
 def large_images(runs: pd.DataFrame) -> Built:
-    """The times for the Cauchy images at the two largest sizes."""
-    largest = sorted(set(runs["size"]))[-2:]
-    cauchy = views.of_class(runs, paper.CAUCHY)
-    chosen = cauchy[cauchy["size"].isin(largest) & (cauchy["L"] != EXACT)]
+    """The times for the Cauchy images, at the sizes of Table 5."""
+    cauchy = views.of_class(runs, paper.CAUCHY).query("L > 0")
+    chosen = at_sizes_of_table(cauchy, runs, paper.LARGE_SIZES)
     table = []
     for (solver, size, L), rows in chosen.groupby(["solver", "size", "L"]):
         cells = {"solver": solver, "size": size, "L": L} | _graph(rows)
@@ -139,17 +167,18 @@ def large_images(runs: pd.DataFrame) -> Built:
 
 
 def systems(runs: pd.DataFrame) -> Built:
-    """Every solver on the bipartite Euclidean problem, and Gurobi on the reduced graphs too."""
+    """Every solver on the bipartite graph, and Gurobi on the reduced graphs too."""
     gurobi = views.reduced(runs).query("solver.str.startswith('gurobi')")
-    chosen = pd.concat([views.bipartite_l2(runs), gurobi])
-    keys = ["size", "formulation", "ground", "solver", "regularisation"]
+    chosen = pd.concat([runs[runs["formulation"] == "bipartite"], gurobi])
+    keys = ["size", "formulation", "ground", "L", "solver", "regularisation"]
     table = []
     for key, rows in chosen.groupby(keys, dropna=False):
-        size, formulation, ground, solver, regularisation = key
-        cells = {"size": size, "problem": f"{formulation} {ground}", "solver": views.label(solver)}
+        size, formulation, ground, L, solver, regularisation = key
+        cells = {"size": size, "problem": f"{formulation} {ground}" + (f", L={L}" if L else "")}
+        cells["solver"] = noted(views.label(solver), _notes(rows))
         cells["regularisation"] = None if pd.isna(regularisation) else regularisation
         cells |= _times(rows, "mean", whole="class_pairs")
-        cells["max_gap_percent"] = statistic(100 * rows["gap"].clip(0), "max")
+        cells["max_gap_percent"] = statistic(rows, 100 * rows["gap"].clip(0), "max")
         cells["note"] = _notes(rows)
         cells["timing"] = rows["timing"].iloc[0]
         table.append(cells)
@@ -174,7 +203,7 @@ def beyond_the_paper(runs: pd.DataFrame) -> Built:
     for (solver, size), rows in exact.groupby(["solver", "size"]):
         cells = {"solver": solver, "size": size, "graph": "exact"} | _arcs(rows)
         cells |= _times(rows, "mean max")
-        cells["peak_mb"] = statistic(rows["peak_mb"], "max")
+        cells["peak_mb"] = statistic(rows, rows["peak_mb"], "max")
         table.append(cells)
     for (solver, size, L), rows in approximate.groupby(["solver", "size", "L"]):
         cells = {"solver": solver, "size": size, "graph": f"L={L}"} | _arcs(rows)
