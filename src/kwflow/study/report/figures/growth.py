@@ -75,8 +75,9 @@ def _against_size(axes: Axes, rows: pd.DataFrame, graph: str) -> None:
         means = {size: views.mean(at_size) for size, at_size in own.groupby("size")}
         name = views.label(solver) + (f", run {run}" if run > 1 else "")
         look = style.look(solver, solvers)
-        later = {"ls": ":", "mec": "black", "mew": 0.8} if run > 1 else {}
-        axes.plot(list(means), list(means.values()), label=name, ms=4, **look | later)
+        if run > 1:
+            look |= {"ls": ":", "mec": "black", "mew": 0.8}
+        axes.plot(list(means), list(means.values()), label=name, ms=4, **look)
 
     joined = set(zip(alike["solver"], alike["size"], strict=True))
     for (solver, size), own in views.one_run_each(rows).groupby(["solver", "size"]):
