@@ -28,7 +28,8 @@ limits:                     # for each solve
 auto:
   reduced:
     engine:
-      - {size: 32, pairs: all}
+      - {from: 17, size: 32, pairs: all}
+      - {size: 16, pairs: 3}
       - {size: 128, pairs: 1}
       - {grounds: [l1], pairs: 1}
       - {size: 256, pairs: 1, of: CauchyDensity}
@@ -40,7 +41,7 @@ auto:
       - {size: 128, arcs: 1.3e5, pairs: 1}
       - {size: 128, grounds: [l1], pairs: 4, of: ClassicImages}
     ortools:
-      - {size: 32, grounds: [l1, linf], pairs: all}
+      - {from: 17, size: 32, grounds: [l1, linf], pairs: all}
       - {from: 17, size: 32, L: [1, 2], pairs: all}
       - {size: 64, arcs: 7e4, grounds: [l1, linf], pairs: 1}
       - {size: 32, arcs: 7e4, pairs: 1}

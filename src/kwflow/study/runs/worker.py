@@ -4,6 +4,12 @@ It is a process of its own because that is the only way to stop a library that h
 one that crashes.
 """
 
+import gc
+
+# At the usual threshold, looking for garbage among the imports takes a sixth of a worker's start.
+if __name__ == "__main__":
+    gc.set_threshold(100_000)
+
 import ctypes
 import json
 import os

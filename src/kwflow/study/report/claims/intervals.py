@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import stdtrit
 
 from kwflow.core.ground import Floats
 from kwflow.study.report import views
@@ -75,7 +75,7 @@ def ratio_of(slow: pd.Series, fast: pd.Series, weights: Floats | None = None) ->
     influence = shares * (slow / slow_mean - fast / fast_mean).to_numpy()
     effective = 1 / (shares @ shares)  # Kish's size of a weighted sample
     deviation = math.sqrt(influence @ influence * effective / (effective - 1))
-    sampling = stats.t.ppf((1 + CONFIDENCE) / 2, effective - 1) * deviation
+    sampling = stdtrit(effective - 1, (1 + CONFIDENCE) / 2) * deviation
     factor = math.exp(math.hypot(sampling, math.log(MACHINE_FACTOR)))
     return Interval(value, value / factor, value * factor, pairs)
 

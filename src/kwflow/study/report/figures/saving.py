@@ -83,3 +83,4 @@ def write_figures(runs: pd.DataFrame, histograms: str | Path | None) -> None:
             for suffix in ("png", "pdf"):
                 with folder.sealed(outputs.figure(name, suffix)) as file:
                     save(figure, file, suffix)
+                figure.set_layout_engine("none")  # the second format keeps the layout of the first
