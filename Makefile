@@ -1,6 +1,6 @@
 # make            set up .venv and reproduce the paper (PRESET=smoke, ortools or paper; CORES=10)
 # make test       lint, types, import rules and the quick tests
-# make test-all   also the slow tests: faults, installs, large reference distances
+# make test-all   also the slow tests: faults, installs, tensors, large reference distances
 # make test-slurm the workflow on a one-machine Slurm cluster (as root)
 # make bench      measure the engine and the readers, and rewrite the figures in docs/performance.md
 # make page       rewrite docs/reproduction.md from its stored rows (ADD=results/runs.csv adds a run)
@@ -41,6 +41,10 @@ setup: .venv/installed
 	$(BIN)/python -m pip install --quiet -r envs/requirements-extras.txt
 	touch $@
 
+.venv/peers: .venv/extras envs/requirements-peers.txt
+	$(BIN)/python -m pip install --quiet -c envs/requirements.txt -r envs/requirements-peers.txt
+	touch $@
+
 test: .venv/extras
 	$(IN_VENV) ruff check .
 	$(IN_VENV) ruff format --check .
@@ -48,7 +52,7 @@ test: .venv/extras
 	$(IN_VENV) lint-imports
 	$(IN_VENV) pytest -q -n auto --dist worksteal
 
-test-all: test
+test-all: test .venv/peers
 	$(IN_VENV) pytest -q -n auto --maxprocesses 4 --dist worksteal -m slow
 
 test-slurm: .venv/extras

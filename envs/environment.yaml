@@ -7,12 +7,16 @@ dependencies:
   - pip
   - pip:
       - absl-py==2.5.1
+      - affine==3.0.1
       - annotated-doc==0.0.7
       - annotated-types==0.8.0
       - argparse-dataclass==2.0.0
       - attrs==26.1.0
       - certifi==2026.10.19.post1
       - charset-normalizer==3.5.3
+      - click==8.5.1
+      - click-plugins==1.1.1.2
+      - cligj==0.7.2
       - conda-inject==1.3.2
       - configargparse==1.10.2
       - connection-pool==0.0.3
@@ -60,8 +64,10 @@ dependencies:
       - pygments==2.21.0
       - pylmcf==1.3.0
       - pyparsing==3.3.4
+      - pyproj==3.7.2
       - python-dateutil==4.0.0
       - pyyaml==6.0.5
+      - rasterio==1.4.4
       - referencing==0.37.0
       - requests==2.34.2
       - rich==15.0.0
@@ -90,6 +96,7 @@ dependencies:
       - tzdata==2026.6
       - urllib3==2.8.1
       - wrapt==2.5.2
+      - xarray==2026.9.0
       - yte==1.9.4
       - astropy==8.0.3
       - astropy-iers-data==0.2026.12.14.0.39.43

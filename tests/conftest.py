@@ -9,6 +9,8 @@ import pytest
 # No test may reach the real address, or pick up a data set that it did not ask for.
 # Parallel workers inherit this environment, so the path moves to a name that kwflow does not read.
 os.environ["KWFLOW_OFFLINE"] = "1"
+for backend in ("PYTORCH", "JAX"):  # or POT would load them wherever they are installed
+    os.environ[f"POT_BACKEND_DISABLE_{backend}"] = "1"
 if "KWFLOW_DOTMARK" in os.environ:
     os.environ["DOTMARK_FOR_TESTS"] = os.environ.pop("KWFLOW_DOTMARK")
 DOWNLOADED = Path(__file__).parents[1] / "data/DOTmark_1.0.zip"

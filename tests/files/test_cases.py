@@ -79,6 +79,30 @@ def spelt_out(line):
         ("a.npz b.csv", 2, ""),
         ("a.csv.gz b.csv", 2, ""),
         ("a.fits b.csv", 2, ""),
+        ("series.nc series.nc --band 1 --band 3", 2, "band 3 of 3, time=2020-01-03"),
+        ("series.nc series.nc --select time=2020-1-1 --select TIME=2020-01-03T00:00", 2, ""),
+        ("series.nc series.nc --band 3", 0, "exactly 0, since the inputs were the same as read"),
+        (
+            "two_variables.nc two_variables.nc --variable forecast --variable observed --band 1",
+            3,
+            "left out: the variable 'observed'",
+        ),
+        ("model.nc gauge.nc --variable tp --variable precip --band 1", 3, "'t2m'"),
+        (
+            "series.nc series_later.nc --band 2",
+            1,
+            "differ in their time: 2020-01-02 in series.nc, 2020-01-03 in series_later.nc",
+        ),
+        ("series.nc series_later.nc --select time=2020-01-02", 0, ""),
+        ("voxels_*.csv --weights mass", 0, "'z' may be a third coordinate"),
+        ("voxels_*.csv --weights mass", 0, "rows in one place are summed; 8 share"),
+        ("spe11c_*.csv --weights 5", 0, "left out: the columns 'z [m]', 'pressure [Pa]'"),
+        ("cloud_*.csv", 0, "'z' is taken as the weights, and not as a third coordinate"),
+        ("samples_*.csv --points", 3, ""),
+        ("empty_notes.csv other_points.csv", 2492.565461, "left out: the column 'notes'"),
+        ("a.csv b.csv --ground linf --ground l1", 2, "--ground is given 2 times; the last"),
+        ("a.csv b.csv --header --no-header", 2, "--header/--no-header is given 2 times"),
+        ("a.csv b.csv --variable rain", 2, "--variable rain has no effect"),
     ],
 )
 def test_the_right_distance(answer, line, distance, notice):
@@ -94,10 +118,16 @@ def test_the_right_distance(answer, line, distance, notice):
         ("xyz_*.csv", "--points"),
         ("points_*.npy", "--points"),
         ("viridis_*.png", "--colormap viridis"),
+        ("jet_*.jpg", "--colormap jet"),
+        ("samples_*.csv", "--points"),
     ],
 )
 def test_a_doubt_names_its_flag(answer, line, flag):
     assert flag in answer(*spelt_out(line)).said
+
+
+def test_a_steep_heat_map_in_a_jpeg_is_read_back(answer):
+    assert answer("jet_a.jpg", "jet_b.jpg", "--colormap", "jet").distance == pytest.approx(25, 0.01)
 
 
 def test_plain_matrices_raise_no_doubt(answer):
@@ -123,6 +153,18 @@ def test_plain_matrices_raise_no_doubt(answer):
         ("llc_a.csv b.csv", ["llc_a.csv is a point list"]),
         ("llc_*.csv --resize 8", ["--cell-size"]),
         ("- -", ["only once"]),
+        ("pointer_*.csv", ["Git LFS"]),
+        ("first_weight_empty.csv other_points.csv", ["line 2", "--nan-as-zero"]),
+        ("volume_a.mrc a.csv", ["MRC"]),
+        ("volume_a.nii.gz a.csv", ["NIfTI"]),
+        ("jet_*.jpg --colormap seismic", ["colours that seismic lacks"]),
+        ("series.nc series.nc", ["time (2020-01-01, 2020-01-02, 2020-01-03)", "--select time="]),
+        ("series.nc series.nc --select time=2020-01-09", ["no time=2020-01-09"]),
+        ("series.nc series.nc --select time=2020-01", ["fits '2020-01-01', '2020-01-02'"]),
+        ("series.nc series.nc --select level=850 --band 1", ["lacks an axis 'level'"]),
+        ("series.nc series.nc --select 2020-01-01", ["as in time=2020-01-03,level=850"]),
+        ("series.nc series.nc --band 1 --band 2 --band 3", ["3 times for 2 inputs"]),
+        ("series.nc a.csv --band 1 --band 2", ["a.csv has only one band"]),
     ],
 )
 def test_a_refusal_names_the_cause(refusal, line, parts):

@@ -189,7 +189,6 @@ def with_units(unit):
         (array(np.where(M > 0.5, np.nan, M)), array(M), "is NaN"),
         (np.histogram2d([0, 1], [0, 1]), M, r"histogram2d returns; pass the counts, a\[0\]"),
         (np.histogram([0, 1]), M, "counts and edges"),
-        (M[None], M[None], "1x3x4.*squeeze"),
         (np.ones((5, 6, 7)), M, "volumes are not supported"),
         (xr.DataArray(np.ones((5, 6, 7))), M, "volumes are not supported"),
     ],
@@ -236,3 +235,14 @@ def test_pairwise_puts_all_on_one_grid():
     series = [pd.Series([1, 1], pd.Index([k, k + 1], name="x")) for k in (0, 3, 10)]
     with pytest.warns(UserWarning, match="padded"):
         assert kwflow.pairwise(series)[0].tolist() == pytest.approx([0, 3, 10])
+
+
+@pytest.mark.parametrize(
+    "wrap", [np.asarray, np.ma.masked_invalid, np.ndarray.tolist, xr.DataArray]
+)
+@pytest.mark.parametrize("shape", [(1, 3, 4), (3, 1, 4), (3, 4, 1), (1, 1, 3, 4, 1)])
+def test_axes_of_length_one_go_until_two_remain(wrap, shape):
+    a, b = (wrap(at((3, 4), *place).reshape(shape)) for place in ((0, 0), (2, 3)))
+    solution = kwflow.solve(a, b, ground="l1", spacing=(10, 1), mask=np.ones(shape))
+    assert (solution.distance, solution.potential.shape) == (23, (3, 4))
+    assert kwflow.solve(*np.ones((2, 1, 1, 5))).potential.shape == (1, 5)

@@ -23,7 +23,7 @@ SHARED_FLAGS = """
     --ground -L --exact --tolerance --plot --spacing --mask --unbalanced-cost --resize --invert
     --nan-as-zero --header --no-header --index --no-index --decimal --sheet --points --no-points
     --weights --cell-size --solver --threads --time-limit --by --variable --band --colormap
-    --ignore-coordinates --periodic --radius --density
+    --ignore-coordinates --periodic --radius --density --select
 """
 
 

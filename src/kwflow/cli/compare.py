@@ -8,6 +8,8 @@ import time
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from kwflow.cli.notices import Notices
 from kwflow.cli.request import DEFAULT_TOLERANCE, Loaded, Request
 from kwflow.core.errors import InputError
@@ -41,6 +43,9 @@ def distance(request: Request) -> None:
         solution = pairs.solve_one(0, 0, request.solver, request.time_limit, display.hear)
         display.doing = "checking the proof"
         verified = solution.potential is not None and solution.verify()
+    if not solution.distance:
+        notices.add(_sameness([" and ".join(name for name, _ in loaded.common.histograms)], loaded))
+        notices.show()
     guarantee = _guarantee(problem, solution, verified)
     if request.json:
         facts = {
@@ -66,6 +71,14 @@ def distance(request: Request) -> None:
     if request.plot:
         (first, _), (second, _) = loaded.common.histograms
         _save(solution.plot(names=(first, second)), request.plot)
+
+
+def _sameness(pairs: list[str], loaded: Loaded) -> str:
+    """The notice for a distance of exactly 0, which often shows that one thing was read twice."""
+    shown = "; ".join(pairs[:5]) + (f"; and {len(pairs) - 5:,} more pairs" if pairs[5:] else "")
+    totals = loaded.common.totals
+    but = "" if math.isclose(min(totals), max(totals)) else ", but for their totals"
+    return f"the distance is exactly 0, since the inputs were the same as read{but}: {shown}"
 
 
 def _check_two(histograms: list[Histogram]) -> None:
@@ -118,6 +131,9 @@ def pairwise(request: Request) -> None:
     names = [name for name, _ in loaded.common.histograms]
     rows = [names[k] for k in pairs.rows]
     columns = [names[k] for k in pairs.columns]
+    alike = [(i, j) for i, j in np.argwhere(matrix == 0) if loaded.split is not None or i < j]
+    if alike:
+        notices.add(_sameness([f"{rows[i]} and {columns[j]}" for i, j in alike], loaded))
     if request.output:
         try:
             write_matrix(request.output, matrix, rows, columns)

@@ -1,12 +1,17 @@
 """The flags that `kwflow distance` and `kwflow pairwise` share, in the order of their help."""
 
 import inspect
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
+from typer.core import TyperCommand
+
+EACH = "Once for all files, or once for each."
+REPEATED = "kwflow.repeated"  # the key of the notices in a command's `context.meta`
 
 
 @dataclass(kw_only=True)
@@ -65,7 +70,9 @@ class SharedFlags:
         bool | None, Option("--index/--no-index", help="Whether the first column is labels.")
     ] = None
     decimal: Annotated[str | None, Option(metavar=".|,", help="The decimal mark of tables.")] = None
-    sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")] = None
+    sheet: Annotated[
+        list[str] | None, Option(metavar="NAME", help=f"The sheet of a workbook. {EACH}")
+    ] = None
     points: Annotated[
         bool | None,
         Option("--points/--no-points", help="Whether tables are lists of x, y and weights."),
@@ -81,11 +88,19 @@ class SharedFlags:
         float | None, Option(metavar="S", help="Gather points in square cells of this size.")
     ] = None
     variable: Annotated[
-        str | None,
-        Option(metavar="NAME", help="The array in a NetCDF, HDF5, .mat, .npz or FITS file."),
+        list[str] | None,
+        Option(
+            metavar="NAME", help=f"The array in a NetCDF, HDF5, .mat, .npz or FITS file. {EACH}"
+        ),
     ] = None
     band: Annotated[
-        int | None, Option(metavar="N", help="The band, frame or layer, counted from 1.")
+        list[int] | None, Option(metavar="N", help=f"The band, frame or layer, from 1. {EACH}")
+    ] = None
+    select: Annotated[
+        list[str] | None,
+        Option(
+            metavar="AXIS=LABEL,...", help=f"The layer, as in time=2020-01-03,level=850. {EACH}"
+        ),
     ] = None
     colormap: Annotated[
         str | None, Option(metavar="NAME", help="Read the values of a matplotlib heat map back.")
@@ -111,3 +126,17 @@ def with_shared_flags(command: Callable[..., None]) -> Callable[..., None]:
     described.__signature__ = inspect.Signature([*own, *shared])
     described.__annotations__ = {flag.name: flag.annotation for flag in [*own, *shared]}
     return command
+
+
+class Command(TyperCommand):
+    """Notes each flag that is given twice and takes only one value."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        _, _, given = self.make_parser(ctx).parse_args(list(args))
+        ctx.meta[REPEATED] = [
+            f"{'/'.join([*flag.opts[:1], *flag.secondary_opts])} is given {count} times; the last "
+            "one counts"
+            for flag, count in Counter(given).items()
+            if count > 1 and not flag.multiple
+        ]
+        return super().parse_args(ctx, args)

@@ -11,7 +11,7 @@ import typer
 from typer import Argument, Option
 
 import kwflow
-from kwflow.cli.flags import with_shared_flags
+from kwflow.cli.flags import REPEATED, Command, with_shared_flags
 from kwflow.core.errors import InputError, ProofError, SolverError, TimeLimitError
 
 app = typer.Typer(
@@ -46,9 +46,10 @@ def overview(
     """
 
 
-@app.command()
+@app.command(cls=Command)
 @with_shared_flags
 def distance(
+    context: typer.Context,
     files: Annotated[
         list[Path],
         Argument(
@@ -71,16 +72,18 @@ def distance(
       kwflow distance photo1.jpg photo2.jpg --resize 512
       kwflow distance 2011.tif 2021.tif --spacing auto
       kwflow distance model.nc observed.nc --ground sphere --density
+      kwflow distance run.nc run.nc --select time=2020-01-01 --select time=2020-01-03
       kwflow distance population.csv --by year --exact
     """
     from kwflow.cli import compare, request
 
-    compare.distance(request.Request(files, json=json, **flags))
+    compare.distance(request.Request(files, context.meta[REPEATED], json=json, **flags))
 
 
-@app.command()
+@app.command(cls=Command)
 @with_shared_flags
 def pairwise(
+    context: typer.Context,
     files: Annotated[
         list[Path], Argument(metavar="FILES...", help="Images, matrices or point lists.")
     ],
@@ -101,7 +104,9 @@ def pairwise(
     """
     from kwflow.cli import compare, request
 
-    compare.pairwise(request.Request(files, output=output, against=against, **flags))
+    compare.pairwise(
+        request.Request(files, context.meta[REPEATED], output=output, against=against, **flags)
+    )
 
 
 @app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
@@ -121,8 +126,9 @@ def reproduce(context: typer.Context) -> None:
     reproduction.reproduce(context.args)
 
 
-@app.command()
+@app.command(cls=Command)
 def report(
+    context: typer.Context,
     runs: Annotated[Path, Argument(help="The runs.csv of a run. It may be compressed.")],
     output: Annotated[
         Path, Option("--output", "-o", metavar="DIR", help="The folder to write to.")
@@ -136,11 +142,13 @@ def report(
     """
     from kwflow.study.report.pages.rebuild import rebuild
 
+    _say(context.meta[REPEATED])
     print(rebuild(runs, output), end="")
 
 
-@app.command()
+@app.command(cls=Command)
 def check(
+    context: typer.Context,
     results: Annotated[
         Path, Argument(help="With the columns class,size,first,second,ground,L,distance.")
     ],
@@ -156,6 +164,7 @@ def check(
     """
     from kwflow.cli import reproduction
 
+    _say(context.meta[REPEATED])
     raise typer.Exit(reproduction.check(results, tolerance))
 
 
@@ -171,6 +180,11 @@ def main(arguments: list[str] | None = None) -> None:
         _fail(str(error), status=1)
     except MemoryError:
         _fail("out of memory; try --resize", status=1)
+
+
+def _say(notices: list[str]) -> None:
+    for notice in notices:
+        print(f"kwflow: {notice}", file=sys.stderr)
 
 
 def _fail(message: str, status: int) -> None:

@@ -5,6 +5,7 @@ import sys
 
 from kwflow.core.histogram import shape_text
 from kwflow.core.located import Axis, Histogram, Located
+from kwflow.files.account import Account
 from kwflow.inputs import placing, systems
 from kwflow.inputs.common import cell_sizes
 
@@ -29,9 +30,10 @@ class Notices:
         self._shown = len(self.all)
 
 
-def read_line(name: str, histogram: Histogram) -> str:
+def read_line(name: str, histogram: Histogram, account: Account) -> str:
     """What was read from a file."""
     parts = [histogram.description]
+    parts += [f"{axis}={label}" for axis, label in account.layer.items()]
     if isinstance(histogram, Located):
         parts.append(f"{shape_text(histogram.masses.shape)} bins")
         axes = histogram.axes or ()

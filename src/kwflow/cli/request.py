@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import NamedTuple
 
+from kwflow.cli import file_choices
 from kwflow.cli.flags import SharedFlags
 from kwflow.cli.notices import Notices, cell_size_notice, read_line
 from kwflow.core.errors import InputError
@@ -37,11 +38,16 @@ class Loaded(NamedTuple):
     has_points: bool
 
 
+def _name_of(path: Path) -> str:
+    return "standard input" if str(path) == STANDARD_INPUT else str(path)
+
+
 @dataclass
 class Request(SharedFlags):
     """One call of `distance` or `pairwise`: its files, its own flags, and the shared ones."""
 
     files: list[Path]
+    repeated: list[str]  # a notice for each flag whose last value won
     json: bool = False
     output: Path | None = None
     against: list[Path] | None = None
@@ -49,13 +55,15 @@ class Request(SharedFlags):
     def load(self, notices: Notices, check_count: Callable[[list[Histogram]], None]) -> Loaded:
         """Read the files onto one grid. `check_count` may refuse what they hold."""
         self._check_flags()
-        options = self._options(notices)
-        contents = [
-            self._read(path, options, notices) for path in self.files + (self.against or [])
-        ]
+        paths = self.files + (self.against or [])
+        *for_inputs, for_mask = file_choices.options_for_each(self, self._options(), len(paths))
+        contents = [self._read(*each, notices) for each in zip(paths, for_inputs, strict=True)]
         histograms = [histogram for content in contents for histogram in content]
         check_count(histograms)
-        self._check_flags_were_used(histograms)
+        read = [(_name_of(path), own) for path, own in zip(paths, for_inputs, strict=True)]
+        mask = self._mask(for_mask, notices)
+        for notice in [*file_choices.review(self, read, for_mask), *self.repeated]:
+            notices.add(notice)
         wishes = Wishes(
             self.ground,
             self._spacing(),
@@ -68,7 +76,7 @@ class Request(SharedFlags):
             radius=self.radius,
             density=self.density,
         )
-        common = bring_together(histograms, self._mask(options, notices), wishes, notices.add)
+        common = bring_together(histograms, mask, wishes, notices.add)
         is_in_bins = common.spacing is None and common.sphere is None
         if is_in_bins and (notice := cell_size_notice(common.axes)):
             notices.add(notice)
@@ -83,8 +91,9 @@ class Request(SharedFlags):
     def _read(self, path: Path, options: Options, notices: Notices) -> list[Histogram]:
         guesses: list[str] = []
         found = read_file(path, replace(options, notify=guesses.append))
-        name = "standard input" if str(path) == STANDARD_INPUT else str(path)
-        for notice in [read_line(name, found[0]), *guesses]:
+        name = _name_of(path)
+        account = options.account
+        for notice in [read_line(name, found[0], account), *guesses, *account.omissions(name)]:
             notices.add(notice)
         return found
 
@@ -126,22 +135,13 @@ class Request(SharedFlags):
                     "folder"
                 )
 
-    def _check_flags_were_used(self, histograms: list[Histogram]) -> None:
-        """A flag that no file heeded shows that the files are not what the user takes them for."""
-        described = " ".join(histogram.description for histogram in histograms)
-        if self.colormap and "values of the colour map" not in described:
-            raise InputError("--colormap is for images in colour, and none of the files is one")
-        if self.band not in (None, 1) and not re.search(r"(band|frame) \d+ of|channel", described):
-            raise InputError(f"--band {self.band}: each of the files has only one band")
-
-    def _options(self, notices: Notices) -> Options:
-        names = [field.name for field in fields(Options) if hasattr(self, field.name)]
-        shared = {name: getattr(self, name) for name in names}
+    def _options(self) -> Options:
+        """Those that all files share."""
+        names = {field.name for field in fields(Options)} - set(file_choices.FLAGS)
+        shared = {name: getattr(self, name) for name in names if hasattr(self, name)}
         shared["weights"] = tuple(map(str.strip, self.weights.split(","))) if self.weights else ()
         max_bins = RESIZABLE_BINS if self.resize else MAX_BINS
-        return Options(
-            **shared, max_bins=max_bins, resizable_bins=RESIZABLE_BINS, notify=notices.add
-        )
+        return Options(**shared, max_bins=max_bins, resizable_bins=RESIZABLE_BINS)
 
     def _spacing(self) -> tuple[float, ...] | str | None:
         if not self.spacing or self.spacing.lower() == "auto":

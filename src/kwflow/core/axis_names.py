@@ -10,6 +10,8 @@ ROLES = {
 }
 # Words that qualify a coordinate without changing which one it is.
 QUALIFIERS = re.compile(r"coord(inate)?s?|deg(rees?)?|dd|e|n|east|north|m|km|mm|px|pix(els?)?")
+# With one of these, a name is about a coordinate, and is not one.
+ABOUT = re.compile(r"err(ors?)?|std|sigma|unc(ertainty)?|var|b(ou)?nds|wind|vel(ocity)?|speed|flux")
 LENGTHS = ("m", "km", "cm", "mm", "px")
 ANGLES = re.compile(r"lon|long|lng|longitude|lat|latitude")
 
@@ -27,6 +29,16 @@ def role(name: str) -> str | None:
     """Whether the name stands for "x", for "y", or for neither."""
     found = {axis for axis, pattern in ROLES.items() if any(map(pattern.fullmatch, words(name)))}
     return found.pop() if len(found) == 1 else None
+
+
+def coordinate_role(name: str) -> str | None:
+    """The role of a name, unless it only says something about x or y, as `x_error` does."""
+    return None if any(map(ABOUT.fullmatch, words(name))) else role(name)
+
+
+def rank(name: str) -> tuple[int, bool]:
+    """The order among several names for one coordinate: the plainest first, and degrees last."""
+    return len(stem(name)), is_angle(name)
 
 
 def stem(name: str) -> tuple[str, ...]:

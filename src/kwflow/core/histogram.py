@@ -63,8 +63,6 @@ def as_array(value: Any, name: str, limit: int = MAX_BINS) -> Array:
 
 def _way_to_two_axes(shape: tuple[int, ...]) -> str:
     """Advice for an array with too many axes."""
-    if sum(length > 1 for length in shape) <= 2:
-        return "drop the axes of length 1 with .squeeze()"
     if len(shape) == 3 and shape[-1] in (3, 4):
         return "for a colour image, pass the Pillow image or one channel"
     return "volumes are not supported: pass one slice or a sum over an axis, or a stack to pairwise"

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kwflow.core import axis_names
 from kwflow.core.ground import Floats
 from kwflow.core.histogram import Array
 
@@ -45,12 +46,13 @@ class Axis:
 
 
 class System(NamedTuple):
-    """A reference system. Two can be compared only if they are written in the same notation."""
+    """A reference system. All that pyproj can read has one notation, and its `CRS` as the key."""
 
     notation: str
     key: object
     label: str
     geographic: bool | None = None
+    is_datum_known: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +67,7 @@ class Located:
     rotation: tuple[float, float] = (0.0, 0.0)  # of the rows and the columns, in degrees
     description: str = ""  # what was read
     doubt: str = ""  # another reading that is possible, and how to ask for it
+    mass_unit: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +82,14 @@ class Scatter:
     downward: bool = False  # y counts rows, so it rises toward the last row and not the first
     description: str = ""
     doubt: str = ""
+    units: tuple[str, ...] = ()  # of the coordinates, where more than their names says so
+    mass_unit: str = ""
+    has_rows: bool = False  # it is a table, in which a place that repeats may be an oversight
+
+    def unit(self, k: int) -> str:
+        """The unit of x (0) or of y (1), or nothing."""
+        by_name = axis_names.unit(self.axis_names[k]) if self.axis_names else ""
+        return (self.units[k] if self.units else "") or by_name
 
 
 Histogram = Located | Scatter

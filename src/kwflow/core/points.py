@@ -7,6 +7,7 @@ import numpy as np
 from kwflow.core.errors import InputError
 from kwflow.core.ground import Floats
 from kwflow.core.histogram import shape_text
+from kwflow.core.tensors import unit_of, without_tensors
 
 
 class Points:
@@ -31,6 +32,8 @@ class Points:
     """
 
     def __init__(self, coordinates: Any, weights: Any = None) -> None:
+        # Of astropy or pint, whose quantities lose them on the way into numpy.
+        self._unit, self._mass_unit = map(unit_of, (coordinates, weights))
         self.coordinates = _checked_coordinates(coordinates)
         self.weights = None if weights is None else _checked_weights(weights, len(self.coordinates))
         self._axis_names = tuple(map(str, getattr(coordinates, "columns", ())))
@@ -43,6 +46,7 @@ class Points:
 
 def _numbers(value: Any, name: str) -> Floats:
     """A copy as floats, with NaN for what is masked."""
+    value = without_tensors(value, "Points")
     try:
         nested_masks = isinstance(value, list | tuple) and any(map(np.ma.isMaskedArray, value))
         array = np.ma.array(value) if nested_masks else np.asanyarray(value)

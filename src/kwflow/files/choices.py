@@ -1,14 +1,73 @@
-"""One variable or band is taken by itself, and several need the flag."""
+"""One variable, band or layer is taken by itself, and one of several needs a flag."""
 
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from kwflow.core.errors import InputError
-from kwflow.core.histogram import shape_text
+from kwflow.core.histogram import Array, shape_text
+from kwflow.files.account import Account
 from kwflow.files.options import Options
 from kwflow.wording import listing
+
+Index = tuple[int | slice, ...]
+
+
+class Stack(NamedTuple):
+    """An axis along which layers lie. Its labels are numbers or text, and dates are ISO text."""
+
+    name: str
+    labels: Array | None = None
+    holds_dates: bool = False
+
+    def label(self, position: int) -> str:
+        """How messages call one layer."""
+        if self.labels is None:
+            return f"number {position + 1}"
+        label = self.labels[position]
+        return str(label).removesuffix(".0") if self.labels.dtype.kind == "f" else str(label)
+
+    def note(self, position: int, account: Account) -> None:
+        """Record that the layer at this position was read."""
+        account.layer[self.name] = self.label(position)
+        if self.holds_dates:
+            account.dated.add(self.name)
+
+    def summary(self, length: int) -> str:
+        """Its name and its labels, or the first few and the last."""
+        if self.labels is None:
+            return f"{self.name} ({length}, without labels)"
+        shown = [self.label(k) for k in range(min(length, 6))]
+        if length > 6:
+            shown[3:] = ["...", self.label(length - 1)]
+        return f"{self.name} ({', '.join(shown)})"
+
+    def positions(self, wanted: str) -> list[int]:
+        """Where it has that label. A date matches all the times that begin with it."""
+        if self.labels is None:
+            return []
+        if self.holds_dates:
+            asked = _date_parts(wanted)
+            found = [_date_parts(label) + [0] * 4 for label in self.labels]
+            return [k for k, parts in enumerate(found) if asked and parts[: len(asked)] == asked]
+        if self.labels.dtype.kind not in "iuf":
+            return [k for k, label in enumerate(self.labels) if label == wanted]
+        try:
+            number = float(wanted)
+        except ValueError:
+            return []
+        # A float32 cannot hold what was typed, and a float64 may carry the error of a sum.
+        tolerance = 4 * np.finfo(self.labels.dtype).eps if self.labels.dtype.kind == "f" else 0
+        return np.flatnonzero(np.isclose(self.labels, number, rtol=tolerance, atol=0)).tolist()
+
+
+def _date_parts(text: str) -> list[int]:
+    """The year, the month and so on, of a date in that order. Other text has none."""
+    is_date = re.fullmatch(r"\d{1,4}(-\d\d?(-\d\d?([T ]\d\d?(:\d\d){0,2}(\.\d+)?Z?)?)?)?", text)
+    return [int(part) for part in re.findall(r"\d+", text)] if is_date else []
 
 
 def choose_band(count: int, name: str, options: Options, what: str = "frames or bands") -> int:
@@ -16,11 +75,11 @@ def choose_band(count: int, name: str, options: Options, what: str = "frames or 
     if count == 1:
         return 0
     if options.band is None:
-        raise InputError(
-            f"{name}: it holds {count} {what}; pick one with --band, from 1 to {count}"
-        )
+        message = f"{name}: it holds {count} {what}; pick one with --band, from 1 to {count}"
+        raise InputError(options.advice(message))
     if not 1 <= options.band <= count:
         raise InputError(f"{name}: it holds {count} {what}, so --band cannot be {options.band}")
+    options.account.heeded.add("band")
     return options.band - 1
 
 
@@ -31,6 +90,7 @@ def choose_variable(shapes: Mapping[str, tuple[int, ...]], name: str, options: O
         for spelling in (str, str.casefold, lambda key: key.rpartition("/")[2]):
             matching = [key for key in shapes if spelling(key) in (wanted, spelling(wanted))]
             if len(matching) == 1:
+                options.account.heeded.add("variable")
                 return matching[0]
         if not options.is_mask:
             raise InputError(
@@ -41,29 +101,94 @@ def choose_variable(shapes: Mapping[str, tuple[int, ...]], name: str, options: O
     most = max(long_axes.values(), default=0)
     candidates = [key for key in shapes if long_axes[key] == most]
     if not candidates:
-        raise InputError(f"{name}: it holds no array of numbers")
+        raise InputError(f"{name}: it holds no array of real numbers")
     if len(candidates) > 1:
         found = ", ".join(f"{key!r} ({shape_text(shapes[key])})" for key in candidates[:20])
-        raise InputError(f"{name}: it holds the variables {found}; pick one with --variable")
+        way_out = (
+            "pass one of them" if options.in_memory else options.advice("pick one with --variable")
+        )
+        raise InputError(f"{name}: it holds the variables {found}; {way_out}")
     return candidates[0]
 
 
+def usual_plane(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """The two axes of a histogram, where nothing but the shape tells. Channels may come last."""
+    long_axes = tuple(k for k, length in enumerate(shape) if length > 1)
+    if len(long_axes) < 2:
+        short = [k for k in range(len(shape)) if k not in long_axes]
+        return tuple(sorted([*long_axes, *short[len(long_axes) - 2 :]]))
+    channels_last = len(long_axes) == 3 and shape[-1] in (2, 3, 4) and shape[long_axes[0]] > 4
+    return long_axes[:2] if channels_last else long_axes[-2:]
+
+
+def select(stack: Stack, length: int, name: str, options: Options) -> int | None:
+    """The position that --select gives on an axis, or None if it does not name that axis."""
+    key = next((key for key in options.select if key.casefold() == stack.name.casefold()), None)
+    if key is None:
+        return None
+    wanted = options.select[key]
+    found = stack.positions(wanted)
+    if len(found) > 1:
+        labels = listing(map(stack.label, found), 4)
+        raise InputError(f"{name}: --select {key}={wanted} fits {labels}; name one of them")
+    if not found and not (options.is_mask and length == 1):
+        way_out = "; use --band" if stack.labels is None else ""
+        raise InputError(f"{name}: it has no {key}={wanted}, only {stack.summary(length)}{way_out}")
+    options.account.selected.add(key)
+    return found[0] if found else 0
+
+
 def choose_layer(
-    shape: tuple[int, ...], name: str, options: Options, plane: tuple[int, ...] | None = None
-) -> tuple[tuple[int | slice, ...], str]:
-    """The index that leaves at most two axes, and its description. `plane` names those two."""
-    if len(shape) <= 2:
-        plane = tuple(range(len(shape)))
-    elif plane is None:
-        long_axes = tuple(k for k, length in enumerate(shape) if length > 1)
-        channels_last = len(long_axes) == 3 and shape[-1] in (2, 3, 4) and shape[long_axes[0]] > 4
-        plane = long_axes[:2] if channels_last else long_axes[-2:]
-        plane = plane if len(plane) == 2 else (len(shape) - 2, len(shape) - 1)
+    shape: tuple[int, ...],
+    name: str,
+    options: Options,
+    plane: tuple[int, ...] | None = None,
+    stacks: Sequence[Stack] | None = None,
+) -> tuple[Index, str]:
+    """The index that leaves only the axes of `plane`, and its description.
+
+    `stacks` has the name and the labels of each axis. --band counts through all that --select
+    leaves open, the last axis fastest.
+    """
+    plane = usual_plane(shape) if plane is None else plane
+    chosen = {k: select(stack, shape[k], name, options) for k, stack in enumerate(stacks or ())}
+    position = {k: found for k, found in chosen.items() if found is not None}
+    plane = tuple(k for k in plane if k not in position)
     options.check_size(tuple(shape[k] for k in plane), name)
-    stack = [1 if k in plane else length for k, length in enumerate(shape)]
-    count = math.prod(stack)
-    layers = f"layers of {shape_text(tuple(shape[k] for k in plane))} (it is {shape_text(shape)})"
-    band = choose_band(count, name, options, layers)
-    position = np.unravel_index(band, stack)
-    index = tuple(slice(None) if k in plane else int(position[k]) for k in range(len(shape)))
+    unchosen = [k for k in range(len(shape)) if k not in plane and k not in position]
+    count = math.prod(shape[k] for k in unchosen)
+    if count > 1 and options.band is None:
+        raise _needs_a_layer(shape, [k for k in unchosen if shape[k] > 1], stacks, name, options)
+    if not count:
+        raise InputError(f"{name}: it holds no layer, since it is {shape_text(shape)}")
+    band = choose_band(count, name, options, f"layers (it is {shape_text(shape)})")
+    position |= zip(
+        unchosen, map(int, np.unravel_index(band, [shape[k] for k in unchosen])), strict=True
+    )
+    for k, stack in enumerate(stacks or ()):
+        if k in position and stack.labels is not None:
+            stack.note(position[k], options.account)
+    index = tuple(position.get(k, slice(None)) for k in range(len(shape)))
     return index, f", band {band + 1} of {count}" if count > 1 else ""
+
+
+def _needs_a_layer(
+    shape: tuple[int, ...],
+    axes: list[int],
+    stacks: Sequence[Stack] | None,
+    name: str,
+    options: Options,
+) -> InputError:
+    """The refusal of several layers, with each axis by name and the flag that picks on it."""
+    count = math.prod(shape[k] for k in axes)
+    along = f"(it is {shape_text(shape)})"
+    way_out = f"--band, from 1 to {count}"
+    if stacks:
+        along = "along " + " and ".join(stacks[k].summary(shape[k]) for k in axes)
+        if all(stacks[k].labels is not None for k in axes):
+            first = ",".join(f"{stacks[k].name}={stacks[k].label(0)}" for k in axes)
+            way_out = f"--select {first}, or with {way_out}"
+    advice = options.advice(f"pick one with {way_out}")
+    if options.in_memory:
+        advice = "volumes are not supported: select one layer, or pass the stack to pairwise"
+    return InputError(f"{name}: it holds {count} layers {along}; {advice}")

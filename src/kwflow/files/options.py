@@ -1,10 +1,13 @@
 """How to read a file where it leaves a choice."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
 from kwflow.core.histogram import MAX_BINS, check_size
+from kwflow.files.account import Account
+
+FOR_PYTHON = " (flags belong to the command; in Python, pass just the data that you mean)"
 
 
 def ignore(notice: str) -> None:
@@ -29,12 +32,19 @@ class Options:
     by: str | None = None
     variable: str | None = None
     band: int | None = None  # counted from 1
+    select: Mapping[str, str] = field(default_factory=dict)  # a label for each of some axes
     colormap: str | None = None
     is_mask: bool = False  # the flags were meant for the other files, so they bind only if they fit
-    in_memory: bool = False  # the input is a Python object, so there are no flags to name
+    in_python: bool = False  # the caller has no flags
+    in_memory: bool = False  # and the input is no file
     max_bins: int = MAX_BINS
     resizable_bins: int = 0  # what --resize would allow, where there is such a flag
     notify: Callable[[str], object] = ignore  # hears of each guess that was made
+    account: Account = field(default_factory=Account)  # one for each input
+
+    def advice(self, message: str) -> str:
+        """A message that names a flag, with a remark for a caller who has none."""
+        return message + FOR_PYTHON * self.in_python
 
     def check_size(self, shape: tuple[int, ...], name: str) -> None:
         """Refuse a grid that is too large, before it is read."""

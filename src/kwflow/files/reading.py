@@ -7,12 +7,13 @@ import numpy as np
 
 from kwflow.core.errors import InputError
 from kwflow.core.located import Histogram, Located
-from kwflow.files.containers import arrays, fits, netcdf
+from kwflow.files.containers import arrays, fits, hdf5, matlab, netcdf
 from kwflow.files.options import Options
-from kwflow.files.rasters import esri, images, tiff
-from kwflow.files.source import ZIP, Source, decoding, library, opened, zip_members
-from kwflow.files.tables import frames, layout
+from kwflow.files.rasters import esri, gdal, images, tiff
+from kwflow.files.source import ZIP, Source, opened, zip_members
+from kwflow.files.tables import arrow, layout
 from kwflow.files.tables.text import read_table
+from kwflow.files.unreadable import refuse_known_kinds
 
 
 def read_file(path: Path, options: Options) -> list[Histogram]:
@@ -31,12 +32,16 @@ def read_file(path: Path, options: Options) -> list[Histogram]:
 
 
 def _read_picture(source: Source, options: Options) -> Located | None:
-    """Read the file if it is an image of any kind. Otherwise the result is None."""
+    """Read the file if it is an image of any kind, through GDAL if it is a map. Else None."""
     if source.start.startswith(tiff.SIGNATURES):
-        return tiff.read_tiff(source, options)
-    if images.is_image(source) and not source.start.startswith(arrays.NPY):
-        return images.read_image(source, options)
-    return None
+        is_map = tiff.has_map_tags(source) or gdal.has_sidecars(source)
+        return (is_map and gdal.read_map(source, options)) or tiff.read_tiff(source, options)
+    if not images.is_image(source) or source.start.startswith(arrays.NPY):
+        return None
+    if not images.SIGNATURE.match(source.start):  # only its name says that it is one
+        refuse_known_kinds(source)
+    is_map = gdal.has_sidecars(source) or source.start.startswith(gdal.JPEG_2000)
+    return (is_map and gdal.read_map(source, options)) or images.read_image(source, options)
 
 
 def _read_numbers(source: Source, options: Options) -> list[Histogram]:
@@ -46,26 +51,20 @@ def _read_numbers(source: Source, options: Options) -> list[Histogram]:
         return arrays.read_npy(source, options)
     if start.startswith(ZIP) and any(name.endswith(".npy") for name in zip_members(source.path)):
         return arrays.read_npz(source, options)
-    if start.startswith(arrays.MATLAB) and b"MAT-file" in start[:32]:
-        return arrays.read_matlab(source, options)
-    if arrays.HDF5 in (start[:8], start[512:520]):
-        return arrays.read_hdf5(source, options)
+    if start.startswith(matlab.SIGNATURE) and b"MAT-file" in start[:32]:
+        return matlab.read_matlab(source, options)
+    if hdf5.SIGNATURE in (start[:8], start[512:520]):
+        return hdf5.read_hdf5(source, options)
     if start.startswith(netcdf.SIGNATURES):
         return [netcdf.read_netcdf(source, options)]
     if start.startswith(fits.SIGNATURE):
         return fits.read_fits(source, options)
     if start.startswith(b"PAR1") and b"\0" in start:
-        return _read_parquet(source, options)
+        return arrow.read_parquet(source, options)
     if esri.is_esri_grid(source):
         return [esri.read_esri_grid(source, options)]
+    refuse_known_kinds(source)
     return layout.histograms_in(read_table(source, options))
-
-
-def _read_parquet(source: Source, options: Options) -> list[Histogram]:
-    parquet = library("pyarrow.parquet", source, "parquet")
-    with decoding(source, "parquet file"), source.path.open("rb") as file:
-        frame = parquet.read_table(file).to_pandas()
-    return frames.from_frame(frame, source.name, "parquet table", options)
 
 
 def _check_flags_of_points(name: str, options: Options) -> None:

@@ -16,7 +16,7 @@ from kwflow.core.sphere import Sphere
 from kwflow.core.supply import total
 from kwflow.inputs import globe, systems
 from kwflow.inputs.align import GridsDifferError, align, rearranged
-from kwflow.inputs.gather import gather
+from kwflow.inputs.gather import Gathered, gather
 from kwflow.inputs.reports import (
     count_no_data,
     report_fill_value,
@@ -63,6 +63,8 @@ def bring_together(
     `notify` hears of everything that was assumed or changed.
     """
     check_wishes(histograms, wishes)
+    if wishes.keep_totals:
+        systems.check_mass_units(histograms, notify)
     has_points = any(isinstance(histogram, Scatter) for histogram in histograms)
     with _mentioning_doubts(histograms):
         checked = [_checked(histogram, wishes) for histogram in histograms]
@@ -185,8 +187,8 @@ def _gathered(
                 f"coordinates to match; {wishes.terms.points_or_not}"
             )
     gathered = iter(gather(scatters, fitting[0] if fitting else None, wishes, notify))
-    results = [next(gathered) if isinstance(h, Scatter) else (h, 0.0) for h in inputs]
-    return [grid for grid, _ in results], [moved for _, moved in results[:histograms]]
+    results = [next(gathered) if isinstance(h, Scatter) else Gathered(h, 0.0, 0) for h in inputs]
+    return [each.grid for each in results], [each.moved for each in results[:histograms]]
 
 
 def _on_one_grid(grids: list[Located], wishes: Wishes, notify: Notify) -> list[Located]:

@@ -24,13 +24,14 @@ from kwflow.inputs.globe import AT_POLE, check_latitudes
 from kwflow.inputs.lattice import Lattice
 from kwflow.inputs.longitudes import counted_from, western_edge
 from kwflow.inputs.positions import Positions
-from kwflow.inputs.terms import Notify, Terms
+from kwflow.inputs.terms import PYTHON, Notify, Terms
 from kwflow.inputs.wishes import Wishes
 
 SMALL_GRID = 128 * 128
 CHOSEN_BINS = 256 * 256  # at most, when kwflow chooses the cells; an exact solve takes seconds
 ROUND_SIZES = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
 NEARLY_ROUND = 0.85  # of a turn
+SAME_PLACE = 0.01  # of a cell; points that move no further lay on the lattice
 SAFETY = 1 + 1e-9  # for the rounding in the sum of the moves
 
 
@@ -57,6 +58,7 @@ class Gathered(NamedTuple):
 
     grid: Located
     moved: float  # the mean distance from a unit of mass to the centre of its cell, or just more
+    repeats: int  # how many rows of a table lie in the cell of an earlier one
 
 
 def gather(
@@ -91,12 +93,19 @@ def gather(
     shape = tuple(axis.bins for axis in reversed(cells))
     check_size(shape, name, "use coarser cells" if template else f"use a larger {terms.cell_size}")
     gathered = [_bin(scatter, cells, wishes) for scatter in scatters]
-    if chosen or (template and any(moved for _, moved in gathered)):
+    moves = [each.moved for each in gathered]
+    for grid, moved, repeats in gathered:
+        # A caller in Python who gathers points in cells expects that much.
+        if repeats and not (moved > SAME_PLACE * cells[0].step and (chosen or terms is PYTHON)):
+            notify(
+                f"{grid.name}: rows in one place are summed; {repeats:,} share the cell of another"
+            )
+    if chosen or (template and any(moves)):
         where = f"the cells of {template.name}" if template else f"cells of {cells[0].step:.10g}"
         way_out = "" if template else f"; {terms.cell_size} sets another size"
         notify(
             f"the points are gathered in {where} ({shape_text(shape)} bins), which moves a unit of "
-            f"mass by {max(moved for _, moved in gathered):.3g} on average{way_out}"
+            f"mass by {max(moves):.3g} on average{way_out}"
         )
     return gathered
 
@@ -116,6 +125,7 @@ def _alike(scatters: list[Scatter], template: Located | None, notify: Notify) ->
         if crossed:
             swapped = scatter.coordinates[::-1]
             scatter = replace(scatter, coordinates=swapped, axis_names=scatter.axis_names[::-1])
+            scatter = replace(scatter, units=scatter.units[::-1])
         if scatter.axis_names and axis_names.is_angle(scatter.axis_names[0]):
             model = alike[0].coordinates[0] if alike else scatter.coordinates[0]
             if template:
@@ -327,7 +337,12 @@ def _bin(scatter: Scatter, cells: list[Cells], wishes: Wishes) -> Gathered:
     shape = tuple(axis.bins for axis in reversed(cells))
     masses = np.bincount(bins, weights, math.prod(shape)).reshape(shape)
     grid = _located(scatter, masses, cells, wishes.is_sphere)
-    return Gathered(grid, SAFETY * cost / mass if cost else 0.0)
+    repeats = 0
+    if scatter.has_rows:
+        is_taken = np.zeros(masses.size, bool)
+        is_taken[bins] = True
+        repeats = count - int(np.count_nonzero(is_taken))
+    return Gathered(grid, SAFETY * cost / mass if cost else 0.0, repeats)
 
 
 def _lengths(moves: list[Floats], ground: str, step: float) -> Floats:
@@ -341,7 +356,7 @@ def _lengths(moves: list[Floats], ground: str, step: float) -> Floats:
 def _located(scatter: Scatter, masses: np.ndarray, cells: list[Cells], is_sphere: bool) -> Located:
     """The counts as a map: x runs along the rows, and y rises toward the first one."""
     names = ("longitude", "latitude") if is_sphere else ("x", "y")
-    units = [*map(axis_names.unit, names if is_sphere else scatter.axis_names), "", ""]
+    units = ["degrees" if is_sphere else scatter.unit(k) for k in range(len(cells))]
     axes = [raster_axis(cells[0].origin, cells[0].step, cells[0].bins, names[0], units[0])]
     if len(cells) == 2:
         origin, step, bins, _ = cells[1]

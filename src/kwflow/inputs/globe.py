@@ -177,10 +177,12 @@ def _check_points(scatter: Scatter, wishes: Wishes, notify: Notify) -> None:
     if len(scatter.coordinates) != 2:
         raise InputError(f"{scatter.name}: a point on the sphere needs a longitude and a latitude")
     names = scatter.axis_names
-    _check_system(scatter, [axis_names.unit(name) for name in names], wishes)
+    _check_system(scatter, [scatter.unit(0), scatter.unit(1)], wishes)
     is_documented = not names and wishes.terms is PYTHON
     is_geographic = scatter.system is not None and scatter.system.geographic
-    if not (is_documented or is_geographic or any(map(axis_names.is_angle, names))):
+    if not (
+        is_documented or is_geographic or scatter.unit(0) or any(map(axis_names.is_angle, names))
+    ):
         notify(f"the x and y of {scatter.name} are taken as longitude and latitude, in degrees")
 
 

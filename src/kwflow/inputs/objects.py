@@ -4,7 +4,6 @@ Libraries are recognised only if they are already loaded, so that none is needed
 """
 
 import os
-import sys
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -14,20 +13,18 @@ import numpy as np
 
 from kwflow.core.errors import InputError
 from kwflow.core.histogram import Array
-from kwflow.core.located import Histogram, Located, Scatter
+from kwflow.core.located import Histogram, Located, Scatter, without_no_data
 from kwflow.core.points import Points
-from kwflow.files.choices import choose_layer
-from kwflow.files.containers import conventions, netcdf
+from kwflow.core.tensors import is_a, unit_of, without_tensors
+from kwflow.files.choices import usual_plane
+from kwflow.files.containers import fits, hdf5, labelled, netcdf
 from kwflow.files.options import Options
-from kwflow.files.rasters import geography, images, pixels, tiff
+from kwflow.files.rasters import images, pixels, tiff
 from kwflow.files.reading import read_file
-from kwflow.files.tables import frames
-from kwflow.files.tables.points import doubt_about_matrix
-
-
-def is_a(value: Any, library: str, kind: str) -> bool:
-    """Whether a value is of a library's class. The library is not imported for that."""
-    return library in sys.modules and isinstance(value, getattr(sys.modules[library], kind, ()))
+from kwflow.files.reference_systems import system_of
+from kwflow.files.stored_values import equal_to_marker
+from kwflow.files.tables import arrow, frames
+from kwflow.files.tables.doubts import doubt_about_matrix
 
 
 def locate(value: Any, name: str, options: Options) -> list[Histogram]:
@@ -36,77 +33,51 @@ def locate(value: Any, name: str, options: Options) -> list[Histogram]:
         return read_file(Path(os.fsdecode(value)), options)
     options = replace(options, in_memory=True)
     if isinstance(value, Points):
-        return [Scatter(name, tuple(value.coordinates.T), value.weights, value._axis_names)]
+        return [_from_points(value, name)]
+    if is_a(value, "geopandas", "GeoDataFrame"):
+        return _from_geopandas(value, name, options)
     if is_a(value, "pandas", "DataFrame"):
         return frames.from_frame(value, name, "frame", options)
     if is_a(value, "pandas", "Series"):
         return [frames.from_series(value, name, options)]
-    if is_a(value, "polars", "DataFrame") or is_a(value, "pyarrow", "Table"):
-        names = getattr(value, "column_names", None) or value.columns
-        return frames.from_columns(
-            {key: np.asarray(value[key]) for key in names}, name, "frame", options
-        )
+    if is_a(value, "pyarrow", "Table"):
+        return arrow.from_table(value, name, "frame", options)
+    if is_a(value, "astropy.table", "Table"):
+        return fits.from_table(value, name, "table", options)
+    if is_a(value, "polars", "DataFrame"):
+        columns = {key: np.asarray(value[key]) for key in value.columns}
+        return frames.from_columns(columns, name, "frame", options)
     if isinstance(value, np.ndarray) and value.dtype.names and value.ndim == 1:
-        return frames.from_columns(
-            {key: value[key] for key in value.dtype.names}, name, "array", options
-        )
+        columns = {key: value[key] for key in value.dtype.names}
+        return frames.from_columns(columns, name, "array", options)
     if is_a(value, "xarray", "Dataset"):
-        return [_from_data_array(_only_variable(value, name), name, options)]
+        return [labelled.from_dataset(value, name, options)]
     if is_a(value, "xarray", "DataArray"):
-        return [_from_data_array(value, name, options)]
+        return [labelled.from_data_array(value, name, options)]
     if is_a(value, "netCDF4", "Variable"):
-        _check_one_layer(value.shape, name)
         return [netcdf.from_variable(value, name, options)]
+    if is_a(value, "h5py", "Dataset") and value.ndim:
+        return [hdf5.from_dataset(value, name, "dataset", options)]
     if hasattr(value, "getbands"):
         return [_from_pillow(value, name, options)]
     return [_from_array(value, name, options)]
 
 
-def _check_one_layer(shape: tuple[int, ...], name: str) -> None:
-    """Refuse an array with more than two long axes."""
-    if sum(length > 1 for length in shape) > 2:
-        raise InputError(
-            f"{name}: a histogram has one or two axes, but this has {len(shape)} axes {shape}; "
-            "volumes are not supported: select one layer, or pass the stack to pairwise"
-        )
+def _from_points(points: Points, name: str) -> Scatter:
+    coordinates = tuple(points.coordinates.T)
+    scatter = Scatter(name, coordinates, points.weights, points._axis_names)
+    return replace(scatter, units=(points._unit,) * len(coordinates), mass_unit=points._mass_unit)
 
 
-def _only_variable(dataset: Any, name: str) -> Any:
-    """The one variable of an xarray `Dataset` that has the most axes."""
-    most = max((array.ndim for array in dataset.data_vars.values()), default=0)
-    names = [key for key, array in dataset.data_vars.items() if array.ndim == most]
-    if len(names) != 1:
-        raise InputError(f"{name}: the Dataset holds the variables {names}; pass one of them")
-    return dataset[names[0]]
-
-
-def _from_data_array(array: Any, name: str, options: Options) -> Located:
-    """The masses of an xarray `DataArray`, with its coordinates and no-data."""
-    _check_one_layer(array.shape, name)
-    axes = []
-    for dimension in array.dims:
-        coordinate = array.coords[dimension] if dimension in list(array.coords) else None
-        labels, attributes = (
-            (None, {}) if coordinate is None else (coordinate.values, coordinate.attrs)
-        )
-        axes.append(conventions.coordinate_axis(str(dimension), labels, attributes))
-    index, _ = choose_layer(array.shape, name, options)
-    axes = [axis for axis, part in zip(axes, index, strict=True) if isinstance(part, slice)]
-    array = array[index]
-
-    attributes = dict(array.attrs)
-    if conventions.markers(array.encoding):  # xarray has turned the declared no-data into NaN
-        attributes["_FillValue"] = [np.nan, *conventions.markers(attributes)]
-    masses, no_data, _ = conventions.decoded(_with_its_mask(array.data), attributes)
-    others = {
-        str(key): (coordinate.dims, coordinate.values, coordinate.attrs)
-        for key, coordinate in array.coords.items()
-        if key not in array.dims
-    }
-    axes, curved = conventions.with_auxiliary(axes, array.dims, others)
-    mapping = attributes.get("grid_mapping") or array.encoding.get("grid_mapping") or "spatial_ref"
-    declared = array.coords[mapping].attrs if mapping in list(array.coords) else attributes
-    return Located(name, masses, tuple(axes), no_data, curved or conventions.grid_mapping(declared))
+def _from_geopandas(frame: Any, name: str, options: Options) -> list[Histogram]:
+    """The points of a `GeoDataFrame`, in its reference system."""
+    shapes = frame.geometry
+    is_other = np.asarray((shapes.geom_type != "Point") | shapes.has_z)
+    if is_other.any():
+        raise InputError(frames.NOT_A_POINT.format(name=name, row=is_other.argmax() + 1))
+    places = np.column_stack([shapes.x, shapes.y])
+    others = frame.drop(columns=shapes.name)
+    return frames.from_geometry(others, places, system_of(frame.crs), name, "frame", options)
 
 
 def _from_pillow(image: Any, name: str, options: Options) -> Located:
@@ -116,7 +87,7 @@ def _from_pillow(image: Any, name: str, options: Options) -> Located:
     marker = getattr(image, "tag_v2", {}).get(tiff.GDAL_NO_DATA)
     no_data: Any = None
     if marker:
-        no_data = geography.equal_to_marker(found.colour, float(marker)).all(axis=-1)
+        no_data = equal_to_marker(found.colour, float(marker)).all(axis=-1)
     grid = pixels.picture(found, name, "image", options, no_data)
     # Pillow has turned a TIFF by now, and has dropped its tag.
     return images.turned(grid, image.getexif().get(pixels.ORIENTATION, 1))
@@ -136,22 +107,25 @@ def _from_array(value: Any, name: str, options: Options) -> Located:
     shape = getattr(value, "shape", ())
     if isinstance(shape, tuple) and len(shape) <= 2:
         options.check_size(shape, name)
-    if hasattr(value, "toarray"):
-        value = value.toarray()
+    mass_unit = unit_of(value)
+    value = value.toarray() if hasattr(value, "toarray") else without_tensors(value, name)
     try:
         array = _with_its_mask(value)
     except ValueError:
         return Located(name, value)  # ragged; it is refused where the masses are checked
     if not array.ndim:
         return Located(name, value)
-    attributes = value.attrs if is_a(value, "h5py", "Dataset") else {}
-    if not np.ma.isMaskedArray(array) and not attributes:
-        masses = np.asarray(array)
-        no_data = None
-    else:
-        masses, no_data, _ = conventions.decoded(array, attributes)
+    if array.ndim > 2 and sum(length > 1 for length in array.shape) <= 2:
+        array = (
+            array.reshape([array.shape[k] for k in usual_plane(array.shape)])
+            if array.size
+            else array
+        )
+    is_masked = np.ma.isMaskedArray(array) and array.dtype.kind in "biuf"
+    hidden = np.ma.getmaskarray(array) if is_masked else None
+    masses, no_data = without_no_data(np.asarray(array), hidden)
     doubt = doubt_about_matrix(masses, name, in_memory=True) if options.points is None else ""
-    return Located(name, masses, no_data=no_data, doubt=doubt)
+    return Located(name, masses, no_data=no_data, doubt=doubt, mass_unit=mass_unit)
 
 
 def _with_its_mask(value: Any) -> Array:

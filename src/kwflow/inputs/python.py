@@ -1,21 +1,21 @@
 """The way in from Python. What the command prints as a notice is a warning here."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 from kwflow.core.errors import InputError
 from kwflow.core.located import Histogram, Located
+from kwflow.core.tensors import is_a
+from kwflow.files.account import Account
 from kwflow.files.options import Options
 from kwflow.inputs.common import Common, bring_together
-from kwflow.inputs.objects import is_a, locate
+from kwflow.inputs.objects import locate
 from kwflow.inputs.terms import Notify
 from kwflow.inputs.wishes import Wishes
 from kwflow.wording import listing
 
 Named = list[tuple[str, Any]]
-FLAG = re.compile(r"(?<= )--[a-z]")
 
 
 def named_members(group: Any, name: str) -> Named:
@@ -36,38 +36,25 @@ def named_members(group: Any, name: str) -> Named:
 
 def common_grid(values: Named, mask: Any, wishes: Wishes, notify: Notify) -> Common:
     """Read what a Python caller passed, and bring it onto one grid."""
-
-    def tell(notice: str) -> None:
-        notify(_for_python(notice))
-
-    options = Options(notify=tell)
-    try:
-        histograms = [_one_histogram(value, name, options) for name, value in values]
-        allowed = None
-        if mask is not None:
-            allowed = _one_histogram(mask, "mask", replace(options, points=False, is_mask=True))
-        if allowed is not None and not isinstance(allowed, Located):
-            raise InputError("mask: it must be an array, true where mass may pass, and not points")
-        return bring_together(histograms, allowed, wishes, tell)
-    except InputError as error:
-        raise InputError(_for_python(str(error))) from None
+    options = Options(in_python=True, notify=notify)
+    histograms = [_one_histogram(value, name, options) for name, value in values]
+    allowed = None
+    if mask is not None:
+        allowed = _one_histogram(mask, "mask", replace(options, points=False, is_mask=True))
+    if allowed is not None and not isinstance(allowed, Located):
+        raise InputError("mask: it must be an array, true where mass may pass, and not points")
+    return bring_together(histograms, allowed, wishes, notify)
 
 
 def _one_histogram(value: Any, name: str, options: Options) -> Histogram:
     """The histogram that one argument holds. A point list with several is refused."""
-    found = locate(value, name, options)
+    account = Account()
+    found = locate(value, name, replace(options, account=account))
+    for notice in account.omissions(found[0].name):
+        options.notify(notice)
     if len(found) > 1:
         raise InputError(
             f"{name}: it holds {len(found)} histograms ({listing(h.name for h in found)}); pass "
             "the coordinates with one column of weights, as a frame or as kwflow.Points"
         )
     return found[0]
-
-
-def _for_python(message: str) -> str:
-    """A message, with a remark added if it names a flag of the command."""
-    if FLAG.search(message) and "in Python" not in message:
-        return (
-            f"{message} (flags belong to the command; in Python, pass just the data that you mean)"
-        )
-    return message

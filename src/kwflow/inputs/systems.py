@@ -8,13 +8,25 @@ from itertools import combinations
 import numpy as np
 
 from kwflow.core import axis_names
+from kwflow.core.errors import InputError
 from kwflow.core.located import Axis, Histogram, Located
+from kwflow.files.reference_systems import are_same
 from kwflow.inputs.placing import MismatchError, numbers
 from kwflow.inputs.terms import Notify
 
 SPELLINGS = {
     "m": r"m|met(er|re)s?",
     "km": r"km|kilomet(er|re)s?",
+    "cm": r"cm|centimet(er|re)s?",
+    "mm": r"millimet(er|re)s?",
+    "um": r"[uµμ]m|microns?|micromet(er|re)s?",
+    "nm": r"nanomet(er|re)s?",
+    "ft": r"ft|f(oo|ee)t|international[ _]f(oo|ee)t",
+    "US survey ft": r"us[ _-]?(survey[ _])?(ft|f(oo|ee)t)|ftus|foot_us",
+    "mi": r"mi|miles?",
+    "s": r"sec(ond)?s?",
+    "rad": r"rad(ians?)?",
+    "arcsec": r"arc[ _-]?sec(ond)?s?",
     "px": r"px|pix(els?)?",
     "degrees": r"°|deg(rees?)?([ _]?(e|n|east|north))?",
 }
@@ -34,22 +46,46 @@ def in_degrees(axis: Axis) -> bool:
 
 def check(histograms: Sequence[Histogram], notify: Notify) -> None:
     """Raise MismatchError if the inputs are known to be in different reference systems."""
-    named = {h.system: h.name for h in reversed(histograms) if h.system}
-    for first, second in combinations(reversed(named), 2):
-        if first.notation == second.notation:
-            differ = first.key != second.key
-        else:
-            differ = {first.geographic, second.geographic} == {True, False}
-        if differ:
-            raise MismatchError(f"their reference systems differ ({first.label}; {second.label})")
-        if first.notation != second.notation:
+    declaring: list[Histogram] = []
+    for histogram in histograms:
+        if histogram.system and all(histogram.system != other.system for other in declaring):
+            declaring.append(histogram)
+    for one, other in combinations(declaring, 2):
+        assert one.system and other.system
+        labels = one.system.label, other.system.label
+        are_alike = are_same(one.system, other.system)
+        if are_alike is False:
+            raise MismatchError(f"their reference systems differ ({'; '.join(labels)})")
+        if are_alike is None:
             notify(
-                f"the reference systems of {named[first]} ({first.label}) and {named[second]} "
-                f"({second.label}) are written in different ways, and are taken to be the same"
+                f"the reference systems of {one.name} ({labels[0]}) and {other.name} "
+                f"({labels[1]}) are written in different ways, and are taken to be the same"
             )
     rotations = [h.rotation for h in histograms if isinstance(h, Located) and h.axes]
     if any(not np.allclose(other, rotations[0], rtol=0, atol=1e-5) for other in rotations):
         raise MismatchError("one is rotated against the other")
+
+
+def check_mass_units(histograms: Sequence[Histogram], notify: Notify) -> None:
+    """For totals that are kept: refuse one quantity in two units, and mention other differences."""
+    names = {plain_unit(h.mass_unit): h.name for h in reversed(histograms) if h.mass_unit}
+    for one, other in combinations(reversed(names), 2):
+        found = f"the masses of {names[one]} are in {one}, and those of {names[other]} in {other}"
+        factor = _factor(one, other)
+        if factor is None:
+            notify(f"{found}; they are taken to be the same")
+        elif not np.isclose(factor, 1):
+            raise InputError(f"{found}, so their totals cannot be compared; convert one")
+
+
+def _factor(unit: str, other: str) -> float | None:
+    """How many of the other unit make one, if astropy is there and knows."""
+    try:
+        from astropy.units import Unit
+
+        return float(Unit(unit).to(Unit(other)))
+    except (ImportError, ValueError):
+        return None
 
 
 def with_common_units(axes: dict[Located, Axis], notify: Notify) -> dict[Located, Axis]:

@@ -1,36 +1,45 @@
 """FITS, through astropy. Rows stay in the order in which they are stored."""
 
-import math
+import re
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from kwflow.core.located import Histogram, Located, System, without_no_data
-from kwflow.files.choices import choose_layer, choose_variable
+from kwflow.core.errors import InputError
+from kwflow.core.located import Axis, Histogram, Located, System, without_no_data
+from kwflow.files.choices import Stack, choose_layer, choose_variable
 from kwflow.files.options import Options
 from kwflow.files.rasters import geography
-from kwflow.files.rasters.geography import Affine
 from kwflow.files.source import Source, decoding, library
+from kwflow.files.stored_values import unpacked
 from kwflow.files.tables import frames
 
 SIGNATURE = b"SIMPLE  ="
+PLACING = re.compile(r"(CDELT|CRVAL|CRPIX)\d|(CD|PC)\d_\d")
+CYLINDRICAL = ("CAR", "CEA", "MER")  # on the equator, their x is the longitude less a constant
 
 
 def read_fits(source: Source, options: Options) -> list[Histogram]:
     """Read the image or the table in one unit of a FITS file."""
     fits = library("astropy.io.fits", source, "FITS")
-    with decoding(source, "FITS file"), source.path.open("rb") as file, warnings.catch_warnings():
-        warnings.simplefilter("ignore", fits.verify.VerifyWarning)  # about the form of the header
-        with fits.open(file, memmap=False, do_not_scale_image_data=True) as units:
-            named = {_name(unit, units): unit for unit in units}
-            shapes = {name: _shape(unit) for name, unit in named.items() if _shape(unit)}
-            key = choose_variable(shapes, source.name, options)
-            if named[key].is_image:
-                return [_image(named[key], source.name, f"FITS image {key!r}", options)]
-            rows = named[key].data
-            columns = {column: np.array(rows[column]) for column in rows.names}
-            return frames.from_columns(columns, source.name, f"FITS table {key!r}", options)
+    with (
+        decoding(source, "FITS file"),
+        source.path.open("rb") as file,
+        warnings.catch_warnings(action="ignore"),  # about the form of the header
+        fits.open(file, memmap=False, do_not_scale_image_data=True) as units,
+    ):
+        named = {_name(unit, units): unit for unit in units}
+        shapes = {name: _shape(unit) for name, unit in named.items() if _shape(unit)}
+        key = choose_variable(shapes, source.name, options)
+        options.account.leave_out("unit", [name for name in shapes if name != key])
+        _refuse_healpix(named[key].header, source.name)
+        if named[key].is_image:
+            return [_image(named[key], units, source.name, f"FITS image {key!r}", options)]
+        from astropy.table import Table
+
+        return from_table(Table.read(named[key]), source.name, f"FITS table {key!r}", options)
 
 
 def _name(unit: Any, units: Any) -> str:
@@ -43,48 +52,107 @@ def _shape(unit: Any) -> tuple[int, ...]:
     return tuple(unit.shape) if unit.is_image else (unit.header.get("NAXIS2", 0),)
 
 
-def _image(unit: Any, name: str, kind: str, options: Options) -> Located:
+def _refuse_healpix(header: Any, name: str) -> None:
+    if str(header.get("PIXTYPE")).upper() == "HEALPIX" or (
+        "NSIDE" in header and "ORDERING" in header
+    ):
+        raise InputError(
+            f"{name}: it is a HEALPix map, whose pixels kwflow cannot place; give their longitudes "
+            "and latitudes as a point list"
+        )
+
+
+def from_table(table: Any, name: str, kind: str, options: Options) -> list[Histogram]:
+    """An astropy `Table`, with the units of its columns. What is masked is missing."""
+    _refuse_healpix(table.meta, name)
+    columns = {}
+    for key, column in table.columns.items():
+        values = np.asarray(getattr(column, "unmasked", column))
+        hidden = np.asarray(getattr(column, "mask", False))
+        is_missing = values.dtype.kind in "biuf" and hidden.any()
+        columns[key] = np.where(hidden, np.nan, values) if is_missing else values
+    units = {key: str(getattr(column, "unit", None) or "") for key, column in table.columns.items()}
+    return frames.from_columns(columns, name, kind, options, units)
+
+
+def _image(unit: Any, units: Any, name: str, kind: str, options: Options) -> Located:
     """One layer of an image unit, scaled and placed as its header says."""
+    from astropy.wcs import WCS
+
     header = unit.header
-    shape = unit.shape
-    index, layer = choose_layer(shape, name, options, (len(shape) - 2, len(shape) - 1))
+    axes = len(unit.shape)
+    world = WCS(header, units) if any(map(PLACING.fullmatch, header)) else None
+    # FITS counts its axes from the last of the array's.
+    kept = list(range(min(axes, 2)))
+    if world and world.has_celestial and max(world.wcs.lng, world.wcs.lat) < axes:
+        kept = sorted([world.wcs.lng, world.wcs.lat])
+    stacks = [_stack(world, k, header, k in kept) for k in reversed(range(axes))]
+    plane = tuple(axes - 1 - k for k in reversed(kept))
+    index, layer = choose_layer(unit.shape, name, options, plane, stacks if world else None)
     stored = np.array(unit.data[index])
     # The standard marks undefined pixels by NaN, or by BLANK among integers.
     no_data = (
         np.isnan(stored) if stored.dtype.kind == "f" else stored == header.get("BLANK", np.nan)
     )
-    values, scaling = geography.unpacked(stored, header.get("BSCALE", 1), header.get("BZERO", 0))
+    values, scaling = unpacked(stored, header.get("BSCALE", 1), header.get("BZERO", 0))
     masses, flags = without_no_data(values, no_data)
     grid = Located(name, masses, no_data=flags, description=kind + layer + scaling)
-    if masses.ndim != 2 or not any(key in header for key in ("CDELT1", "CD1_1", "CD1_2", "CRVAL1")):
-        return grid
-    return geography.placed(grid, *_world(header), unit=str(header.get("CUNIT1", "")))
+    grid = replace(grid, mass_unit=str(header.get("BUNIT", "")))
+    return _placed(grid, world, kept, header) if world else grid
 
 
-def _world(header: Any) -> tuple[Affine, System | None]:
-    """The linear part of the world coordinates. On the sky, it is relative to the tangent point."""
+def _in_header_units(world: Any, k: int, header: Any) -> tuple[float, str]:
+    """wcslib gives degrees and SI units. This is the factor back to the header's, and that unit."""
+    import astropy.units
 
-    def matrix(prefix: str, diagonal: float) -> Any:
-        entries = [
-            [header.get(f"{prefix}{i}_{j}", diagonal * (i == j)) for j in (1, 2)] for i in (1, 2)
-        ]
-        return np.array(entries, float)
+    ours = world.wcs.cunit[k]
+    try:
+        return float(ours.to(astropy.units.Unit(header[f"CUNIT{k + 1}"]))), header[f"CUNIT{k + 1}"]
+    except (KeyError, ValueError, TypeError):
+        return 1.0, str(ours)
 
-    def pair(prefix: str, default: float) -> Any:
-        return np.array([header.get(f"{prefix}{i}", default) for i in (1, 2)], float)
 
-    angle = math.radians(header.get("CROTA2", 0))
-    turn = np.array([[math.cos(angle), -math.sin(angle)], [math.sin(angle), math.cos(angle)]])
-    moves = matrix("CD", 0)
-    if not moves.any():
-        moves = turn @ (pair("CDELT", 1)[:, None] * matrix("PC", 1))
-    first = moves @ (1 - pair("CRPIX", 0))
-    reference = pair("CRVAL", 0)
-    kinds = tuple(str(header.get(f"CTYPE{i}", "")) for i in (1, 2))
+def _stack(world: Any, k: int, header: Any, is_kept: bool) -> Stack:
+    """An axis of a cube, such as the frequency, with its world coordinates as labels."""
+    name = str(header.get(f"CTYPE{k + 1}", "")).split("-")[0].lower() or f"axis{k + 1}"
+    if world is None or is_kept or f"CRVAL{k + 1}" not in header:
+        return Stack(name)
+    pixels = np.zeros((header[f"NAXIS{k + 1}"], world.naxis))
+    pixels[:, k] = np.arange(len(pixels))
+    values = world.wcs_pix2world(pixels, 0)[:, k] * _in_header_units(world, k, header)[0]
+    return Stack(name, np.array([f"{value:.12g}" for value in values], float))
+
+
+def _placed(grid: Located, world: Any, kept: list[int], header: Any) -> Located:
+    """The grid at its world coordinates. On the sky, those are in the plane of the projection."""
+    factors, units = zip(*(_in_header_units(world, k, header) for k in kept), strict=True)
+    if len(kept) == 1:
+        line = _stack(world, 0, header, is_kept=False)
+        return replace(grid, axes=(Axis(line.labels, line.name, unit=units[0]),))
+    settings = world.wcs
+    moves = world.pixel_scale_matrix[np.ix_(kept, kept)]
+    first = moves @ (1 - settings.crpix[kept])
+    reference = settings.crval[kept]
+    kinds = tuple(settings.ctype[k] for k in kept)
     system = None
-    if len(kinds[0]) >= 8 and kinds[0][4] == "-":
+    if any(len(kind) >= 8 and kind[4] == "-" for kind in kinds):
+        if kinds[0][5:8] in CYLINDRICAL and kept[0] == settings.lng and not reference[1]:
+            first[0] += reference[0]
+            reference[0] = 0
         label = f"{kinds[0]} at ({reference[0]:.10g}, {reference[1]:.10g})"
-        system = System("FITS", (kinds, tuple(reference.round(9))), label)
+        system = System("FITS", (kinds, *reference.round(9), *_projection(world, header)), label)
     else:
         first += reference
-    return Affine(tuple(first), tuple(moves[:, 0]), tuple(moves[:, 1])), system
+    scale = np.array(factors)
+    return geography.placed(
+        replace(grid, system=system), first * scale, moves.T[::-1] * scale, units
+    )
+
+
+def _projection(world: Any, header: Any) -> tuple[Any, ...]:
+    """All else that two images must share for their planes to lie alike on the sky."""
+    settings = world.wcs
+    equinox = 2000 if np.isnan(settings.equinox) else settings.equinox
+    pole = round(settings.lonpole, 9) % 360 if world.has_celestial else 0
+    distortion = sorted(card for card in header.items() if re.match(r"(PV\d|A|B)_\d", card[0]))
+    return equinox, pole, *distortion

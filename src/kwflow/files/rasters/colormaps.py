@@ -10,10 +10,13 @@ from kwflow.files.options import Options
 
 LEVELS = 256
 COMMON = ("viridis", "magma", "inferno", "plasma", "cividis", "turbo", "jet", "hot")
+REPEATING = ("flag", "prism")  # these cannot be read back
 # How far a pixel may be from a colour of the map, in levels of red, green and blue.
 LOSSLESS_GAP = 2.5
 LOSSY_GAP = 8
 LOSSY_WORST_GAP = 40
+BLUR = 5  # pixels
+BLURRED_GAP = 26
 SAMPLE = 100
 
 
@@ -55,22 +58,37 @@ def suspicion(pixels: Array, lossy: bool, name: str) -> str:
 
     sample = distinct[:: -(-len(distinct) // SAMPLE)]
     by_area = coloured[:: -(-len(coloured) // SAMPLE)]
-    others = [known for known in matplotlib.colormaps if not known.endswith("_r")]
-    best_gap = (LOSSY_GAP if lossy else LOSSLESS_GAP) + 0.01
-    best = ""
+    others = [known for known in matplotlib.colormaps if not known.endswith(("_r", *REPEATING))]
+    misfits = {}
+    any_fits = False
     for candidate in dict.fromkeys([*COMMON, *others]):
         palette = _colours(candidate)
         # Lossy edges and smoothed text add many colours, but cover little.
-        gap = float(np.quantile(_gaps(by_area, palette), 0.75))
-        if gap < best_gap and np.median(_gaps(sample, palette)) < LOSSY_WORST_GAP:
-            best_gap = gap
-            best = candidate
-    if not best:
+        gap = np.quantile(_gaps(by_area, palette), 0.75)
+        gaps = _gaps(sample, palette)
+        is_close = gap <= (LOSSY_GAP if lossy else LOSSLESS_GAP)
+        any_fits |= bool(is_close and np.median(gaps) < LOSSY_WORST_GAP)
+        # Many maps may share the colour of the background. The rarer colours tell them apart.
+        misfits[candidate] = round(float(gap + gaps.mean()), 2) * (
+            1 if candidate in COMMON else 1.5
+        )
+    if not any_fits:
         return ""
+    best = min(misfits, key=misfits.__getitem__)
     return (
         f"{name}: its colours are those of the colour map {best}, but it is read by its "
         f"brightness; --colormap {best} reads the values back"
     )
+
+
+def _blurred_gaps(errors: Array) -> Array:
+    """How far each pixel's surroundings lie from the map, on average.
+
+    JPEG smears the hue of a steep slope, but what one pixel gains its neighbour loses.
+    """
+    from scipy.ndimage import uniform_filter
+
+    return np.asarray(np.linalg.norm(uniform_filter(errors, (BLUR, BLUR, 1)), axis=-1))
 
 
 def values(pixels: Array, shown: Array, lossy: bool, name: str, options: Options) -> Array:
@@ -93,6 +111,10 @@ def values(pixels: Array, shown: Array, lossy: bool, name: str, options: Options
     gaps, nearest = KDTree(palette).query(colours)
     inverse = inverse.reshape(packed.shape)
     foreign = (gaps > (LOSSY_WORST_GAP if lossy else LOSSLESS_GAP))[inverse] & shown
+    if lossy and foreign.any():
+        foreign &= (
+            _blurred_gaps((colours - palette[nearest]).astype(np.float32)[inverse]) > BLURRED_GAP
+        )
     if foreign.mean() > (0.02 if lossy else 0):
         raise InputError(
             f"{name}: {place(foreign)} and {int(foreign.sum()) - 1:,} more pixels have colours "

@@ -1,4 +1,7 @@
-"""ESRI ASCII grids."""
+"""ESRI ASCII grids. GDAL reads them, once their text is plain and has been checked.
+
+It would take a word for 0, drop surplus values, and put a grid without a corner at the origin.
+"""
 
 import codecs
 import re
@@ -6,15 +9,15 @@ import re
 import numpy as np
 
 from kwflow.core.errors import InputError
-from kwflow.core.located import Located, without_no_data
+from kwflow.core.located import Located
 from kwflow.files.options import Options
-from kwflow.files.rasters import geography
-from kwflow.files.rasters.geography import Affine
+from kwflow.files.rasters import gdal
 from kwflow.files.source import Source, decoding
 from kwflow.files.tables.cells import decode
 
 KEYS = r"ncols|nrows|[xy]ll(?:corner|cent(?:er|re))|cellsize|d[xy]|nodata(?:_value)?"
 HEADER_LINE = re.compile(rf"\s*({KEYS})[ \t]+(\S+)[ \t]*(?=[\r\n])", re.IGNORECASE)
+CORNERS = ({"xllcorner", "yllcorner"}, {"xllcenter", "yllcenter"})
 
 
 def is_esri_grid(source: Source) -> bool:
@@ -24,42 +27,34 @@ def is_esri_grid(source: Source) -> bool:
 
 
 def read_esri_grid(source: Source, options: Options) -> Located:
-    """Read the values, the place and the no-data marker of an ESRI grid."""
+    """Read an ESRI grid, with the files beside it."""
     text = decode(source.path.read_bytes(), source.name).replace(",", ".")
     with decoding(source, "ESRI grid"):
-        header: dict[str, float] = {}
+        header = {"nodata": -9999.0}  # the format's default
         position = 0
         while entry := HEADER_LINE.match(text, position):
             key = entry[1].lower().replace("centre", "center").removesuffix("_value")
             header[key] = float(entry[2])
             position = entry.end()
-        affine = _affine(header, source.name)
-        shape = int(header["nrows"]), int(header["ncols"])
-        options.check_size(shape, source.name)
-        # Rows may be wrapped anywhere, so only the count of the values matters.
-        rows = [np.array(line.split(), float) for line in text[position:].splitlines()]
-        values = np.concatenate(rows)
-    if values.size != shape[0] * shape[1]:
+        rows, columns = int(header.pop("nrows")), int(header.pop("ncols"))
+        options.check_size((rows, columns), source.name)
+        lines = text[position:].strip().splitlines()
+        count = sum(len(np.array(line.split(), float)) for line in lines)
+    if count != rows * columns:
         raise InputError(
-            f"{source.name}: its header promises {shape[0]}x{shape[1]} values, "
-            f"but it holds {values.size:,}"
+            f"{source.name}: its header promises {rows}x{columns} values, but it holds {count:,}"
         )
-    values = values.reshape(shape)
-    marker = header.get("nodata", -9999.0)  # the format's default
-    masses, no_data = without_no_data(values, geography.equal_to_marker(values, marker))
-    grid = Located(source.name, masses, no_data=no_data, description="ESRI grid")
-    return geography.placed(grid, affine, geography.system_beside(source))
-
-
-def _affine(header: dict[str, float], name: str) -> Affine:
-    """Where the header places the grid. It may name the corner or the centre of the lowest cell."""
-    try:
-        wide, tall = (
-            (header["cellsize"],) * 2 if "cellsize" in header else (header["dx"], header["dy"])
+    if not any(keys <= header.keys() for keys in CORNERS):
+        raise InputError(
+            f"{source.name}: its header lacks xllcorner and yllcorner, or both centres"
         )
-        x = header["xllcenter"] if "xllcenter" in header else header["xllcorner"] + wide / 2
-        y = header["yllcenter"] if "yllcenter" in header else header["yllcorner"] + tall / 2
-        return Affine((x, y + (header["nrows"] - 1) * tall), (wide, 0.0), (0.0, -tall))
-    except KeyError as missing:
-        lacking = str(missing).replace("dx", "cellsize")
-        raise InputError(f"{name}: the header of this ESRI grid lacks {lacking}") from None
+    header["nodata_value"] = header.pop("nodata")
+    plain = [
+        f"ncols {columns}",
+        f"nrows {rows}",
+        *(f"{k} {v!r}" for k, v in header.items()),
+        *lines,
+    ]
+    grid = gdal.read_map(source, options, esri_text="\n".join(plain) + "\n")
+    assert grid
+    return grid

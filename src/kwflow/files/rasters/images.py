@@ -12,7 +12,7 @@ from kwflow.core.errors import InputError
 from kwflow.core.located import Located
 from kwflow.files.choices import choose_band
 from kwflow.files.options import Options
-from kwflow.files.rasters import geography, pixels
+from kwflow.files.rasters import pixels
 from kwflow.files.rasters.pixels import Pixels
 from kwflow.files.source import Source, decoding
 
@@ -32,7 +32,7 @@ def is_image(source: Source) -> bool:
 
 
 def read_image(source: Source, options: Options) -> Located:
-    """Read one frame of an image. A world file places it; otherwise EXIF may turn it."""
+    """Read one frame of an image. EXIF may turn it."""
     with decoding(source, "image"), open_with_pillow(source, options) as image:
         kind = f"{image.format} image"
         # A phone's JPEG may carry a preview as its second frame.
@@ -45,13 +45,7 @@ def read_image(source: Source, options: Options) -> Located:
             lossy=image.format in ("JPEG", "MPO", "WEBP")
         )
         orientation = image.getexif().get(pixels.ORIENTATION, 1)
-        marker = geography.band_facts_beside(source, 0).get("nodatavalue")
-    no_data = None if marker is None else (found.colour == marker).all(axis=-1)
-    grid = pixels.picture(found, source.name, kind, options, no_data)
-    affine = geography.affine_beside(source)
-    if affine:
-        return geography.placed(grid, affine, geography.system_beside(source))
-    return turned(grid, orientation)
+    return turned(pixels.picture(found, source.name, kind, options), orientation)
 
 
 def turned(grid: Located, orientation: int) -> Located:

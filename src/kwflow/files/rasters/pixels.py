@@ -63,6 +63,7 @@ def picture(
     doubt = ""
     if options.colormap and (in_colour or colormaps.is_grey(options.colormap)):
         masses = colormaps.values(_bytes(pixels), _shown(pixels), pixels.lossy, name, options)
+        options.account.heeded.add("colormap")
         how = f"values of the colour map {options.colormap}"
         white = float(colormaps.LEVELS - 1)
         masses = white - masses if options.invert else masses
@@ -75,6 +76,7 @@ def picture(
             masses = _luminance(pixels.colour)
             how = "colour as luminance"
             doubt = colormaps.suspicion(_sample(pixels), pixels.lossy, name)
+            doubt = doubt and options.advice(doubt)
         else:
             masses = pixels.colour[..., 0]
             how = "grey"

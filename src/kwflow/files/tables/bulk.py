@@ -16,6 +16,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from kwflow.core.errors import InputError
+from kwflow.files.account import Account
 from kwflow.files.options import Options
 from kwflow.files.source import Source
 from kwflow.files.tables import numerals
@@ -65,10 +66,12 @@ def read_plain_table(source: Source, options: Options) -> Table | None:
     if source.path.stat().st_size < SMALLEST_BYTES:
         return None
     notices: list[str] = []
+    trial = replace(options, notify=notices.append, account=Account())
     with _opened(source) as file:
-        table = _read(file, source, replace(options, notify=notices.append))
+        table = _read(file, source, trial)
     if table:
-        table.options = replace(table.options, notify=options.notify)
+        table.options = replace(table.options, notify=options.notify, account=options.account)
+        options.account.lines_left_out |= trial.account.lines_left_out
         for notice in notices:
             options.notify(notice)
     return table
@@ -177,7 +180,9 @@ def _decimal_mark(table: Table, text_columns: list[int], census: Census) -> str 
     ]
     telling = [cell for cell in marked if not numerals.is_doubtful(cell)]
     if telling:
-        return numerals.decimal_mark(((0, cell) for cell in telling), table.delimiter, table.name)
+        return numerals.decimal_mark(
+            ((0, cell) for cell in telling), table.delimiter, table.name, table.options
+        )
     # A comma would stop pandas. A point is in doubt only where semicolons stand between cells.
     return None if table.delimiter == ";" and census.marked_line else "."
 

@@ -7,32 +7,38 @@ import numpy as np
 from kwflow.core.errors import InputError
 from kwflow.core.ground import Floats
 from kwflow.core.located import System
-from kwflow.files.rasters.geography import NUMBER, epsg
+from kwflow.files.reference_systems import system_of
+from kwflow.files.tables.numerals import PLACE
 from kwflow.files.tables.table import Table
 
-# CRS3035RES1000mN3210000E4321000, or the short forms 1kmN3210E4321 and 1kmE4321N3210.
-CODE = re.compile(
-    r"(?:[A-Z]{2}_)?(?:CRS(?P<system>\d+)RES)?(?P<size>\d+)(?P<unit>k?m)"
-    r"(?:N(?P<north>-?\d+)E(?P<east>-?\d+)|E(?P<east2>-?\d+)N(?P<north2>-?\d+))"
-    rf"|(?:SRID=(?P<srid>\d+);)?POINT ?\( ?(?P<x>{NUMBER}) (?P<y>{NUMBER}) ?\)",
-    re.IGNORECASE,
-)
+OTHER_SHAPE = re.compile(r"(SRID=\d+;)?(POINT ?(Z|M|ZM)? ?\(|MULTI\w+ ?\(|LINESTRING|POLYGON ?\()")
+
+
+def column_of(table: Table, pattern: re.Pattern[str]) -> int | None:
+    """The first column whose last cell starts with that pattern, if there is one."""
+    last = table.lines[-1].cells if table.lines else table.rest.iloc[-1].tolist()
+    texts = (column for column, cell in enumerate(last) if pattern.match(str(cell)))
+    return next((column for column in texts if table.is_text(column)), None)
 
 
 def column_of_codes(table: Table) -> int | None:
     """The column that names each row's place by a code, if there is one."""
-    for column in range(min(table.width, 8)):
-        if table.height and table.is_text(column):
-            last = table.lines[-1].cells[column] if table.lines else table.rest.iloc[-1, column]
-            if CODE.fullmatch(str(last)):
-                return column
-    return None
+    return column_of(table, re.compile(rf"(?:{PLACE.pattern})$", re.IGNORECASE))
+
+
+def refuse_other_shapes(table: Table) -> None:
+    """A table that has only lines, areas or points on three axes to place it is no matrix."""
+    if (column := column_of(table, OTHER_SHAPE)) is not None:
+        raise InputError(
+            f"{table.name}: {table.names[column]!r} holds other shapes than points on two axes; "
+            "give the x and y of each, or of its centre"
+        )
 
 
 def first_line_is_header(table: Table, column: int) -> bool:
     """Whether the first line is a header although it holds numbers, as `GRD_ID,2011,2021` is."""
     unread = table.header is None and bool(table.lines)
-    return unread and not CODE.fullmatch(table.lines[0].cells[column])
+    return unread and not PLACE.fullmatch(table.lines[0].cells[column])
 
 
 def centres(table: Table, column: int) -> tuple[tuple[Floats, Floats], System | None]:
@@ -43,7 +49,7 @@ def centres(table: Table, column: int) -> tuple[tuple[Floats, Floats], System | 
     x, y = np.empty((2, table.height))
     systems = set()
     for row, label in enumerate(table.labels(column)):
-        code = CODE.fullmatch(label)
+        code = PLACE.fullmatch(label)
         if not code:
             raise InputError(
                 f"{table.name}: {table.place(row)}: {label[:40]!r} is not a place like the others; "
@@ -62,4 +68,4 @@ def centres(table: Table, column: int) -> tuple[tuple[Floats, Floats], System | 
     if len(systems) > 1:
         raise InputError(f"{table.name}: its cells are in several reference systems; split it")
     system = systems.pop()
-    return (x, y), epsg(int(system)) if system else None
+    return (x, y), system_of(f"EPSG:{system}") if system else None

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from kwflow.core.errors import InputError
 from kwflow.files.options import Options
-from kwflow.files.tables.numerals import looks_numeric
+from kwflow.files.tables.numerals import is_datum, looks_numeric
 
 MARKS = [(codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32")]
 MARKS += [(codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16")]
@@ -73,10 +73,10 @@ def _delimiter(lines: list[str]) -> str:
 
     def merit(delimiter: str) -> tuple[bool, float]:
         rows = [[cell.strip() for cell in _split(line[:4000], delimiter)] for line in lines]
-        numeric = [row for row in rows if any(map(looks_numeric, row))]
+        numeric = [row for row in rows if any(map(is_datum, row))]
         cells = [cell for row in numeric for cell in row if cell]
         cuts = 2 * sum(len(row) > 1 for row in numeric) > len(numeric)
-        numeric_cells = sum(map(looks_numeric, cells)) / max(len(cells), 1)
+        numeric_cells = sum(map(is_datum, cells)) / max(len(cells), 1)
         return cuts, round(numeric_cells * len(numeric) / len(rows), 1)
 
     return max(DELIMITERS, key=merit)
@@ -119,6 +119,7 @@ def text_cells(lines: list[tuple[int, str]], name: str, options: Options) -> Cel
     lines = lines[1:] if declared else lines
     start = next((i for i, (_, line) in enumerate(lines) if not _is_comment(line)), 0)
     comments = lines[max(start - 1, 0) : start]
+    unread = {number for number, line in lines if _is_comment(line)}
     lines = [(number, line) for number, line in lines if not _is_comment(line)]
     if not lines:
         raise InputError(f"{name}: it holds no numbers")
@@ -136,7 +137,9 @@ def text_cells(lines: list[tuple[int, str]], name: str, options: Options) -> Cel
         names = [Line(number, _names_in(line, delimiter, width)) for number, line in comments]
     except csv.Error as error:
         raise InputError(f"{name}: not a readable table ({error})") from None
-    return Cells([line for line in names if line.cells] + split, delimiter)
+    names = [line for line in names if line.cells]
+    options.account.lines_left_out |= unread - {line.number for line in names}
+    return Cells(names + split, delimiter)
 
 
 def _stripped(line: str, delimiter: str) -> list[str]:

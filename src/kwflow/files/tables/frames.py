@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -9,37 +10,71 @@ import numpy as np
 from kwflow.core import axis_names
 from kwflow.core.errors import InputError
 from kwflow.core.histogram import Array
-from kwflow.core.located import Axis, Histogram, Labels, Located
-from kwflow.files.containers import conventions
+from kwflow.core.located import Axis, Histogram, Labels, Located, System
+from kwflow.files.containers.cf_values import labels_of
 from kwflow.files.options import Options
+from kwflow.files.tables.doubts import doubt_about_line, doubt_about_matrix
 from kwflow.files.tables.matrices import header_names_the_rows, heads_a_pivot, is_plain_range
-from kwflow.files.tables.points import as_points, doubt_about_matrix
+from kwflow.files.tables.points import as_points
 from kwflow.files.tables.table import Table
 from kwflow.files.tables.table_finder import TOTAL
 
+NOT_A_POINT = "{name}: the geometry in row {row} is not a point on two axes; give its centre"
 COUNTED = ("count", "proportion")  # what `value_counts` calls its result
 
 
 def from_columns(
-    columns: Mapping[str, Array] | Sequence[Array], name: str, kind: str, options: Options
+    columns: Mapping[str, Array] | Sequence[Array],
+    name: str,
+    kind: str,
+    options: Options,
+    units: Mapping[str, str] | None = None,
 ) -> list[Histogram]:
-    """Arrays of one length, with names or without."""
+    """Arrays of one length, with names or without. `units` are those of the named ones."""
     import pandas as pd
 
-    named = columns.items() if isinstance(columns, Mapping) else enumerate(columns)
+    named: dict[Any, Array] = dict(columns if isinstance(columns, Mapping) else enumerate(columns))
+    options.account.leave_out("column", [str(key) for key in named if named[key].ndim != 1])
     native = {
-        key: column.astype(column.dtype.newbyteorder("="))
-        for key, column in named
+        key: column.astype(str if column.dtype.kind == "S" else column.dtype.newbyteorder("="))
+        for key, column in named.items()
         if column.ndim == 1
     }
-    return from_frame(pd.DataFrame(native), name, kind, options)
+    return from_frame(pd.DataFrame(native), name, kind, options, units=units or {})
 
 
-def from_frame(frame: Any, name: str, kind: str, options: Options) -> list[Histogram]:
-    """A list of points if it is one, as in the command. Otherwise a matrix, with its labels."""
+def from_geometry(
+    frame: Any, places: Array, system: System | None, name: str, kind: str, options: Options
+) -> list[Histogram]:
+    """A frame whose rows lie at these places, whatever other coordinates it has."""
+    import pandas as pd
+
+    axes = ["longitude", "latitude"] if system and system.geographic else ["x", "y"]
+    both = pd.concat([pd.DataFrame(places, columns=axes), frame.reset_index(drop=True)], axis=1)
+    return from_frame(both, name, kind, options, system=system)
+
+
+def _with_plain_numbers(frame: Any) -> Any:
+    """The frame with floats for its decimals, as databases and Arrow give them."""
+    frame = frame.infer_objects()
+    for k, dtype in enumerate(frame.dtypes):
+        filled: Any = frame.iloc[:, k].dropna() if dtype.kind == "O" else ()
+        if len(filled) and isinstance(filled.iloc[0], Decimal):
+            frame.isetitem(k, frame.iloc[:, k].astype(float))
+    return frame
+
+
+def from_frame(
+    frame: Any, name: str, kind: str, options: Options, **declared: Any
+) -> list[Histogram]:
+    """A list of points if it is one, as in the command. Otherwise a matrix, with its labels.
+
+    `declared` may give the `units` and the `system` of a `Table`.
+    """
+    frame = _with_plain_numbers(frame)
     if frame.columns.nlevels == 2 and len(frame.columns.unique(0)) == 1:
         frame = frame.droplevel(0, axis=1)  # `pivot_table` puts the name of the values there
-    points = _points(frame, name, kind, options) if frame.size else None
+    points = _points(frame, name, kind, options, declared) if frame.size else None
     if points:
         return points
     frame = _without_margins(_with_row_labels(frame, name, options), name, options)
@@ -48,6 +83,8 @@ def from_frame(frame: Any, name: str, kind: str, options: Options) -> list[Histo
     masses = np.asarray(frame)
     undecided = options.points is None and not axes[1].is_coordinate
     doubt = doubt_about_matrix(masses, name, options.in_memory) if undecided else ""
+    if undecided and frame.shape[1] == 1 and _only_numbers_its_rows(frame.index):
+        doubt = doubt_about_line(masses, name, str(frame.columns[0]), options.in_memory)
     return [Located(name, masses, axes, description=f"{kind}, a matrix", doubt=doubt)]
 
 
@@ -67,10 +104,22 @@ def from_series(series: Any, name: str, options: Options) -> Located:
     if counted and isinstance(series.index, pd.CategoricalIndex) and series.index.ordered:
         series = series.sort_index()
         counted = _axis(series.index).is_numeric
-    return Located(name, np.asarray(series), (_axis(series.index, counted),))
+    masses = np.asarray(series)
+    may_be_samples = options.points is None and _only_numbers_its_rows(series.index)
+    doubt = (
+        doubt_about_line(masses, name, str(series.name), in_memory=True) if may_be_samples else ""
+    )
+    return Located(name, masses, (_axis(series.index, counted),), doubt=doubt)
 
 
-def _points(frame: Any, name: str, kind: str, options: Options) -> list[Histogram] | None:
+def _only_numbers_its_rows(index: Any) -> bool:
+    """Whether an index is pandas' own, or what is left of that after rows were dropped."""
+    return index.name is None and index.dtype.kind == "i"
+
+
+def _points(
+    frame: Any, name: str, kind: str, options: Options, declared: dict[str, Any]
+) -> list[Histogram] | None:
     """The frame as a list of points, or None if it is a matrix."""
     is_pivot = frame.columns.name is not None and _axis(frame.columns).is_numeric
     if options.points is False or (is_pivot and not options.points):
@@ -83,7 +132,7 @@ def _points(frame: Any, name: str, kind: str, options: Options) -> list[Histogra
     header = [str(column) for column in frame.columns]
     unnamed = header == [str(i) for i in range(len(header))]
     table = Table(
-        name, None if unnamed else header, [], "", options, rest=frame.infer_objects(), kind=kind
+        name, None if unnamed else header, [], "", options, rest=frame, kind=kind, **declared
     )
     return as_points(table, by_structure=not heads_a_pivot(header))
 
@@ -129,7 +178,7 @@ def _axis(index: Any, counted: bool = False) -> Axis:
         return _interval_axis(index, name)
     if isinstance(index, pd.DatetimeIndex):
         index = index.tz_localize(None)
-    labels, unit = conventions.labels_of(index.infer_objects().to_numpy())
+    labels, unit = labels_of(index.infer_objects().to_numpy())
     if counted or index.name not in (None, ""):
         return Axis(labels, name, Labels.COUNTS if counted else Labels.TABLE, unit=unit)
     numbers_rows = is_plain_range(labels) and labels[0] == 0
@@ -139,8 +188,8 @@ def _axis(index: Any, counted: bool = False) -> Axis:
 
 def _interval_axis(index: Any, name: str) -> Axis:
     """The bins of `pd.cut`, which widens its first a little and rounds all their ends."""
-    centres, _ = conventions.labels_of(index.mid.to_numpy())
-    lengths, _ = conventions.labels_of(index.length.to_numpy())
+    centres, _ = labels_of(index.mid.to_numpy())
+    lengths, _ = labels_of(index.length.to_numpy())
     axis = Axis(centres, name, Labels.TABLE)
     if len(index) < 2 or not np.isfinite(centres).all():
         return axis

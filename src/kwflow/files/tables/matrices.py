@@ -9,8 +9,8 @@ from kwflow.core.errors import InputError
 from kwflow.core.histogram import Array
 from kwflow.core.located import Axis, Labels, Located
 from kwflow.files.tables.columns import INDEX_NAME, YEARS
+from kwflow.files.tables.doubts import doubt_about_line, doubt_about_matrix
 from kwflow.files.tables.numerals import is_missing, is_word, looks_numeric, loosely
-from kwflow.files.tables.points import doubt_about_matrix
 from kwflow.files.tables.table import Table
 from kwflow.files.tables.table_finder import TOTAL, counting_from
 
@@ -44,9 +44,22 @@ def as_matrix(table: Table) -> Located:
     is_placed = any(axis.is_numeric for axis in axes) and has_index
     undecided = options.points is None and not (is_placed and axes[1].is_numeric)
     doubt = doubt_about_matrix(masses, table.name, in_memory=False) if undecided else ""
+    if undecided and len(columns) == 1 and not (has_index and axes[0].kind is not Labels.RANGE):
+        doubt = doubt_about_line(masses, table.name, table.names[columns[0]], in_memory=False)
+    if masses.size == 1 and not is_placed:
+        _refuse_text_with_a_number(table, has_index)
     return Located(
         table.name, masses, axes if labelled else None, description=description, doubt=doubt
     )
+
+
+def _refuse_text_with_a_number(table: Table, has_index: bool) -> None:
+    """A message or a pointer to a file may hold one number, and any two such would be equal."""
+    if has_index or table.header or table.has_remarks:
+        raise InputError(
+            f"{table.name}: it is text with a single number, on {table.place(0)}, and not a "
+            "histogram; check that it is the file that you mean"
+        )
 
 
 def _whole_if_possible(values: Array) -> Array:
@@ -215,7 +228,7 @@ def _empty_corner_heads_labels(table: Table, where: str) -> bool:
     what = f"{where} starts with an empty cell, so it may be a header"
     if table.options.nan_as_zero:
         if len(set(rest)) == len(rest) > 1 and len(np.unique(down)) == len(down):
-            table.notify(f"{what}; it is read as mass, and --header takes it as labels")
+            table.advise(f"{what}; it is read as mass, and --header takes it as labels")
         return False
     if any(ordered):
         raise _doubt(table, what, "header")
@@ -263,18 +276,18 @@ def _are_labels(
         return False
     if start is None:
         if _could_be_coordinates(cells, others):
-            table.notify(f"{where} runs {shown}, and is read as mass; --{flag} takes it as labels")
+            table.advise(f"{where} runs {shown}, and is read as mass; --{flag} takes it as labels")
         return False
     counting = f"{where} counts {shown}"
     has_whole_numbers = any(cell.isdecimal() for other in others for cell in other)
     # Some programs give every value decimals, and labels none.
     if len(cells) > 1 and not has_whole_numbers:
-        table.notify(f"{counting}, and is taken as labels; --no-{flag} reads it as mass")
+        table.advise(f"{counting}, and is taken as labels; --no-{flag} reads it as mass")
         return True
     if len(cells) >= (5 if start or flag == "index" else 3):
         raise _doubt(table, f"{counting}, so it may be labels and not mass", flag)
     if len(cells) > 1 or not has_whole_numbers:
-        table.notify(f"{counting}, and is read as mass; --{flag} takes it as labels")
+        table.advise(f"{counting}, and is read as mass; --{flag} takes it as labels")
     return False
 
 
@@ -297,4 +310,4 @@ def _could_be_coordinates(cells: list[str], others: list[list[str]]) -> bool:
 
 def _doubt(table: Table, what: str, flag: str) -> InputError:
     """The refusal that asks for the flag which settles a doubt."""
-    return InputError(f"{table.name}: {what}; say which with --{flag} or --no-{flag}")
+    return table.refusal(f"{what}; say which with --{flag} or --no-{flag}")

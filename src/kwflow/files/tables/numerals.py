@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 
 from kwflow.core.errors import InputError
+from kwflow.files.options import Options
 
 MISSING = {"", "na", "nan", "-nan", "n/a", "#n/a", "null", "none", "<na>", "-", "--", "?", "."}
 WORDS = {"true": "1", "false": "0"}
@@ -16,12 +17,25 @@ _GROUPED = {
     mark: re.compile(rf"[-+\u2212]?[1-9]\d{{0,2}}(?:\{mark}\d{{2,3}})*\{mark}\d{{3}}")
     for mark in ".,"
 }
+_PLAIN = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+# CRS3035RES1000mN3210000E4321000, the short forms 1kmN3210E4321 and 1kmE4321N3210, or a point.
+PLACE = re.compile(
+    r"(?:[A-Z]{2}_)?(?:CRS(?P<system>\d+)RES)?(?P<size>\d+)(?P<unit>k?m)"
+    r"(?:N(?P<north>-?\d+)E(?P<east>-?\d+)|E(?P<east2>-?\d+)N(?P<north2>-?\d+))"
+    rf"|(?:SRID=(?P<srid>\d+);)?POINT ?\( ?(?P<x>{_PLAIN}) +(?P<y>{_PLAIN}) ?\)",
+    re.IGNORECASE,
+)
 OTHER = {".": ",", ",": "."}
 
 
 def looks_numeric(cell: str) -> bool:
     """Whether a cell is a number with some decimal mark, or true or false."""
     return bool(_NUMERIC.fullmatch(cell) or _SPACED.fullmatch(cell)) or cell.lower() in WORDS
+
+
+def is_datum(cell: str) -> bool:
+    """Whether a cell is a number, or a place that is written as text."""
+    return looks_numeric(cell) or bool(PLACE.fullmatch(cell))
 
 
 def is_missing(cell: str) -> bool:
@@ -51,7 +65,9 @@ def loosely(cell: str) -> float:
         return math.nan
 
 
-def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str, name: str) -> str:
+def decimal_mark(
+    cells: Iterable[tuple[int, str]], delimiter: str, name: str, options: Options
+) -> str:
     """The mark that the numeric cells, given with their lines, show to be the decimal one."""
     doubtful: dict[str, tuple[int, str]] = {}
     plain = False
@@ -74,7 +90,7 @@ def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str, name: str) ->
     line, cell = doubtful.get(",") or doubtful["."]
     raise InputError(
         f"{name}: line {line}: {cell!r} may have a decimal mark or a thousands separator; "
-        "give the decimal mark with --decimal , or --decimal ."
+        + options.advice("give the decimal mark with --decimal , or --decimal .")
     )
 
 

@@ -7,14 +7,16 @@ import numpy as np
 from kwflow.core.axis_names import words
 from kwflow.core.errors import InputError
 from kwflow.core.ground import Floats
-from kwflow.core.histogram import Array
 from kwflow.core.located import Histogram, Scatter
+from kwflow.files.options import Options
 from kwflow.files.tables import cell_codes, columns
 from kwflow.files.tables.columns import Coordinates
 from kwflow.files.tables.table import Table
 from kwflow.wording import counted, listing
 
 MOST_GROUPS = 100  # a column with more values than this is not suggested for --by
+EMPTY = "empty"
+HEIGHTS = ("z", "alt", "altitude", "elevation", "depth", "height")
 LARGEST = np.finfo(np.float64).max
 AMBIGUOUS_WEIGHTS = {"weight", "mass"}  # as likely to be measured as to be counted
 
@@ -33,6 +35,7 @@ def as_points(table: Table, by_structure: bool = True) -> list[Histogram] | None
     numeric = [i for i in range(table.width) if i not in reserved and not table.is_text(i)]
     place = _coordinates(table, numeric, by, coded is not None, by_structure)
     if place is None:
+        cell_codes.refuse_other_shapes(table)
         return None
 
     set_aside = {} if asked else _not_weights(table, numeric, place.columns)
@@ -42,11 +45,12 @@ def as_points(table: Table, by_structure: bool = True) -> list[Histogram] | None
     values = _checked_values(table, place.columns, weighing)
     if place.columns:
         coordinates = tuple(values.T[: len(place.columns)])
-        system = None
+        system = table.system
     else:
         assert coded is not None
         coordinates, system = cell_codes.centres(table, coded)
-    _report_unused(table, set_aside, weighing, coded)
+    used = {*(place.columns or [coded]), *weighing, by}
+    _report_unused(table, set_aside, weighing, [i for i in range(table.width) if i not in used])
 
     names = table.names
     axis_names = tuple(names[i] for i in place.columns) if table.header else ()
@@ -54,11 +58,15 @@ def as_points(table: Table, by_structure: bool = True) -> list[Histogram] | None
     whole = Scatter(
         table.name, coordinates, None, axis_names, system, place.downward, description, doubt
     )
+    units = tuple(table.units.get(names[i], "") for i in place.columns)
+    whole = replace(whole, units=units, has_rows=True)
     weights = values.T[len(place.columns) :]
     scatters = [] if weighing else [whole]
     for i, column in zip(weighing, weights, strict=True):
         name = f"{table.name}:{names[i]}" if len(weighing) > 1 else table.name
-        scatters.append(replace(whole, name=name, weights=column))
+        scatters.append(
+            replace(whole, name=name, weights=column, mass_unit=table.units.get(names[i], ""))
+        )
     return [*scatters] if by is None else _split(table, by, scatters)
 
 
@@ -94,12 +102,12 @@ def _coordinates(
         if len(found.columns) == 1:
             table.notify(f"{taken} is taken as the position on a line")
         elif not table.options.points:
-            table.notify(
+            table.advise(
                 f"{taken} form a lattice, and are taken as x and y; --no-points reads a matrix"
             )
         elif len(free) == 2 and not table.options.weights:
             second = table.header[free[1]] if table.header else free[1] + 1
-            table.notify(
+            table.advise(
                 f"{taken} are taken as x and y; --weights {second} takes them as place and mass"
             )
         else:
@@ -130,7 +138,9 @@ def _not_weights(table: Table, numeric: list[int], axes: tuple[int, ...]) -> dic
     for i in numeric:
         if i in axes:
             continue
-        if columns.is_id(table, i, min(axes, default=0)):
+        if table.is_empty(i) and not columns.is_weight_name(table.names[i]):
+            found[i] = EMPTY
+        elif columns.is_id(table, i, min(axes, default=0)):
             found[i] = "ids"
         elif table.header and columns.is_other_coordinate(table.names[i]):
             found[i] = "coordinates"
@@ -146,10 +156,18 @@ def _check_for_height(table: Table, weighing: list[int], place: Coordinates, ask
     heights = [i for i in weighing if words(table.names[i]) == ["z"]]
     if heights and len(weighing) > 1 and not asked and place.columns:
         others = [table.names[i] for i in weighing if i not in heights]
-        raise InputError(
-            f"{table.name}: {table.names[heights[0]]!r} may be a third coordinate, and points "
+        raise table.refusal(
+            f"{table.names[heights[0]]!r} may be a third coordinate, and points "
             f"have at most two; name the weights with --weights {others[0]}, which leaves it out"
         )
+    for i in range(table.width):
+        name = table.names[i]
+        if i in place.columns or " ".join(words(name)) not in HEIGHTS or table.is_text(i):
+            continue
+        if i not in weighing:
+            table.notify(f"{name!r} may be a third coordinate; the points are flattened along it")
+        elif not asked and len(place.columns) == 2:
+            table.notify(f"{name!r} is taken as the weights, and not as a third coordinate")
 
 
 def _doubt_about_groups(table: Table, set_aside: dict[int, str], coded: int | None) -> str:
@@ -161,7 +179,7 @@ def _doubt_about_groups(table: Table, set_aside: dict[int, str], coded: int | No
         all_differ = count == table.height and (count > 4 or i not in likeliest_first)
         if 2 <= count <= MOST_GROUPS and not all_differ:
             name = table.header[i] if table.header else i + 1
-            return (
+            return table.options.advice(
                 f"{table.name}: the rows with all {count} values of {table.names[i]!r} are summed; "
                 f"--by {name} makes a histogram of each"
             )
@@ -169,20 +187,23 @@ def _doubt_about_groups(table: Table, set_aside: dict[int, str], coded: int | No
 
 
 def _report_unused(
-    table: Table, set_aside: dict[int, str], weighing: list[int], coded: int | None
+    table: Table, set_aside: dict[int, str], weighing: list[int], unused: list[int]
 ) -> None:
-    """Say which columns were not taken as weights, and why."""
-    for i, what in set_aside.items():
-        if table.names[i]:
-            flag = f"--weights {table.header[i] if table.header else i + 1}"
-            table.notify(
-                f"{table.names[i]!r} is taken as {what}, not as weights; {flag} overrides that"
-            )
-    texts = [i for i in range(table.width) if i != coded and table.is_text(i)]
-    if texts and not weighing:
-        table.notify(
-            f"the column {table.names[texts[0]]!r} does not hold numbers, so every point weighs one"
+    """Name each column that is left out, and say why if it could have been taken as weights."""
+    explained = [i for i, what in set_aside.items() if table.names[i] and what != EMPTY]
+    for i in explained:
+        flag = f"--weights {table.header[i] if table.header else i + 1}"
+        table.advise(
+            f"{table.names[i]!r} is taken as {set_aside[i]}, not as weights; {flag} overrides that"
         )
+    others = [i for i in unused if i not in explained]
+    wordy = [i for i in others if table.is_text(i) or set_aside.get(i) == EMPTY]
+    if wordy and not weighing:
+        others.remove(wordy[0])
+        table.notify(
+            f"the column {table.names[wordy[0]]!r} does not hold numbers, so every point weighs one"
+        )
+    table.options.account.leave_out("column", [table.names[i] or f"column {i + 1}" for i in others])
 
 
 def _checked_values(table: Table, axes: tuple[int, ...], weighing: list[int]) -> Floats:
@@ -196,16 +217,18 @@ def _checked_values(table: Table, axes: tuple[int, ...], weighing: list[int]) ->
         least = 0 if is_weight else -LARGEST
         if not least <= numbers.min() <= numbers.max() <= LARGEST:  # NaN fails this too
             row = int(np.argmin((least <= numbers) & (numbers <= LARGEST)))
-            fault = _fault(numbers[row], is_weight)
+            fault = _fault(numbers[row], is_weight, table.options)
             raise InputError(f"{table.name}: {table.place(row)}, {table.names[column]!r} {fault}")
     return values
 
 
-def _fault(value: float, is_weight: bool) -> str:
+def _fault(value: float, is_weight: bool, options: Options) -> str:
     """What is wrong with a coordinate or a weight, and the way out."""
     if not np.isnan(value):
         return f"is {'infinite' if np.isinf(value) else 'negative'}; correct or drop it"
-    way_out = "pass --nan-as-zero to count it as 0" if is_weight else "correct or drop it"
+    way_out = (
+        options.advice("pass --nan-as-zero to count it as 0") if is_weight else "correct or drop it"
+    )
     return f"is NaN or missing; {way_out}"
 
 
@@ -245,25 +268,3 @@ def _split(table: Table, by: int, scatters: list[Scatter]) -> list[Histogram]:
             )
             parts.append(part)
     return parts
-
-
-def doubt_about_matrix(values: Array, name: str, in_memory: bool) -> str:
-    """A notice if a matrix could as well be a list of points."""
-    if values.ndim != 2 or values.dtype.kind not in "iuf":
-        return ""
-    rows, width = values.shape
-    if in_memory:  # whoever builds an array knows what a matrix is, unless it is very tall
-        possible = width in (2, 3) and rows >= 5 * width
-    elif width in (2, 3) and rows < 5 * width:
-        places = {tuple(row) for row in values[:, :2].tolist()}
-        possible = (
-            len(places) == rows
-            and values[:, -1].any()
-            and (width == 3 or rows > 2 or values[:, 0].all())
-        )
-    else:
-        possible = 2 <= width <= 12 and rows >= 3 * width
-    if not possible:
-        return ""
-    way = "kwflow.Points" if in_memory else "--points (in Python, kwflow.Points)"
-    return f"{name} is read as a {rows}x{width} matrix of masses; if its rows are points, use {way}"

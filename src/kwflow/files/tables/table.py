@@ -1,6 +1,6 @@
 """A table, whether its rows were split into cells or came as columns of numbers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from kwflow.core.errors import InputError
 from kwflow.core.ground import Floats
 from kwflow.core.histogram import Array
+from kwflow.core.located import System
 from kwflow.files.options import Options
 from kwflow.files.tables import numerals
 from kwflow.files.tables.cells import Line
@@ -31,6 +32,9 @@ class Table:
     rest: Any = None
     line_in_rest: Callable[[int], int] | None = None  # the line of the file that holds a row
     kind: str = "table"
+    has_remarks: bool = False  # some lines of its file are not part of it
+    units: Mapping[str, str] = field(default_factory=dict)  # of columns, where it declares them
+    system: System | None = None
     _loose: dict[int, Floats] = field(default_factory=dict)
 
     @property
@@ -49,6 +53,20 @@ class Table:
 
     def notify(self, message: str) -> None:
         self.options.notify(f"{self.name}: {message}")
+
+    def advise(self, message: str) -> None:
+        """Give a notice that names a flag."""
+        self.notify(self.options.advice(message))
+
+    def refusal(self, message: str) -> InputError:
+        """A refusal that names a flag."""
+        return InputError(self.options.advice(f"{self.name}: {message}"))
+
+    def is_empty(self, column: int) -> bool:
+        """Whether every cell of a column is missing."""
+        if not all(map(is_missing, self.cells(column))):
+            return False
+        return self.rest is None or bool(self._rest(column).isna().all())
 
     def take_first_line(self) -> list[str]:
         self._loose.clear()
@@ -118,7 +136,7 @@ class Table:
         if self.delimiter != ";" and not any("," in cell for _, cell in cells):
             return "."
         numeric = (entry for entry in cells if looks_numeric(entry[1]))
-        return numerals.decimal_mark(numeric, self.delimiter, self.name)
+        return numerals.decimal_mark(numeric, self.delimiter, self.name, self.options)
 
     def _parse_lines(self, columns: list[int], values: Floats) -> None:
         decimal = self.decimal_mark(columns)
@@ -135,8 +153,8 @@ class Table:
         try:
             return numerals.parse(line.cells[column], decimal)
         except ValueError:
-            raise InputError(
-                f"{self.name}: line {line.number}, column {column + 1}: "
+            raise self.refusal(
+                f"line {line.number}, column {column + 1}: "
                 f"{line.cells[column][:40]!r} is not a number; correct it, or see --header, "
                 "--index and --decimal"
             ) from None

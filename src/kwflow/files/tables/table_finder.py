@@ -4,11 +4,13 @@ import re
 from collections import Counter
 
 from kwflow.core.errors import InputError
+from kwflow.files.account import lines_text
 from kwflow.files.options import Options
 from kwflow.files.tables.cells import Cells, Line
-from kwflow.files.tables.numerals import is_missing, is_word, looks_numeric
+from kwflow.files.tables.numerals import is_datum, is_missing, is_word, looks_numeric
 from kwflow.files.tables.table import Table
 
+SEARCHED_LINES = 200  # for the header
 TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?|summe|gesamt(ergebnis)?|all", re.IGNORECASE)
 
 
@@ -19,13 +21,24 @@ def _filled(line: Line) -> int:
 
 def _is_data(line: Line) -> bool:
     """Whether a line has a number, or only missing values."""
-    return any(map(looks_numeric, line.cells)) or all(map(is_missing, line.cells))
+    return any(map(is_datum, line.cells)) or all(map(is_missing, line.cells))
+
+
+def _is_short_row(line: Line, model: Line) -> bool:
+    """Whether a line is a row whose last values are missing, and not a title with a number in it.
+
+    It then has words and numbers where a full row has them, and is more than half as long.
+    """
+    pairs = list(zip(line.cells[: _filled(line)], model.cells, strict=False))
+    is_alike = all(is_missing(own) or is_datum(own) == is_datum(full) for own, full in pairs)
+    numbers = sum(is_datum(own) for own, _ in pairs)
+    return is_alike and (numbers > 1 or (numbers == 1 and 2 * len(pairs) > _filled(model)))
 
 
 def find_table(cells: Cells, name: str, options: Options) -> Table:
     """Set titles, footers and empty lines aside, with a notice for each, and find the header."""
     every, delimiter = cells
-    numeric = [i for i, line in enumerate(every) if any(map(looks_numeric, line.cells))]
+    numeric = [i for i, line in enumerate(every) if any(map(is_datum, line.cells))]
     if not numeric and not any(any(line.cells) and _is_data(line) for line in every):
         raise InputError(f"{name}: it holds no numbers")
     # A line of empty cells inside the table may be a row of missing values.
@@ -35,15 +48,30 @@ def find_table(cells: Cells, name: str, options: Options) -> Table:
         if not any(line.cells)
     ]
     if gaps:
-        how = "is skipped; --nan-as-zero would read it as zeros"
+        how = options.advice("is skipped; --nan-as-zero would read it as zeros")
         if options.nan_as_zero:
             how = "is read as zeros"
-        options.notify(f"{name}: line {gaps[0].number} has only empty cells, and {how}")
+        where = lines_text(line.number for line in gaps)
+        options.notify(
+            f"{name}: {'each of ' * (len(gaps) > 1)}{where} has only empty cells, and {how}"
+        )
     lines = [line for line in every if any(line.cells) or (options.nan_as_zero and line in gaps)]
     lengths = Counter(_filled(line) for line in reversed(lines) if _is_data(line))
     usual = lengths.most_common(1)[0][0]
 
+    model = next(line for line in reversed(lines) if _is_data(line) and _filled(line) == usual)
+    last_names = max(
+        (
+            line.number
+            for line in lines[:SEARCHED_LINES]
+            if line.number < model.number and _filled(line) >= usual - 1 > 0 and not _is_data(line)
+        ),
+        default=0,
+    )
+
     def is_remark(line: Line) -> bool:
+        if delimiter != " " and line.number > last_names and _is_short_row(line, model):
+            return False
         first = next(filter(None, line.cells), "")
         words = is_word(first)
         prose = delimiter == " " and sum(map(is_word, line.cells)) > 1
@@ -70,7 +98,8 @@ def find_table(cells: Cells, name: str, options: Options) -> Table:
             break  # as wide as the table, so it is a row gone wrong
         options.notify(f"{name}: line {body.pop().number} is taken as a footer, not as data")
     if options.header is not False and _names_some_columns(body):
-        return _rectangle(name, body[0].cells, body[1:], delimiter, options)
+        _set_aside(above, name, options)
+        return _rectangle(name, body[0], body[1:], delimiter, options)
     header = _header(above, max(map(_filled, body)), name, options)
     return _rectangle(name, header, body, delimiter, options)
 
@@ -83,7 +112,7 @@ def _names_some_columns(body: list[Line]) -> bool:
     return sum(is_word(above) and looks_numeric(below) for above, below in pairs) >= 2
 
 
-def _header(above: list[Line], width: int, name: str, options: Options) -> list[str] | None:
+def _header(above: list[Line], width: int, name: str, options: Options) -> Line | None:
     """The last line above the data that names about as many columns as there are."""
     names = [
         line
@@ -92,16 +121,24 @@ def _header(above: list[Line], width: int, name: str, options: Options) -> list[
     ]
     # Units may follow the names, and they repeat where names do not.
     header = max(reversed(names), key=lambda line: len(set(line.cells)), default=None)
-    for line in above:
-        if line is not header and any(map(looks_numeric, line.cells)):
+    _set_aside([line for line in above if line is not header], name, options)
+    return header
+
+
+def _set_aside(titles: list[Line], name: str, options: Options) -> None:
+    """Account for the lines above a table. One with a number gets a notice of its own."""
+    for line in titles:
+        if any(map(looks_numeric, line.cells)):
             options.notify(f"{name}: line {line.number} is taken as a title, not as data")
-    return header.cells if header else None
+        else:
+            options.account.lines_left_out.add(line.number)
 
 
 def _rectangle(
-    name: str, header: list[str] | None, body: list[Line], delimiter: str, options: Options
+    name: str, names: Line | None, body: list[Line], delimiter: str, options: Options
 ) -> Table:
     """Make a table of rows that have one length, without empty columns at either side."""
+    header = names.cells if names else None
     width = max(map(_filled, body))
     named = _filled(Line(0, header)) if header else 0
     if named > width and delimiter != " " and all(len(line.cells) >= named for line in body):
@@ -120,6 +157,8 @@ def _rectangle(
     if header and named == width - 1 and len(header) < width:
         header = ["", *header]  # R leaves the column of row names without a name
     header = (header + [""] * width)[:width] if header and named <= width else None
+    if names and not header:
+        _set_aside([names], name, options)
     blank = next(
         i for i in range(width) if any(line.cells[i] for line in body) or (header and header[i])
     )

@@ -24,6 +24,10 @@ def read_cells(source: Source, options: Options) -> Cells:
 def read_table(source: Source, options: Options) -> Table:
     """The table in a text file or a workbook, by the fast path where that is safe."""
     table = None if _is_workbook(source) else bulk.read_plain_table(source, options)
-    table = table or find_table(read_cells(source, options), source.name, options)
+    if table is None:
+        cells = read_cells(source, options)
+        table = find_table(cells, source.name, options)
+        filled = sum(any(line.cells) for line in cells.lines)
+        table.has_remarks = filled > table.height or bool(options.account.lines_left_out)
     table.kind = "workbook" if _is_workbook(source) else "text"
     return table

@@ -9,7 +9,7 @@ from kwflow.core.errors import InputError
 from kwflow.files.options import Options
 from kwflow.files.source import Source, decoding
 from kwflow.files.tables.cells import MOST_CELLS, Cells, Line, check_extent
-from kwflow.files.tables.numerals import looks_numeric
+from kwflow.files.tables.numerals import is_datum
 from kwflow.wording import listing
 
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
@@ -31,12 +31,11 @@ def workbook_cells(source: Source, options: Options) -> Cells:
     ):
         warnings.simplefilter("ignore")  # about styles and extensions, which hold no numbers
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-        sheets = [
-            sheet
-            for sheet in book.worksheets
-            if options.sheet == sheet.title
-            or (options.sheet is None and sheet.sheet_state == "visible")
-        ]
+        sheets = [sheet for sheet in book.worksheets if sheet.title == options.sheet]
+        if sheets:
+            options.account.heeded.add("sheet")
+        elif options.sheet is None or options.is_mask:
+            sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
         for sheet in sheets:
             sheet.reset_dimensions()  # some programs declare them wrongly
         has_formulas, uncalculated = _formulas_in(source)
@@ -48,14 +47,15 @@ def workbook_cells(source: Source, options: Options) -> Cells:
     filled = {
         title: lines
         for title, lines in every.items()
-        if any(looks_numeric(cell) for line in lines for cell in line.cells)
+        if any(is_datum(cell) for line in lines for cell in line.cells)
     }
     if len(filled) != 1:
         found = f"the sheets {listing(filled)} all hold" if filled else "no chosen sheet holds"
         raise InputError(
             f"{source.name}: {found} numbers; name one of {listing(book.sheetnames, 30)} with "
-            "--sheet"
+            + options.advice("--sheet")
         )
+    options.account.leave_out("sheet", [title for title in book.sheetnames if title not in filled])
     (lines,) = filled.values()
     width = max(len(line.cells) for line in lines)
     return Cells([Line(number, cells + [""] * (width - len(cells))) for number, cells in lines], "")

@@ -45,7 +45,10 @@ def _read(file: Path, notify: Notify) -> list[Histogram]:
         raise InputError(f"{file}: it is a folder within a class")
     if file.name.lower().endswith(SIDECARS):
         raise InputError(f"{file}: it only describes another file")
-    found = read_file(file, Options(points=False if _is_picture(file) else None, notify=notify))
+    options = Options(points=False if _is_picture(file) else None, notify=notify)
+    found = read_file(file, options)
+    for notice in options.account.omissions(str(file)):
+        notify(notice)
     for histogram in found:
         if isinstance(histogram, Located):
             axes = np.squeeze(as_histogram(histogram.masses, str(file))).ndim
