@@ -83,6 +83,15 @@ def test_every_line_and_column_that_is_left_out_is_named(answer, rows):
     assert "in one place" not in said
 
 
+@pytest.mark.parametrize("rows", [3, 50_000])
+def test_a_gap_in_a_single_column_is_not_closed_in_silence(rows):
+    values = "1.5\n" * rows
+    _, notices = read(Path("a.csv"), f"count\n{values}\n{values}")
+    assert f"blank, and skipped: line {rows + 2};" in notices[0]
+    with pytest.raises(kwflow.InputError, match=r"line 2.*#DIV/0!"):
+        read(Path("a.csv"), f"count\n#DIV/0!\n{values}")
+
+
 @pytest.mark.parametrize("row", [0, 2])
 @pytest.mark.parametrize("header", ["name,x,y,count\n", "Census,2021,,\nname,x,y,count\n", ""])
 def test_a_row_without_its_weight_is_no_title_or_footer(header, row):

@@ -234,3 +234,30 @@ def test_a_file_that_is_cut_short_is_refused(here, refusal, suffix):
     path = write(f"a{suffix}", driver={".tif": "GTiff", ".asc": "AAIGrid", ".png": "PNG"}[suffix])
     path.write_bytes(path.read_bytes()[:-600])
     assert path.name in refusal(path, path)
+
+
+@pytest.mark.parametrize("suffix", [".png", ".gif", ".bmp", ".webp", ".pgm", ".tif"])
+def test_a_world_file_places_any_picture(here, answer, suffix):
+    write("a.tif", np.eye(3) * 255, crs=None)
+    Image.fromarray(np.uint8(np.eye(3) * 255)).convert("1" if suffix == ".gif" else "L").save(
+        f"b{suffix}", lossless=True
+    )
+    Path("b.wld").write_text("1000,0\r\n0\r\n0\r\n-1000\r\n4002500\r\n2999500", "utf-16")
+    assert answer("a.tif", f"b{suffix}").distance == pytest.approx(2)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("3 4", "3 four", "four"),
+        ("3 4", "3 4 5", "promises 2x2 values, but it holds 5"),
+        ("1 2", "inf 2", "infinite"),
+        ("xllcorner 0\n", "", "lacks xllcorner"),
+        ("cellsize 1\n", "", "lacks cellsize"),
+    ],
+)
+def test_an_esri_grid_is_checked_where_gdal_would_guess(here, old, new, cause):
+    text = "ncols 2\nnrows 2\nxllcorner 0\nyllcorner 0\ncellsize 1\n1 2\n3 4\n"
+    assert read(Path("a.asc"), text)[0].tolist() == [[1, 2], [3, 4]]
+    with pytest.raises(kwflow.InputError, match=cause):
+        read(Path("a.asc"), text.replace(old, new))

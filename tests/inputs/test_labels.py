@@ -246,3 +246,11 @@ def test_axes_of_length_one_go_until_two_remain(wrap, shape):
     solution = kwflow.solve(a, b, ground="l1", spacing=(10, 1), mask=np.ones(shape))
     assert (solution.distance, solution.potential.shape) == (23, (3, 4))
     assert kwflow.solve(*np.ones((2, 1, 1, 5))).potential.shape == (1, 5)
+
+
+@pytest.mark.parametrize(
+    "index", [pd.interval_range(0, 2), pd.date_range("2020", periods=2, tz="UTC"), ["a", "b"]]
+)
+def test_a_data_array_may_have_any_kind_of_index(index):
+    a, b = (xr.DataArray(values, {"k": index}) for values in ([1, 0], [0, 1]))
+    assert kwflow.distance(a, b) == 1

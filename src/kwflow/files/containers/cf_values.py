@@ -43,6 +43,8 @@ def decoded(variable: Any, **steps: Any) -> Any:
     """A variable after xarray has decoded it. By default that leaves times as numbers."""
     import xarray
 
+    if variable.dtype.kind not in "iufS":  # such as dates and intervals, which are decoded already
+        return variable
     steps = {"decode_times": False, "decode_timedelta": False, "decode_coords": False} | steps
     with warnings.catch_warnings(action="ignore"):  # about several fill values, and calendars
         dataset = xarray.decode_cf(xarray.Dataset({" ": variable.to_base_variable()}), **steps)

@@ -87,7 +87,7 @@ def _dimension_coordinate(dim: Any, variable: Any, beside: Variables) -> Any:
     found = beside.get(dim)
     if found is None or found.dims[:1] != (dim,) or len(found) != variable.sizes[dim]:
         return None
-    found = cf_values.decoded(found) if found.dtype.kind in "iufS" else found
+    found = cf_values.decoded(found)
     return found if found.ndim == 1 else None
 
 
@@ -188,7 +188,7 @@ def _axis(name: Any, coordinate: Any) -> Axis:
     shown = role if role and role != axis_names.role(str(name)) else str(name)
     if coordinate is None:
         return Axis(name=shown)
-    coordinate = cf_values.decoded(coordinate) if coordinate.dtype.kind in "iuf" else coordinate
+    coordinate = cf_values.decoded(coordinate)
     labels, unit = cf_values.labels_of(coordinate.values)
     unit = unit or declared(coordinate, "units")
     is_on_the_globe = axis_names.is_angle(f"{name} {declared(coordinate, 'standard_name')}")

@@ -1,5 +1,6 @@
 """NetCDF: netCDF4 opens it, and xarray holds its variables."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -44,7 +45,9 @@ def _as_stored(*groups: Any) -> Iterator[dict[str, Any]]:
     before = [(v, v.mask, v.scale, v.chartostring) for g in groups for v in g.variables.values()]
     try:
         stores = [xarray.backends.NetCDF4DataStore(group) for group in groups]
-        yield {name: each for store in stores for name, each in store.get_variables().items()}
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Duplicate dimension")
+            yield {name: each for store in stores for name, each in store.get_variables().items()}
     finally:
         for variable, mask, scale, chartostring in before:
             variable.set_auto_mask(mask)

@@ -17,7 +17,8 @@ from kwflow.files.tables.cells import decode
 
 KEYS = r"ncols|nrows|[xy]ll(?:corner|cent(?:er|re))|cellsize|d[xy]|nodata(?:_value)?"
 HEADER_LINE = re.compile(rf"\s*({KEYS})[ \t]+(\S+)[ \t]*(?=[\r\n])", re.IGNORECASE)
-CORNERS = ({"xllcorner", "yllcorner"}, {"xllcenter", "yllcenter"})
+CORNERS = (("xllcorner", "yllcorner"), ("xllcenter", "yllcenter"))
+CELL_SIZES = (("cellsize",), ("dx", "dy"))
 
 
 def is_esri_grid(source: Source) -> bool:
@@ -39,15 +40,22 @@ def read_esri_grid(source: Source, options: Options) -> Located:
         rows, columns = int(header.pop("nrows")), int(header.pop("ncols"))
         options.check_size((rows, columns), source.name)
         lines = text[position:].strip().splitlines()
-        count = sum(len(np.array(line.split(), float)) for line in lines)
+        count = 0
+        for line in lines:
+            values = np.array(line.split(), float)
+            if np.isinf(values).any():
+                raise InputError(
+                    f"{source.name}: it holds an infinite value; masses must be finite"
+                )
+            count += len(values)
     if count != rows * columns:
         raise InputError(
             f"{source.name}: its header promises {rows}x{columns} values, but it holds {count:,}"
         )
-    if not any(keys <= header.keys() for keys in CORNERS):
-        raise InputError(
-            f"{source.name}: its header lacks xllcorner and yllcorner, or both centres"
-        )
+    for spellings in (CORNERS, CELL_SIZES):
+        if not any(header.keys() >= set(keys) for keys in spellings):
+            lacking = ", or ".join(" and ".join(keys) for keys in spellings)
+            raise InputError(f"{source.name}: the header of this ESRI grid lacks {lacking}")
     header["nodata_value"] = header.pop("nodata")
     plain = [
         f"ncols {columns}",
@@ -55,6 +63,6 @@ def read_esri_grid(source: Source, options: Options) -> Located:
         *(f"{k} {v!r}" for k, v in header.items()),
         *lines,
     ]
-    grid = gdal.read_map(source, options, esri_text="\n".join(plain) + "\n")
+    grid = gdal.read_map(source, options, content="\n".join([*plain, ""]).encode())
     assert grid
     return grid

@@ -14,7 +14,7 @@ from kwflow.core.histogram import Array
 from kwflow.core.located import Located, System, without_no_data
 from kwflow.files.choices import Stack, choose_band, select
 from kwflow.files.options import Options
-from kwflow.files.rasters import geography, pixels, sidecars
+from kwflow.files.rasters import geography, images, pixels, sidecars
 from kwflow.files.reference_systems import system_of, unit_of
 from kwflow.files.source import Source, decoding
 from kwflow.files.stored_values import equal_to_marker, unpacked
@@ -28,7 +28,7 @@ DRIVERS = {
     (b"GIF8",): ("GIF", "GIF map"),
     (b"BM",): ("BMP", "BMP map"),
     (b"P5", b"P6"): ("PNM", "PNM map"),
-    (b"RIFF",): ("WEBP", "WebP map"),
+    (b"ncols",): ("AAIGrid", "ESRI grid"),
     (JPEG_2000,): ("JP2OpenJPEG", "JPEG 2000 map"),
 }
 SETTINGS = {
@@ -50,33 +50,39 @@ def _opened(path: str | Path, driver: str, name: str) -> Iterator[Any]:
     """A dataset, by that driver alone."""
     import rasterio
 
-    with (
-        warnings.catch_warnings(action="ignore"),  # that it has no place
-        rasterio.Env(**SETTINGS),
-        rasterio.open(path, driver=driver) as dataset,
-    ):
-        # GDAL would open that file, with any driver, as soon as it is asked for a mask.
-        if dataset.get_tag_item("OVERVIEW_FILE", "OVERVIEWS"):
-            raise InputError(f"{name}: it refers to another file for its overviews; remove that")
-        try:
+    try:
+        with (
+            warnings.catch_warnings(action="ignore"),  # that it has no place
+            rasterio.Env(**SETTINGS),
+            rasterio.open(path, driver=driver) as dataset,
+        ):
+            # GDAL would open that file, with any driver, as soon as it is asked for a mask.
+            if dataset.get_tag_item("OVERVIEW_FILE", "OVERVIEWS"):
+                raise InputError(
+                    f"{name}: it refers to another file for its overviews; remove that"
+                )
             yield dataset
-        except rasterio.errors.RasterioIOError as error:
-            raise error.__cause__ or error from None  # the first says only "see previous exception"
+    except rasterio.errors.RasterioIOError as error:
+        cause = str(error.__cause__ or error)  # the error itself may only point to its cause
+        raise ValueError(cause.replace(str(path), name).replace(Path(path).name, name)) from None
 
 
-def read_map(source: Source, options: Options, esri_text: str | None = None) -> Located | None:
-    """One band, with its no-data, scale and place. None for a picture that declares none."""
-    known = [names for starts, names in DRIVERS.items() if source.start.startswith(starts)]
-    if esri_text is None and not known:
-        raise InputError(f"{source.name}: the files beside it cannot be used; save it as GeoTIFF")
-    driver, kind = ("AAIGrid", "ESRI grid") if esri_text else known[0]
+def read_map(source: Source, options: Options, content: bytes | None = None) -> Located | None:
+    """One band, with its no-data, scale and place. None for a picture that declares none.
+
+    `content` stands in for the file's own. A picture that GDAL cannot place is given as a PNG.
+    """
+    if not (content or source.start.startswith(sum(DRIVERS, ()))):
+        content = images.as_png(source, options)
+    start = content or source.start
+    driver, kind = next(names for starts, names in DRIVERS.items() if start.startswith(starts))
     with (
         decoding(source, kind),
-        sidecars.staged(source, esri_text) as path,
+        sidecars.staged(source, content) as path,
         _opened(path, driver, source.name) as first,
     ):
         system = _system(first, source)
-        transform = _transform(first, source, is_placed=bool(esri_text))
+        transform = _transform(first, source, is_placed=driver == "AAIGrid")
         if not (transform or system or _declares_values(first) or source.beside(sidecars.MASK)):
             return None
         frames = first.subdatasets or [path]

@@ -48,6 +48,18 @@ def read_image(source: Source, options: Options) -> Located:
     return turned(pixels.picture(found, source.name, kind, options), orientation)
 
 
+def as_png(source: Source, options: Options) -> bytes:
+    """The pixels of an image, in a format that GDAL reads."""
+    import imagecodecs
+
+    with decoding(source, "image"), open_with_pillow(source, options) as image:
+        if getattr(image, "n_frames", 1) > 1:
+            raise InputError(f"{source.name}: an animation cannot be a map; save one frame")
+        found = _pixels(image, source, frames=1)
+        channels = np.dstack([found.colour, *([] if found.opacity is None else [found.opacity])])
+        return bytes(imagecodecs.png_encode(channels.astype(np.min_scalar_type(int(found.white)))))
+
+
 def turned(grid: Located, orientation: int) -> Located:
     """The grid, turned as an EXIF orientation says."""
     no_data = None if grid.no_data is None else pixels.oriented(grid.no_data, orientation)

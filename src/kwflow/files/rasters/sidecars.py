@@ -32,22 +32,22 @@ def text_of(path: Path | None) -> str:
 
 
 @contextmanager
-def staged(source: Source, text: str | None = None) -> Iterator[Path]:
-    """The path of the raster in its own folder. `text` stands in for its content."""
+def staged(source: Source, content: bytes | None = None) -> Iterator[Path]:
+    """The path of the raster in its own folder. `content` stands in for its own."""
     with tempfile.TemporaryDirectory() as folder:
         raster = Path(folder, "raster.dat")
-        if text is None:
+        if content is None:
             link(source.path, raster)
         else:
-            raster.write_text(text, encoding="utf-8")
+            raster.write_bytes(content)
         sidecars = {
             "raster.dat.aux.xml": _auxiliary(source),
             "raster.wld": text_of(world_file(source)).replace(",", "."),
             "raster.prj": text_of(source.beside(PROJECTION)),
         }
-        for name, content in sidecars.items():
-            if content:
-                raster.with_name(name).write_text(content, encoding="utf-8")
+        for name, text in sidecars.items():
+            if text:
+                raster.with_name(name).write_text(text, encoding="utf-8")
         yield raster
 
 

@@ -124,6 +124,8 @@ def _read(file: IO[bytes], source: Source, options: Options) -> Table | None:
     table.rest = decimal and _rest(rows, span, table, text_columns, decimal)
     if table.rest is None:
         return None
+    if table.width == 1 and len(table.rest) < last - len(head):  # a blank line may be a bin
+        return None
     table.options = replace(options, decimal=decimal)
     table.line_in_rest = partial(_line_of_row, source, len(head))
     return table

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from itertools import pairwise
 
 from kwflow.core.errors import InputError
 from kwflow.files.account import lines_text
@@ -10,7 +11,9 @@ from kwflow.files.tables.cells import Cells, Line
 from kwflow.files.tables.numerals import is_datum, is_missing, is_word, looks_numeric
 from kwflow.files.tables.table import Table
 
+LONGEST_BLANK = 1000  # lines; the fast path shows only both ends of a large file
 SEARCHED_LINES = 200  # for the header
+CELL_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?|summe|gesamt(ergebnis)?|all", re.IGNORECASE)
 
 
@@ -20,8 +23,9 @@ def _filled(line: Line) -> int:
 
 
 def _is_data(line: Line) -> bool:
-    """Whether a line has a number, or only missing values."""
-    return any(map(is_datum, line.cells)) or all(map(is_missing, line.cells))
+    """Whether a line has a number, a spreadsheet's error for one, or only missing values."""
+    has_value = any(map(is_datum, line.cells)) or any(map(CELL_ERROR.fullmatch, line.cells))
+    return has_value or all(map(is_missing, line.cells))
 
 
 def _is_short_row(line: Line, model: Line) -> bool:
@@ -33,6 +37,14 @@ def _is_short_row(line: Line, model: Line) -> bool:
     is_alike = all(is_missing(own) or is_datum(own) == is_datum(full) for own, full in pairs)
     numbers = sum(is_datum(own) for own, _ in pairs)
     return is_alike and (numbers > 1 or (numbers == 1 and 2 * len(pairs) > _filled(model)))
+
+
+def _last_line_of_names(lines: list[Line], model: Line) -> int:
+    """The number of the last line that could be the header, or 0. Only titles stand above it."""
+    wide = max(_filled(model) - 1, 1)
+    earlier = (line for line in lines[:SEARCHED_LINES] if line.number < model.number)
+    names = (line for line in earlier if _filled(line) >= wide and not _is_data(line))
+    return max((line.number for line in names), default=0)
 
 
 def find_table(cells: Cells, name: str, options: Options) -> Table:
@@ -58,16 +70,8 @@ def find_table(cells: Cells, name: str, options: Options) -> Table:
     lines = [line for line in every if any(line.cells) or (options.nan_as_zero and line in gaps)]
     lengths = Counter(_filled(line) for line in reversed(lines) if _is_data(line))
     usual = lengths.most_common(1)[0][0]
-
     model = next(line for line in reversed(lines) if _is_data(line) and _filled(line) == usual)
-    last_names = max(
-        (
-            line.number
-            for line in lines[:SEARCHED_LINES]
-            if line.number < model.number and _filled(line) >= usual - 1 > 0 and not _is_data(line)
-        ),
-        default=0,
-    )
+    last_names = _last_line_of_names(lines, model)
 
     def is_remark(line: Line) -> bool:
         if delimiter != " " and line.number > last_names and _is_short_row(line, model):
@@ -97,11 +101,22 @@ def find_table(cells: Cells, name: str, options: Options) -> Table:
         ):
             break  # as wide as the table, so it is a row gone wrong
         options.notify(f"{name}: line {body.pop().number} is taken as a footer, not as data")
+    if usual == 1:
+        _mention_blank_lines([*above[-1:], *body], gaps, name, options)
     if options.header is not False and _names_some_columns(body):
         _set_aside(above, name, options)
         return _rectangle(name, body[0], body[1:], delimiter, options)
     header = _header(above, max(map(_filled, body)), name, options)
     return _rectangle(name, header, body, delimiter, options)
+
+
+def _mention_blank_lines(column: list[Line], gaps: list[Line], name: str, options: Options) -> None:
+    """In a single column, a missing value is a blank line, and skipping it moves all below it."""
+    known = {line.number for line in gaps} | options.account.lines_left_out
+    jumps = [range(above.number + 1, below.number) for above, below in pairwise(column)]
+    blank = {number for jump in jumps if len(jump) <= LONGEST_BLANK for number in jump} - known
+    if 0 < len(blank) < len(column) - 2:  # or else the whole file is double-spaced
+        options.notify(f"{name}: blank, and skipped: {lines_text(blank)}; write 0 for an empty bin")
 
 
 def _names_some_columns(body: list[Line]) -> bool:
