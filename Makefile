@@ -49,11 +49,13 @@ test: .venv/extras
 	$(IN_VENV) ruff check .
 	$(IN_VENV) ruff format --check .
 	$(IN_VENV) mypy
+	$(IN_VENV) mypy --platform darwin
 	$(IN_VENV) lint-imports
 	$(IN_VENV) pytest -q -n auto --dist worksteal
 
 test-all: test .venv/peers
 	$(IN_VENV) pytest -q -n auto --maxprocesses 4 --dist worksteal -m slow
+	NUMBA_BOUNDSCHECK=1 $(IN_VENV) pytest -q -n auto --dist worksteal tests/engine
 
 test-slurm: .venv/extras
 	$(IN_VENV) bash tests/workflow/with_slurm.sh pytest -q -m slurm

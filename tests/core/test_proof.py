@@ -8,7 +8,7 @@ from oracles import at
 from scipy import sparse
 
 import kwflow
-from kwflow.core.proof import loops
+from kwflow.core.proof import checker, loops
 
 A, B = np.random.default_rng(0).random((2, 12, 14)) ** 4
 EVERY_KIND = [
@@ -188,3 +188,12 @@ def test_around_a_mask_on_the_sphere_a_multiple_of_a_step_is_no_step():
     rejects(short, "leaves the graph", flow=long.flow, distance=long.distance)
     rejects(long, "too steep", flow=short.flow, distance=short.distance, potential=short.potential)
     rejects(long, "lower bound is too high", lower_bound=0.9 * long.distance)
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("spacing", [(1, 1), (1, 1.1), (1.7, 1)])
+def test_the_checker_leaves_most_of_the_allowance_to_the_solver(seed, spacing):
+    solution = kwflow.solve(*np.random.default_rng(seed).random((2, 8, 400)), spacing=spacing)
+    lower = checker.proved_lower_bound(solution._problem, solution)
+    assert solution.verify()
+    assert 1 - lower / solution.distance < 0.25 * checker.PRECISION

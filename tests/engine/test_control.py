@@ -1,6 +1,7 @@
 """Tolerances, threads, time limits, interruption, limits and start-up."""
 
 import os
+import pickle
 import shutil
 import signal
 import subprocess
@@ -181,3 +182,21 @@ def test_pairwise_raises_the_first_error_and_stops():
     stack = np.random.default_rng(0).random((6, 300, 300)) + np.arange(300) / 300
     with pytest.raises(kwflow.TimeLimitError):
         kwflow.pairwise(stack, mask=np.ones((300, 300)), time_limit=1e-3)
+
+
+def test_a_time_limit_error_shows_its_bounds_after_a_trip_between_processes():
+    error = pickle.loads(pickle.dumps(kwflow.TimeLimitError(1.5, 2.25)))
+    assert repr(error) == "TimeLimitError(1.5, 2.25)"
+
+
+def test_without_the_compiler_the_engine_says_so(here):
+    (here / "a.csv").write_text("1,0\n0,0\n")
+    (here / "b.csv").write_text("0,0\n0,1\n")
+
+    def run(*flags):
+        command = [sys.executable, "-m", "kwflow", "distance", "a.csv", "b.csv", *flags]
+        environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+        return subprocess.run(command, env=environment, capture_output=True, text=True)
+
+    assert run().stderr.splitlines()[-1].startswith("kwflow: error: the engine cannot run uncompiled")
+    assert run("--solver", "lemon").stdout.startswith("1.414")

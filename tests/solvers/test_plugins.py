@@ -85,7 +85,7 @@ def test_its_rows_are_solved_again_only_when_its_own_code_changes(folder, statem
     (folder / "helper.py").write_text("STEP = 1")
     first = digest_after("mine.py", f"{statement}\n{MINE.format('mine')}")
     assert digest_after("another.py", MINE.format("another")) == first
-    assert digest_after("helper.py", "STEP = 1  # a comment") == first
+    assert digest_after("helper.py", '"""A docstring."""\nSTEP = 1  # a comment') == first
     second = digest_after("helper.py", "STEP = 22")
     third = digest_after("libmine.1.so", "compiled")
     assert len({first, second, third}) == 3

@@ -69,5 +69,8 @@ class TimeLimitError(TimeoutError):
             f"{self.lower_bound:.9g} and {self.upper_bound:.9g}"
         )
 
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.lower_bound!r}, {self.upper_bound!r})"
+
     def __reduce__(self) -> tuple[type, tuple[float, float]]:
         return type(self), (self.lower_bound, self.upper_bound)

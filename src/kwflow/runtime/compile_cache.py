@@ -54,7 +54,8 @@ class _Files:
 
     def __init__(self, stem: Path, source_stamp: object) -> None:
         self.stem = stem
-        self.context = numba.__version__, source_stamp
+        config: Any = numba.config
+        self.context = numba.__version__, source_stamp, bool(config.BOUNDSCHECK)
 
     def _path(self, key: object) -> Path:
         digest = hashlib.sha256(repr((self.context, key)).encode()).hexdigest()[:24]

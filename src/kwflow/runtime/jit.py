@@ -16,6 +16,11 @@ from kwflow.runtime.compile_cache import keep_between_runs
 F = TypeVar("F", bound=Callable[..., Any])
 
 
+def is_compiler_off() -> bool:
+    """Whether NUMBA_DISABLE_JIT makes numba leave every function as it is."""
+    return bool(cast(Any, numba.config).DISABLE_JIT)
+
+
 def _compile(function: F, cached: bool, **options: Any) -> F:
     """Let numba compile a function when it is first called.
 

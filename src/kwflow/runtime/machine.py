@@ -43,8 +43,8 @@ def _numbers_in(folder: Path, *names: str) -> list[int]:
 @cache
 def usable_cores() -> int:
     """How many cores this process may keep busy."""
-    has_affinity = hasattr(os, "sched_getaffinity")
-    cores = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
+    affinity = getattr(os, "sched_getaffinity", None)  # macOS and Windows have none
+    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
     for folder in _group_folders("cpu"):
         for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
             numbers = _numbers_in(folder, *names)

@@ -23,6 +23,9 @@ from kwflow.core.proof.sphere_pairs import steepest_move, steepest_occupied_pair
 from kwflow.runtime.threads import side_by_side
 
 PRECISION = 1e-8  # relative; solvers round lengths and masses to integers
+# Rounded lengths may take three quarters of that: 2^-28 in the flow, and as much in the potential.
+# This is the share for bounding the slopes of long moves by those of short ones. Sums get the rest.
+CHAIN_SLACK = 0.1 * PRECISION
 NOISE = 1e-15  # a few roundings of a float
 QUICKLY_CHECKED_BINS = 2**16  # on the sphere, all pairs of so many take under 0.1 s
 Step = tuple[int, int]
@@ -204,8 +207,10 @@ def check_slopes(problem: Problem, potential: Any) -> float:
         dy, dx = between = first[0] + second[0], first[1] + second[1]
         if dy >= height or abs(dx) >= width or max(dy, abs(dx)) > reach:
             continue
-        bound = max(slope(*first), slope(*second)) * stretch(problem, first, second)
-        if bound <= 1 + PRECISION and not is_masked:  # around a mask, a chain may be blocked
+        measured = max(slope(*first), slope(*second))
+        bound = measured * stretch(problem, first, second)
+        is_settled = bound <= min(max(measured, 1) + CHAIN_SLACK, 1 + PRECISION)
+        if is_settled and not is_masked:  # around a mask, a chain may be blocked
             steepest = max(steepest, bound)
             continue
         steepest = max(steepest, slope(dy, dx))

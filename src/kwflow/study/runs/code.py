@@ -15,6 +15,7 @@ from kwflow.study.runs.provenance import PACKAGE, library_version
 
 # Imported by solutions, but not used in solving.
 NO_BEARING = {"scene.py", "plan.py", "__init__.py", "wording.py", "drawing"}
+DOCUMENTED = (ast.Module, ast.ClassDef, ast.FunctionDef, ast.AsyncFunctionDef)
 LIBRARY_SUFFIXES = (".so", ".dylib")
 
 
@@ -48,7 +49,12 @@ def _home(solver: type[Solver]) -> Path | None:
 
 @cache
 def _tree(file: Path) -> ast.Module:
-    return ast.parse(file.read_bytes() if file.suffix == ".py" else "")
+    """The syntax tree of a file, without its docstrings. Other files than Python have none."""
+    tree = ast.parse(file.read_bytes() if file.suffix == ".py" else "")
+    for node in ast.walk(tree):
+        if isinstance(node, DOCUMENTED) and ast.get_docstring(node) is not None:
+            del node.body[0]
+    return tree
 
 
 @cache
