@@ -16,7 +16,7 @@ import pandas as pd
 from kwflow.files.options import Options, ignore
 from kwflow.files.reading import read_file
 from kwflow.inputs.common import bring_together
-from kwflow.inputs.wishes import Wishes
+from kwflow.inputs.grid_options import GridOptions
 from kwflow.runtime.machine import peak_megabytes
 
 POINTS = 2_000_000
@@ -49,7 +49,7 @@ def measure(path: Path, has_header: bool, by_pandas: bool) -> tuple[float, float
     if by_pandas:
         pd.read_csv(path, header=0 if has_header else None)
     else:
-        bring_together(read_file(path, Options()), None, Wishes(), ignore)
+        bring_together(read_file(path, Options()), None, GridOptions(), ignore)
     return perf_counter() - started, peak_megabytes() - before
 
 

@@ -3,16 +3,16 @@
 from kwflow.files.options import Options
 from kwflow.files.reading import read_file
 from kwflow.inputs.common import bring_together
-from kwflow.inputs.terms import COMMAND
-from kwflow.inputs.wishes import Wishes
+from kwflow.inputs.grid_options import GridOptions
+from kwflow.inputs.phrases import COMMAND
 
 
 def on_grid(paths, cell_size=None, **options):
     notices = []
     options = Options(**options, notify=notices.append)
     histograms = [histogram for path in paths for histogram in read_file(path, options)]
-    wishes = Wishes(cell_size=cell_size, terms=COMMAND)
-    return bring_together(histograms, None, wishes, notices.append), notices
+    options = GridOptions(cell_size=cell_size, terms=COMMAND)
+    return bring_together(histograms, None, options, notices.append), notices
 
 
 def read(path, content=None, **options):

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from kwflow.core.ground import Floats
+from kwflow.core.arrays import Floats
 from kwflow.core.histogram import shape_text
-from kwflow.core.problem import Problem
+from kwflow.core.problem import Keywords, Problem
 from kwflow.core.solution import Solution
+from kwflow.inputs.grid_options import GridOptions
 from kwflow.inputs.python import Named, common_grid, named_members
-from kwflow.inputs.wishes import Wishes
-from kwflow.pairs import SLOW_SECONDS, Keywords, Pairs
+from kwflow.pairs import SLOW_SECONDS, Pairs
 from kwflow.solvers.dispatch import expected_seconds
 from kwflow.wording import duration
 
@@ -174,13 +174,13 @@ def pairwise(
 def _checked_pairs(rows: Named, columns: Named | None, arguments: dict[str, Any]) -> Pairs:
     """Check the arguments of a public function, which are given by name, and warn its caller."""
     keywords = Keywords(**{name: arguments[name] for name in Keywords._fields})
-    about_the_grid = arguments.keys() & {field.name for field in fields(Wishes)}
-    wishes = Wishes(
+    about_the_grid = arguments.keys() & {field.name for field in fields(GridOptions)}
+    options = GridOptions(
         keep_totals=keywords.unbalanced_cost is not None,
         **{name: arguments[name] for name in about_the_grid},
     )
     notices: list[str] = []
-    common = common_grid(rows + (columns or []), arguments["mask"], wishes, notices.append)
+    common = common_grid(rows + (columns or []), arguments["mask"], options, notices.append)
     split = None if columns is None else len(rows)
     pairs = Pairs(common, split, keywords, arguments["threads"])
     for notice in notices:
@@ -204,8 +204,8 @@ def _warn_if_slow(problem: Problem, solver: str) -> None:
 def _warn(message: str, category: type[Warning]) -> None:
     """Warn, with the place of the first caller outside this file."""
     frame = inspect.currentframe()
-    level = 1
+    depth = 1
     while frame and frame.f_globals is globals():
         frame = frame.f_back
-        level += 1
-    warnings.warn(message, category, stacklevel=level)
+        depth += 1
+    warnings.warn(message, category, stacklevel=depth)

@@ -3,31 +3,22 @@
 from collections.abc import Callable
 from itertools import combinations, product
 from threading import Event
-from typing import NamedTuple
 
 import numpy as np
 
+from kwflow.core.arrays import Floats
 from kwflow.core.errors import TimeLimitError
-from kwflow.core.ground import Floats
-from kwflow.core.problem import Problem, Progress, counting, make_problem
+from kwflow.core.numbers import positive_integer
+from kwflow.core.problem import Keywords, Problem, Progress, pose
 from kwflow.core.solution import Solution
-from kwflow.inputs.common import Common
+from kwflow.inputs.common import CommonGrid
 from kwflow.runtime.machine import usable_cores, usable_memory
-from kwflow.runtime.threads import in_background, side_by_side
+from kwflow.runtime.threads import in_background, parallel_map
 from kwflow.solvers.dispatch import choose, solve_problem
 from kwflow.solvers.processes import PROCESS_BYTES, Processes
 
 SLOW_SECONDS = 120  # a solve that is expected to take longer is announced first
 SECONDS_WORTH_PROCESSES = 4.0  # of all pairs together; starting a process takes about one
-
-
-class Keywords(NamedTuple):
-    """What defines a problem, besides its grid."""
-
-    ground: str = "l2"
-    L: int | None = None
-    tolerance: float | None = None
-    unbalanced_cost: float | None = None
 
 
 class Pairs:
@@ -39,11 +30,11 @@ class Pairs:
     """
 
     def __init__(
-        self, common: Common, split: int | None, keywords: Keywords, threads: int | None
+        self, common: CommonGrid, split: int | None, keywords: Keywords, threads: int | None
     ) -> None:
         self.common = common
-        self.keywords = keywords
-        self.threads = usable_cores() if threads is None else counting(threads, "threads")
+        self.keywords = keywords.checked(common.geometry)
+        self.threads = usable_cores() if threads is None else positive_integer(threads, "threads")
         everything = range(len(common.histograms))
         self.is_symmetric = split is None
         self.rows = everything[:split]
@@ -56,24 +47,14 @@ class Pairs:
         if self.indices:
             i, j = self.indices[0]
             self.first = self._problem(self.rows[i], self.columns[j])
-        if len(self.indices) != 1:
-            for other in everything:  # making a problem checks it
+        if len(self.indices) != 1 and common.geometry.mask is not None:
+            for other in everything:  # posing a problem checks that each part of the mask balances
                 self._problem(0, other)
 
     def _problem(self, first: int, second: int) -> Problem:
-        first_name, a = self.common.histograms[first]
-        second_name, b = self.common.histograms[second]
-        return make_problem(
-            a,
-            b,
-            spacing=self.common.spacing,
-            mask=self.common.mask,
-            periodic=self.common.periodic,
-            sphere=self.common.sphere,
-            names=(first_name, second_name),
-            threads=self.threads if len(self.indices) == 1 else 1,
-            **self.keywords._asdict(),
-        )
+        (_, a), (_, b) = self.common.histograms[first], self.common.histograms[second]
+        threads = self.threads if len(self.indices) == 1 else 1
+        return pose(a, b, self.common.geometry, self.keywords, threads)
 
     def binning_error(self, i: int, j: int) -> float:
         """The most that gathering points in cells has changed the distance of a pair."""
@@ -146,7 +127,7 @@ class Pairs:
                 abandon()
 
         try:
-            in_background(lambda: side_by_side(work, self.indices, at_once))
+            in_background(lambda: parallel_map(work, self.indices, at_once))
         finally:
             abandon()
         if errors:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import kwflow
-from kwflow.core.chunks import CHUNK, VALUES_PER_THREAD, elementwise, summed_size
+from kwflow.core.chunks import CHUNK, VALUES_PER_THREAD, elementwise, l1_norm
 from kwflow.core.problem import make_problem
 
 SHAPES = [(0,), (1,), (CHUNK,), (CHUNK + 1,), (301, 503)]
@@ -24,11 +24,11 @@ def test_a_formula_meets_the_same_bins_of_each_array_in_any_layout(shape):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_the_summed_size_counts_each_value_once(shape):
     values = np.random.default_rng(1).normal(size=shape)
-    assert summed_size(values) == pytest.approx(math.fsum(map(abs, values.flat)), rel=1e-14)
+    assert l1_norm(values) == pytest.approx(math.fsum(map(abs, values.flat)), rel=1e-14)
 
 
 def test_the_summed_size_of_integers_does_not_overflow():
-    assert summed_size(np.full(8, -(2**62))) == 2.0**65
+    assert l1_norm(np.full(8, -(2**62))) == 2.0**65
 
 
 @pytest.mark.parametrize("dtype", [bool, np.uint8, np.int16, np.uint64, np.float16, np.float32])

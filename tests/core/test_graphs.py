@@ -3,7 +3,7 @@ import pytest
 from oracles import lengths, route_lengths
 
 from kwflow.core import graph
-from kwflow.core.ground import Metric
+from kwflow.core.geometry.flat import Flat, euclidean_bound
 from kwflow.core.histogram import resample
 from kwflow.core.problem import make_problem
 
@@ -19,9 +19,7 @@ ARCS = {
 
 @pytest.mark.parametrize("size", ARCS)
 def test_arc_counts(size):
-    assert [graph.size_of((size, size), Metric(g), L, "reduced")[1] for g, L in GRAPHS] == ARCS[
-        size
-    ]
+    assert [graph.size_of(Flat((size, size), g), L, "reduced")[1] for g, L in GRAPHS] == ARCS[size]
 
 
 def test_built_graphs_have_those_arcs_in_order():
@@ -39,7 +37,7 @@ def test_the_bipartite_graph_is_complete():
 
 
 def test_the_papers_bounds():
-    assert [round(100 * Metric().error_bound(L), 3) for L in (2, 3, 5, 10)] == [
+    assert [round(100 * euclidean_bound(L), 3) for L in (2, 3, 5, 10)] == [
         2.675,
         1.291,
         0.487,
@@ -54,14 +52,14 @@ def test_the_bound_holds_for_every_move_and_is_nearly_met(spacing, L):
         lengths((17, 17), "l2", spacing)[0, 1:],
         route_lengths((17, 17), "l2", spacing, L)[0, 1:],
     )
-    assert 0.95 < (1 - straight / routed).max() / Metric("l2", spacing).error_bound(L) <= 1
+    assert 0.95 < (1 - straight / routed).max() / Flat((17, 17), "l2", spacing).error_bound(L) <= 1
 
 
 @pytest.mark.parametrize("tolerance", [0.5, 0.05, 0.005, 1e-3, 1e-6])
 def test_a_tolerance_takes_the_smallest_L(tolerance):
-    L = Metric().reach_for(tolerance)
-    assert Metric().error_bound(L) <= tolerance
-    assert L == 1 or tolerance < Metric().error_bound(L - 1)
+    L = Flat((4096, 4096)).sufficient_L(tolerance)
+    assert euclidean_bound(L) <= tolerance
+    assert L == 1 or tolerance < euclidean_bound(L - 1)
 
 
 def test_resampling_shares_mass_by_area():

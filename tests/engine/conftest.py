@@ -1,10 +1,14 @@
-"""Force each route through the engine onto small grids."""
+"""Force each route through the engine onto small grids.
 
-import numpy as np
+The other routes are taken away, so a test fails if the one that it names gives no answer.
+"""
+
+import math
+
 import pytest
 
-from kwflow.engine import estimates, solve
-from kwflow.engine.long_arcs import pool
+from kwflow.engine import estimates, routes
+from kwflow.engine.column_generation import pool
 from kwflow.engine.simplex import clusters
 from kwflow.engine.windows import tolerance
 
@@ -15,22 +19,18 @@ def in_clusters(monkeypatch):
     monkeypatch.setattr(clusters, "PIVOTS_WITHOUT", 2)
     monkeypatch.setattr(clusters, "GROWTH", 2)
     monkeypatch.setattr(pool, "CLUSTERED_BINS", 1)
-    monkeypatch.setattr(estimates, "on_few_bins", lambda task: np.inf)
+    monkeypatch.setattr(routes, "ROUTES", (routes.TILES,))
 
 
 @pytest.fixture
 def on_few_bins(monkeypatch):
-    monkeypatch.setattr(estimates, "on_few_bins", lambda task: 0)
+    monkeypatch.setattr(routes, "ROUTES", (routes.FEW_BINS,))
 
 
 @pytest.fixture
 def in_windows(monkeypatch):
-    """Returns whether each run of the windows proved its tolerance."""
-    proved, real = [], solve._in_windows
+    """Only windows take a tolerance. Tiles give the exact answers to compare with."""
     monkeypatch.setattr(tolerance, "EXACT_BINS", 150)
-    monkeypatch.setattr(estimates, "in_windows", lambda task, gap: 0)
-    monkeypatch.setattr(estimates, "on_few_bins", lambda task: np.inf)
-    monkeypatch.setattr(
-        solve, "_in_windows", lambda *given: proved.append(real(*given)) or proved[-1]
-    )
-    return proved
+    monkeypatch.setattr(estimates, "to_prove", lambda task, gap: 0)
+    exactly = routes.TILES._replace(seconds=lambda task: math.inf if task.tolerance else 1)
+    monkeypatch.setattr(routes, "ROUTES", (routes.WINDOWS, exactly))

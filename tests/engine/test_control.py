@@ -15,7 +15,7 @@ import pytest
 from oracles import lengths
 
 import kwflow
-from kwflow.core.ground import Metric
+from kwflow.core.geometry.flat import Flat
 from kwflow.engine import solve
 from kwflow.engine.ground.grid import FLOW
 from kwflow.engine.tiles import levels
@@ -98,7 +98,7 @@ def test_ctrl_c_ends_the_process(call):
 @pytest.mark.parametrize("supply", [[[2**62, -(2**62)]], [[1, 1]]])
 def test_supplies_beyond_the_limits_are_refused(supply):
     with pytest.raises(ValueError, match="supplies that balance"):
-        solve.solve(solve.Task(np.array(supply), Metric()))
+        solve.solve(solve.Task(np.array(supply), Flat((1, 2))))
 
 
 def test_fixed_flows_that_could_overflow_are_refused():
@@ -198,5 +198,7 @@ def test_without_the_compiler_the_engine_says_so(here):
         environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
         return subprocess.run(command, env=environment, capture_output=True, text=True)
 
-    assert run().stderr.splitlines()[-1].startswith("kwflow: error: the engine cannot run uncompiled")
+    assert (
+        run().stderr.splitlines()[-1].startswith("kwflow: error: the engine cannot run uncompiled")
+    )
     assert run("--solver", "lemon").stdout.startswith("1.414")

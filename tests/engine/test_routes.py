@@ -10,6 +10,7 @@ from scipy import ndimage
 
 import kwflow
 from kwflow.core.problem import make_problem
+from kwflow.engine import routes
 from kwflow.engine.windows import tolerance
 from kwflow.solvers.dispatch import solve_problem
 
@@ -96,7 +97,6 @@ def test_windows(in_windows, seed):
 def test_windows_prove_a_tolerance_by_themselves(in_windows, ground):
     a, b = np.random.default_rng(0).poisson(100, (2, 37, 45))
     solution = kwflow.solve(a, b, ground=ground, tolerance=0.03)
-    assert in_windows[0] is not None
     assert solution.lower_bound <= by_pot(a, b, ground) < solution.distance
     potential = solution.potential.ravel()
     assert (potential[:, None] - potential <= lengths(a.shape, ground) + 1e-12).all()
@@ -105,24 +105,26 @@ def test_windows_prove_a_tolerance_by_themselves(in_windows, ground):
 @pytest.mark.parametrize("shape", [(60, 90), (61, 91), (2, 401), (3, 400)])
 @pytest.mark.parametrize("cost", [None, 40])
 def test_mass_that_moves_far_needs_no_pivot_on_the_last_level(in_windows, monkeypatch, shape, cost):
-    brackets, real = [], tolerance._Stage.spread_from
+    pairs, real = [], tolerance._Stage.spread_from
     monkeypatch.setattr(
         tolerance._Stage,
         "spread_from",
-        lambda *given: brackets.append(real(*given)) or brackets[-1],
+        lambda *given: pairs.append(real(*given)) or pairs[-1],
     )
     noise = np.random.default_rng(0).random((2, *shape)) / 4
     a, b = noise[0] + np.linspace(0, 2, shape[1]), noise[1] + np.linspace(2, 0, shape[1])
     solution = kwflow.solve(a, b, tolerance=0.05, unbalanced_cost=cost)
-    assert brackets[0] is not None
+    assert pairs[0] is not None
     assert solution.verify()
     assert solution.lower_bound <= kwflow.distance(a, b, unbalanced_cost=cost) <= solution.distance
 
 
-def test_a_gap_that_will_not_close_ends_in_the_exact_solve(in_windows):
+def test_a_gap_that_will_not_close_ends_in_the_exact_solve(in_windows, monkeypatch):
     a, b = np.random.default_rng(0).poisson(100, (2, 90, 100))
+    with pytest.raises(kwflow.SolverError, match="no route"):
+        kwflow.solve(a, b, ground="l1", tolerance=1e-6)
+    monkeypatch.setattr(routes, "ROUTES", (routes.WINDOWS, routes.TILES))
     solution = kwflow.solve(a, b, ground="l1", tolerance=1e-6)
-    assert in_windows == [None]
     assert solution.distance == pytest.approx(
         kwflow.distance(a, b, ground="l1", solver="lemon"), rel=1e-9
     )

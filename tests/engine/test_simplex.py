@@ -23,7 +23,7 @@ def build(spanning, parents, flows, lengths):
         spanning.node[u].flow = flows[u]
         spanning.node[u].length = lengths[u]
         tree.append_child(spanning, u32(parents[u]), u32(u))
-    tree.chain(spanning, spanning.last[0], 0)
+    tree.make_successor(spanning, spanning.last[0], 0)
     tree.set_potentials(spanning, 0)
 
 
@@ -34,7 +34,7 @@ def refresh(spanning):
 
 @numba.njit
 def pivot_on(spanning, arcs, patience):
-    return pivot.pivot_all(spanning, u32(0), arcs, len(arcs), patience, pivot.UNBOUNDED)
+    return pivot.pivot_on_candidates(spanning, u32(0), arcs, len(arcs), patience, pivot.UNBOUNDED)
 
 
 @numba.njit
@@ -86,12 +86,12 @@ class Network:
         assert (node["length"] == self.lengths[np.arange(1, len(sent)), node["parent"]]).all()
 
     def check_potential(self, potential):
-        """Each tree arc is tight. An empty one points to the root: the tree is strongly feasible."""
+        """Each tree arc is tight. An empty one points to the root: strong feasibility."""
         node = self.tree.node[1:]
-        falls = potential[1:] - potential[node["parent"]]
-        assert (falls == np.where(node["flow"] >= 0, 1, -1) * node["length"]).all()
+        differences = potential[1:] - potential[node["parent"]]
+        assert (differences == np.where(node["flow"] >= 0, 1, -1) * node["length"]).all()
 
-    def check_ring(self):
+    def check_preorder(self):
         """The ring is a preorder, in which each subtree is the run that its size and end give."""
         spanning = self.tree
         order = [0]
@@ -108,7 +108,7 @@ class Network:
         assert (place + sizes <= (place + sizes)[parents]).all()
 
     def check(self):
-        self.check_ring()
+        self.check_preorder()
         self.check_flow()
         self.check_potential(self.tree.potential)
 
@@ -153,7 +153,10 @@ def check_clusters(network, pieces):
         below = linked(records["first"][k], records["next"], 0)
         assert sorted(records["top"][below]) == [u for u in tops if pieces.of[parents[u]] == k]
         if top:
-            assert (records["anchor"][k], records["above"][k]) == (parents[top], pieces.of[parents[top]])
+            assert (records["anchor"][k], records["above"][k]) == (
+                parents[top],
+                pieces.of[parents[top]],
+            )
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -174,7 +177,7 @@ def test_each_pivot_keeps_the_invariants_and_the_last_is_optimal(seed):
 
 @pytest.mark.parametrize("patience", [0, 3, pivot.EAGER])
 def test_a_large_tree_has_right_potentials_after_each_list_of_arcs(patience):
-    network = Network(patience, nodes=3 * tree.LARGE_RING)
+    network = Network(patience, nodes=3 * tree.LARGE_TREE)
     for _ in range(6):
         before = network.cost()
         assert pivot_on(network.tree, network.violated(network.tree.potential, 150), patience)
@@ -191,7 +194,7 @@ def test_flow_outside_the_tree_is_taken_in(seed):
         with_the_arc = network.cost() + flow * network.lengths[u, v]
         network.supply[[u, v]] += flow, -flow
         if turn % 3:
-            pivot.release(network.tree, u32(u), u32(v), network.lengths[u, v], flow)
+            pivot.free_fixed_arc(network.tree, u32(u), u32(v), network.lengths[u, v], flow)
             assert network.cost() <= with_the_arc
         else:
             reroute(network.tree, u, v, flow)
@@ -221,7 +224,7 @@ def test_each_pivot_in_clusters_keeps_the_invariants_and_the_last_is_optimal(see
             cuts += 1
         assert cluster_pivot.pivot_in_clusters(spanning, pieces, entering, 1) == 1
     settle(spanning, pieces)
-    clusters.restore_ring(spanning, pieces, u32(0))
+    clusters.restore_preorder(spanning, pieces, u32(0))
     network.check()
     assert network.cost() == pytest.approx(network.optimum())
     assert cuts or nodes < 20

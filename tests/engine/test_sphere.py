@@ -6,11 +6,11 @@ from oracles import along_steps, at, by_dense_costs, great_circles
 from random_inputs import pair
 
 import kwflow
+from kwflow.core.geometry.sphere import make_sphere
 from kwflow.core.proof import loops, sphere_pairs
-from kwflow.core.sphere import make_sphere
-from kwflow.engine import estimates
-from kwflow.engine.exact import Terrain, fan_for_tiles, make_ruler
-from kwflow.engine.long_arcs.sphere_search import lowered_on_globe
+from kwflow.engine import routes
+from kwflow.engine.ground.kinds import arc_costs
+from kwflow.engine.ground.network import Network
 from kwflow.engine.workers import Workers
 from kwflow.solvers.dispatch import solve_problem
 
@@ -150,7 +150,6 @@ def test_windows(in_windows, monkeypatch, seed):
 def test_windows_prove_a_tolerance_by_themselves_on_any_number_of_threads(in_windows, shape):
     a, b = np.random.default_rng(0).poisson(100, (2, *shape))
     one, other = (solve(a, b, tolerance=0.01, threads=n, **globe(shape)) for n in (1, 3))
-    assert None not in in_windows
     assert (one.distance, one.lower_bound) == (other.distance, other.lower_bound)
 
 
@@ -164,7 +163,6 @@ def test_windows_follow_great_circles_that_leave_a_region(in_windows, latitude, 
     a[:, 10:] = b[:, :-40] = b[:, -5:] = 0
     where = {"latitude": latitude, "longitude": longitude, "unbalanced_cost": cost}
     solution = solve(a, b, tolerance=0.02, **where)
-    assert None not in in_windows
     expected = by_dense_costs(a, b, great_circles(latitude, longitude), cost)
     assert solution.lower_bound <= expected <= solution.distance
 
@@ -185,11 +183,11 @@ def test_both_searches_of_all_pairs_miss_nothing(seed):
     found = sphere_pairs.steepest_move(potential.reshape(shape), loops.ground_of(problem))
     assert found == pytest.approx(max(steepest, 1), rel=1e-8)
 
-    ruler = make_ruler(problem.metric, shape)
-    terrain = Terrain(shape, ruler, lambda ruler, shape: fan_for_tiles(ruler, shape, 1))
-    lowered = lowered_on_globe(potential.reshape(shape) * ruler.ticks, terrain, Workers(1))
+    in_ticks = arc_costs(problem.geometry)
+    pricing = in_ticks.all_pairs(Network(in_ticks, in_ticks.stencil(1)).grid, max(shape))
+    lowered = pricing.lipschitz_envelope(potential.reshape(shape) * in_ticks.ticks, Workers(1))
     expected = (potential + costs).min(axis=1)
-    assert lowered.ravel() / ruler.ticks == pytest.approx(expected, abs=1e-10 * costs.max())
+    assert lowered.ravel() / in_ticks.ticks == pytest.approx(expected, abs=1e-10 * costs.max())
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -208,7 +206,7 @@ def test_a_time_limit_gives_close_bounds(monkeypatch):
     shape = 150, 300
     a, b = np.random.default_rng(0).random((2, *shape)) * np.linspace(0, 1, 300)
     near = solve(a, b[:, ::-1], tolerance=0.01, **globe(shape))
-    monkeypatch.setattr(estimates, "exactly", lambda task: 1e6)
+    monkeypatch.setattr(routes, "ROUTES", (routes.TILES._replace(seconds=lambda task: 1e6),))
     with pytest.raises(kwflow.TimeLimitError) as stop:
         solve(a, b[:, ::-1], time_limit=0.5, **globe(shape))
     assert stop.value.lower_bound <= near.distance and near.lower_bound <= stop.value.upper_bound
@@ -232,8 +230,8 @@ def test_the_radius_scales_the_distance(radius):
 
 
 def test_the_coarser_sphere_lies_where_its_blocks_do():
-    coarse = make_sphere(np.array([0.0, 10, 30]), 40, 9, 2.0).coarser()
-    assert (coarse.latitudes.tolist(), coarse.longitude_step, coarse.periods) == (
+    coarse = make_sphere(np.array([0.0, 10, 30]), 9, 40, True, 2.0).coarser()
+    assert (coarse.latitudes.tolist(), coarse.longitude_spacing, coarse.periods) == (
         [5, 30],
         72,
         (0, 5),

@@ -142,20 +142,20 @@ def test_windows(in_windows, seed):
 def test_windows_mend_the_seam_by_themselves_on_any_number_of_threads(in_windows, shape):
     a, b = np.random.default_rng(0).poisson(100, (2, *shape))
     one, other = (kwflow.solve(a, b, periodic=True, tolerance=0.01, threads=n) for n in (1, 3))
-    assert None not in in_windows and one.verify()
+    assert one.verify()
     assert (one.distance, one.lower_bound) == (other.distance, other.lower_bound)
 
 
 def test_mass_that_moves_far_is_spread_across_the_seam(in_windows, monkeypatch):
-    brackets, real = [], tolerance._Stage.spread_from
+    pairs, real = [], tolerance._Stage.spread_from
     monkeypatch.setattr(
         tolerance._Stage,
         "spread_from",
-        lambda *given: brackets.append(real(*given)) or brackets[-1],
+        lambda *given: pairs.append(real(*given)) or pairs[-1],
     )
     a = np.pad(np.random.default_rng(0).random((20, 20)) + 5, ((0, 50), (0, 60)))
     solution = kwflow.solve(a, np.roll(a, (-24, -32), (0, 1)), periodic=True, tolerance=0.05)
-    assert brackets[0] is not None and solution.verify()
+    assert pairs[0] is not None and solution.verify()
     assert solution.lower_bound <= solution.distance < 1.05 * 40
 
 

@@ -11,7 +11,7 @@ import pytest
 # It prints a result, and whether that needed compiling.
 PROGRAM = """
 import numpy as np
-from kwflow.core.mask_depth import deepest_search
+from kwflow.core.geometry.mask_depth import deepest_search
 print(deepest_search(np.ones((3, 4), bool), (0, 0)), bool(deepest_search.stats.cache_misses))
 """
 

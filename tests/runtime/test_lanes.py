@@ -20,7 +20,10 @@ OPERATIONS = {
     "root": (lambda x, y: lanes.root(lanes.absolute(x)), np.sqrt(np.abs(a))),
     "positions": (lambda x, y: lanes.positions(), np.arange(8)),
     "keep": (lambda x, y: lanes.keep(0b1_1000_0101, x), np.where([1, 0, 1, 0, 0, 0, 0, 1], a, 0)),
-    "if_above": (lambda x, y: lanes.if_above(x, y, lanes.positions(), y), np.where(a > b, range(8), b)),
+    "if_above": (
+        lambda x, y: lanes.if_above(x, y, lanes.positions(), y),
+        np.where(a > b, range(8), b),
+    ),
 }
 
 
@@ -43,7 +46,13 @@ def test_across_the_lanes():
     def run(values, places, limit):
         x = lanes.gather(values, places, 1)
         bits = lanes.above(x, lanes.repeat(limit))
-        return lanes.first(x), lanes.smallest(x), lanes.largest(x), bits, lanes.lowest_bit(bits | 1 << 40)
+        return (
+            lanes.first(x),
+            lanes.smallest(x),
+            lanes.largest(x),
+            bits,
+            lanes.lowest_bit(bits | 1 << 40),
+        )
 
     for _ in range(100):
         values = RANDOM.integers(-9, 9, 20) * 1.0

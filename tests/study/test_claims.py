@@ -6,7 +6,7 @@ import pytest
 from made_up_rows import BIPARTITE, L1, SINKHORN, made_up, on_pairs, stored_optima
 
 from kwflow import InputError
-from kwflow.core.ground import GROUNDS
+from kwflow.core.geometry.flat import GROUNDS
 from kwflow.study.report import paper
 from kwflow.study.report.claims import catalogue, intervals, misprints
 from kwflow.study.runs import rows

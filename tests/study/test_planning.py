@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from kwflow import InputError
-from kwflow.core.ground import GROUNDS
+from kwflow.core.geometry.flat import GROUNDS
 from kwflow.study import config_files, plan_text
 from kwflow.study.datasets.synthetic import Synthetic
 from kwflow.study.report import paper

@@ -13,6 +13,7 @@ import numpy as np
 from kwflow.cli.notices import Notices
 from kwflow.cli.request import DEFAULT_TOLERANCE, Loaded, Request
 from kwflow.core.errors import InputError
+from kwflow.core.features import combine
 from kwflow.core.histogram import shape_text
 from kwflow.core.located import Histogram, Scatter
 from kwflow.core.problem import Problem
@@ -180,7 +181,7 @@ def _announce(request: Request, loaded: Loaded, pairs: Pairs, notices: Notices) 
         notices.add(
             f"the totals differ ({shown}), so each is normalised to 1; --unbalanced-cost keeps them"
         )
-    coarser = "a coarser grid" if loaded.common.sphere else "--resize 512"
+    coarser = "--resize 512" if combine(problem.features | {"resize"}) else "a coarser grid"
     coarser = "a larger --cell-size" if loaded.has_points else coarser
     if problem.tolerance and request.tolerance is None:
         quicker = f", and {coarser} less" if max(problem.shape) > 1024 else ""

@@ -38,7 +38,9 @@ def read_line(name: str, histogram: Histogram, account: Account) -> str:
         parts.append(f"{shape_text(histogram.masses.shape)} bins")
         axes = histogram.axes or ()
         spacings = [placing.even_spacing(axis) if axis.is_coordinate else None for axis in axes]
-        sizes = [spacing.step for spacing in spacings if spacing and spacing.step < math.inf]
+        sizes = [
+            spacing.increment for spacing in spacings if spacing and spacing.increment < math.inf
+        ]
         if axes and len(sizes) == len(axes):
             parts.append(f"cells of {_size_text(tuple(sizes), axes)}")
     if histogram.system:

@@ -54,7 +54,7 @@ def reproduce(arguments: list[str]) -> None:
 
 def check(results: Path, tolerance: float) -> int:
     """Print the rows that differ from the proved optima, and return the exit status."""
-    from kwflow.core.problem import positive
+    from kwflow.core.numbers import positive
     from kwflow.study import optima
 
     agreeing, differing, unknown, not_optimal = optima.compare(

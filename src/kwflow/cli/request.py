@@ -10,18 +10,18 @@ from kwflow.cli import file_choices
 from kwflow.cli.flags import SharedFlags
 from kwflow.cli.notices import Notices, cell_size_notice, read_line
 from kwflow.core.errors import InputError
-from kwflow.core.ground import SPHERE
+from kwflow.core.geometry.sphere import SPHERE
 from kwflow.core.histogram import MAX_BINS, Array
 from kwflow.core.located import Histogram, Located
+from kwflow.core.problem import Keywords
 from kwflow.files.matrix_output import check_matrix_path
 from kwflow.files.options import Options
 from kwflow.files.reading import read_file
 from kwflow.files.source import STANDARD_INPUT
-from kwflow.inputs.common import Common, bring_together
+from kwflow.inputs.common import CommonGrid, bring_together
+from kwflow.inputs.grid_options import GridOptions
+from kwflow.inputs.phrases import COMMAND
 from kwflow.inputs.resize import RESIZABLE_BINS
-from kwflow.inputs.terms import COMMAND
-from kwflow.inputs.wishes import Wishes
-from kwflow.pairs import Keywords
 
 EXACT_BINS = 20_000  # about 141x141; with no flags, larger grids get a tolerance
 DEFAULT_TOLERANCE = 0.005
@@ -31,7 +31,7 @@ MANY_STEPS = ("l2", SPHERE)  # the grounds that no small stencil solves exactly
 class Loaded(NamedTuple):
     """The inputs of a command, read and on one grid."""
 
-    common: Common
+    common: CommonGrid
     split: int | None  # how many histograms came before those of --against
     keywords: Keywords
     unit: str
@@ -64,7 +64,7 @@ class Request(SharedFlags):
         mask = self._mask(for_mask, notices)
         for notice in [*file_choices.review(self, read, for_mask), *self.repeated]:
             notices.add(notice)
-        wishes = Wishes(
+        grid_options = GridOptions(
             self.ground,
             self._spacing(),
             self.cell_size,
@@ -76,14 +76,11 @@ class Request(SharedFlags):
             radius=self.radius,
             density=self.density,
         )
-        common = bring_together(histograms, mask, wishes, notices.add)
-        is_in_bins = common.spacing is None and common.sphere is None
-        if is_in_bins and (notice := cell_size_notice(common.axes)):
+        common = bring_together(histograms, mask, grid_options, notices.add)
+        if common.is_in_bins and (notice := cell_size_notice(common.axes)):
             notices.add(notice)
         split = sum(map(len, contents[: len(self.files)])) if self.against else None
-        keywords = Keywords(
-            self.ground, self.L, self._tolerance(common.histograms[0][1]), self.unbalanced_cost
-        )
+        keywords = Keywords(self.L, self._tolerance(common.histograms[0][1]), self.unbalanced_cost)
         unit = f"mass x {common.unit}" if self.unbalanced_cost else common.unit
         has_points = not all(isinstance(histogram, Located) for histogram in histograms)
         return Loaded(common, split, keywords, unit, has_points)

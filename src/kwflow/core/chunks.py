@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from kwflow.core.histogram import Array
-from kwflow.runtime.threads import side_by_side
+from kwflow.runtime.threads import parallel_map
 
 Result = TypeVar("Result")
 CHUNK = 2**16
@@ -31,14 +31,14 @@ def threads_for(count: int, threads: int) -> int:
 
 def each_chunk(work: Callable[[slice], Result], count: int, threads: int = 1) -> list[Result]:
     """`work` on each chunk of that many values, with the results in order."""
-    return side_by_side(work, chunks(count), threads_for(count, threads))
+    return parallel_map(work, chunks(count), threads_for(count, threads))
 
 
 def each_array(
     work: Callable[[Array], Result], arrays: Sequence[Array], threads: int
 ) -> list[Result]:
     """`work` on each of a few whole arrays, side by side if they are large."""
-    return side_by_side(work, arrays, threads_for(sum(array.size for array in arrays), threads))
+    return parallel_map(work, arrays, threads_for(sum(array.size for array in arrays), threads))
 
 
 def elementwise(
@@ -55,7 +55,7 @@ def elementwise(
     return result.reshape(arrays[0].shape)
 
 
-def summed_size(values: Array, threads: int = 1) -> float:
+def l1_norm(values: Array, threads: int = 1) -> float:
     """The sum of the absolute values."""
     flat = values.ravel()
     sums = each_chunk(lambda part: np.abs(flat[part]).sum(dtype=float), flat.size, threads)

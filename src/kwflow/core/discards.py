@@ -6,7 +6,7 @@ destroy it there. Undoing that only makes it cheaper.
 
 import numpy as np
 
-from kwflow.core.ground import Integers
+from kwflow.core.arrays import Integers
 from kwflow.runtime.jit import compiled
 
 PASSES = 100  # over the arcs, at most; only a flow that runs in circles could take more

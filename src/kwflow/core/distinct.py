@@ -6,7 +6,7 @@ matters on processors where numpy sorts slowly. For scattered points, sorting is
 
 import numpy as np
 
-from kwflow.core.ground import Floats, Integers
+from kwflow.core.arrays import Floats, Integers
 from kwflow.core.histogram import Array
 
 SAMPLE = 2**14  # values; four times the side of the largest square grid

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kwflow.core.ground import Floats, Integers, Metric, Shape, count_arcs
-from kwflow.core.mask import Flags, open_moves
+from kwflow.core.arrays import Floats, Integers
+from kwflow.core.geometry.base import Geometry
+from kwflow.core.geometry.stencils import count_arcs
 from kwflow.core.problem import Problem
 from kwflow.core.unbalanced import clipped_cost
 
@@ -27,43 +28,44 @@ class Graph(NamedTuple):
     lengths: Floats
 
 
-def size_of(shape: Shape, metric: Metric, L: int | None, formulation: str) -> tuple[int, int]:
+def size_of(geometry: Geometry, L: int | None, formulation: str) -> tuple[int, int]:
     """Nodes and arcs, without building them."""
-    bins = shape[0] * shape[1]
+    bins = geometry.bins
     if formulation == "bipartite":
         return 2 * bins, bins**2
-    return bins, _reduced_arcs(shape, metric, L)
+    return bins, _reduced_arcs(geometry, L)
 
 
 @lru_cache(maxsize=256)
-def _reduced_arcs(shape: Shape, metric: Metric, L: int | None) -> int:
-    return count_arcs(shape, metric.steps(shape, L))
+def _reduced_arcs(geometry: Geometry, L: int | None) -> int:
+    return count_arcs(geometry.shape, geometry.steps(L))
 
 
 def useful_steps(problem: Problem, L: int | None) -> Integers:
     """Half the stencil. No mass travels further than it costs to destroy it and create it again."""
     steps = problem.steps(L)
     limit = 2 * (clipped_cost(problem) or math.inf)
-    return np.asarray(steps[problem.metric.length(*steps.T) <= limit])
+    return np.asarray(steps[problem.geometry.length(*steps.T) <= limit])
 
 
 def build(problem: Problem, formulation: str, L: int | None) -> Graph:
     """List the arcs of a problem's graph G_L, or of its bipartite graph."""
     if formulation == "bipartite" or (problem.mask is None and problem.unbalanced_cost is None):
-        return _plain(problem.shape, problem.metric, L, formulation)
-    graph = _reduced(problem.shape, problem.metric, useful_steps(problem, L), problem.mask)
+        return _plain(problem.geometry, L, formulation)
+    graph = _reduced(problem.geometry, useful_steps(problem, L))
     cost = clipped_cost(problem)
     return graph if cost is None else _with_outside(graph, cost)
 
 
 @lru_cache(maxsize=1)  # the pairs of a batch share one graph
-def _plain(shape: Shape, metric: Metric, L: int | None, formulation: str) -> Graph:
+def _plain(geometry: Geometry, L: int | None, formulation: str) -> Graph:
     """The graph of a grid without a mask or an unbalanced cost."""
     if formulation == "reduced":
-        return _reduced(shape, metric, metric.steps(shape, L), None)
-    bins = np.arange(shape[0] * shape[1])
+        return _reduced(geometry, geometry.steps(L))
+    shape = geometry.shape
+    bins = np.arange(geometry.bins)
     y, x = np.divmod(bins, shape[1])
-    by_move = metric.length(*np.indices(shape))
+    by_move = geometry.length(*np.indices(shape))
     lengths = by_move[np.abs(y[:, None] - y), np.abs(x[:, None] - x)].ravel()
     return Graph(
         2 * bins.size, np.repeat(bins, bins.size), np.tile(bins + bins.size, bins.size), lengths
@@ -75,19 +77,23 @@ def forget_graph() -> None:
     _plain.cache_clear()
 
 
-def _reduced(shape: Shape, metric: Metric, half: Integers, mask: Flags | None) -> Graph:
+def _reduced(geometry: Geometry, half: Integers) -> Graph:
     """Join each bin to those that a step of the stencil, or its negative, can reach."""
+    shape = geometry.shape
     steps = np.concatenate((half, -half))
     dy, dx = steps[np.lexsort(steps.T[::-1])].T
     rows = np.arange(shape[0])[:, None] + dy
     columns = np.arange(shape[1])[:, None] + dx
     inside = ((rows >= 0) & (rows < shape[0]))[:, None] & ((columns >= 0) & (columns < shape[1]))
-    if mask is not None:
+    if geometry.mask is not None:
         for k in range(len(dy)):
-            inside[..., k] &= open_moves(mask, int(dy[k]), int(dx[k]))
+            inside[..., k] &= geometry.open_moves(int(dy[k]), int(dx[k]))
     tails, step = np.divmod(np.flatnonzero(inside), max(len(dy), 1))
     return Graph(
-        shape[0] * shape[1], tails, tails + (dy * shape[1] + dx)[step], metric.length(dy, dx)[step]
+        shape[0] * shape[1],
+        tails,
+        tails + (dy * shape[1] + dx)[step],
+        geometry.length(dy, dx)[step],
     )
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kwflow.core import axis_names
-from kwflow.core.ground import Floats
+from kwflow.core.arrays import Floats
 from kwflow.core.histogram import Array
 
 
@@ -28,7 +28,7 @@ class Axis:
     labels: Array | None = None
     name: str = ""
     kind: Labels = Labels.GRID
-    step: float | None = None  # where the input declares it; negative if the labels fall
+    increment: float | None = None  # where the input declares it; negative if the labels fall
     unit: str = ""
     may_be_uneven: bool = False  # the ground uses the labels themselves, as with latitudes
 
@@ -95,9 +95,11 @@ class Scatter:
 Histogram = Located | Scatter
 
 
-def raster_axis(first_centre: float, step: float, bins: int, name: str, unit: str = "") -> Axis:
+def raster_axis(
+    first_centre: float, increment: float, bins: int, name: str, unit: str = ""
+) -> Axis:
     """An axis of evenly spaced bins."""
-    return Axis(first_centre + step * np.arange(bins), name, Labels.GRID, step, unit)
+    return Axis(first_centre + increment * np.arange(bins), name, Labels.GRID, increment, unit)
 
 
 def without_no_data(values: Array, no_data: Array | None) -> tuple[Array, Array | None]:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from kwflow.core.ground import Floats
+from kwflow.core.arrays import Floats
 from kwflow.runtime.jit import compiled
 
 EMPTY = -1  # below the last parcel of a stack

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from kwflow.core.arrays import Floats
 from kwflow.core.errors import InputError
-from kwflow.core.ground import Floats
 from kwflow.core.histogram import shape_text
 from kwflow.core.tensors import unit_of, without_tensors
 

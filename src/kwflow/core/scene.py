@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from kwflow.core import axis_names, currents
-from kwflow.core.ground import Floats
+from kwflow.core.arrays import Floats
+from kwflow.core.geometry.sphere import Sphere
 from kwflow.core.located import Axis
 from kwflow.core.problem import Problem
-from kwflow.core.sphere import Sphere
 from kwflow.drawing.scene import Currents, Scale
 
 ARROWS = 24  # along the longer side
@@ -17,10 +17,10 @@ ARROWS = 24  # along the longer side
 
 def movement(problem: Problem, flow: Any) -> Currents | Floats:
     """Where the mass passes: through blocks of a grid, or from bin to bin of a line."""
-    if min(problem.shape) == 1 and not isinstance(problem.metric, Sphere):
-        return currents.along_line(flow, problem.metric)
+    if min(problem.shape) == 1 and not isinstance(problem.geometry, Sphere):
+        return currents.along_line(flow, problem.geometry)
     side = -(-max(problem.shape) // ARROWS)
-    down, across = currents.through_blocks(flow, problem.metric, problem.shape, side)
+    down, across = currents.through_blocks(flow, problem.geometry, side)
     return Currents(down, across, side)
 
 
@@ -46,13 +46,13 @@ def is_map(axes: tuple[Axis, ...] | None) -> bool:
 
 def _bin_sizes(problem: Problem) -> tuple[float, float]:
     """A map of the sphere has true proportions at its middle latitude."""
-    sphere = problem.metric
+    sphere = problem.geometry
     if not isinstance(sphere, Sphere):
         return sphere.spacing
     rows = len(sphere.latitudes)
-    height = np.ptp(sphere.latitudes) / (rows - 1) if rows > 1 else sphere.longitude_step
+    height = np.ptp(sphere.latitudes) / (rows - 1) if rows > 1 else sphere.longitude_spacing
     middle = (sphere.latitudes[0] + sphere.latitudes[-1]) / 2
-    return float(height), sphere.longitude_step * max(math.cos(math.radians(middle)), 0.25)
+    return float(height), sphere.longitude_spacing * max(math.cos(math.radians(middle)), 0.25)
 
 
 def _scale(axis: Axis, bins: int, size: float) -> Scale:

@@ -10,14 +10,14 @@ import numpy as np
 from scipy import sparse
 
 from kwflow.core import unbalanced
-from kwflow.core.chunks import chunks, each_chunk, summed_size
+from kwflow.core.arrays import Floats, Integers
+from kwflow.core.chunks import chunks, each_chunk, l1_norm
 from kwflow.core.errors import InputError
-from kwflow.core.ground import Floats, Integers
 from kwflow.core.located import Axis
 from kwflow.core.problem import Problem
 from kwflow.core.proof import checker
 from kwflow.core.supply import EPSILON
-from kwflow.runtime.threads import side_by_side
+from kwflow.runtime.threads import parallel_map
 
 
 class Answer(NamedTuple):
@@ -139,7 +139,7 @@ class Solution:
         problem = self._problem
         bounds = f"{self.distance:.6g} (at least {self.lower_bound:.6g})"
         shown = Scene(
-            f"{problem.metric.ground} distance {bounds}",
+            f"{problem.geometry.ground} distance {bounds}",
             names,
             problem.masses(),
             None if self.potential is None else self.potential.reshape(problem.shape),
@@ -162,10 +162,10 @@ def conclude(problem: Problem, answer: Answer, solver: str, threads: int = 1) ->
         lambda: _cost(answer, problem),
         lambda: _for_the_problem(answer, problem),
     ]
-    flow, distance, restored = side_by_side(lambda chore: chore(), chores, threads)
-    discarded, potential, level, level_objective = restored
+    flow, distance, restored = parallel_map(lambda chore: chore(), chores, threads)
+    discarded, potential, constant, constant_objective = restored
     if discarded is not None and problem.unbalanced_cost is not None:
-        distance += problem.unbalanced_cost * summed_size(discarded)
+        distance += problem.unbalanced_cost * l1_norm(discarded)
     if not math.isfinite(distance):
         raise InputError(
             "the distance overflows a float; use smaller masses, spacing or unbalanced_cost"
@@ -176,16 +176,16 @@ def conclude(problem: Problem, answer: Answer, solver: str, threads: int = 1) ->
         dearest_unit = problem.unbalanced_cost or problem.longest_route
         lower = distance - _unsent(problem, flow, discarded) * dearest_unit
     else:
-        lower = min(distance, _dual_objective(problem, potential, threads) + level_objective)
+        lower = min(distance, _dual_objective(problem, potential, threads) + constant_objective)
     kept = 1 - problem.error_bound(answer.L)
     lower = max(0.0, lower * kept * (1 - answer.precision))
 
     summands = None
     if potential is not None and answer.L != problem.L:
         potential = potential * kept  # now feasible for all pairs of bins
-    if potential is not None and level is not None:
-        summands = potential, level
-        potential = potential + level
+    if potential is not None and constant is not None:
+        summands = potential, constant
+        potential = potential + constant
     return Solution(
         distance=distance,
         lower_bound=lower,
@@ -238,7 +238,7 @@ def _cost(answer: Answer, problem: Problem) -> float:
         rows = tails // width
         dy = (heads // width - rows).astype(np.int32)
         dx = (heads - tails).astype(np.int32) - dy * np.int32(width)
-        lengths = problem.metric.length(dy, dx, rows)
+        lengths = problem.geometry.length(dy, dx, rows)
         costs.append((answer.mass[part] * lengths).sum())
     return float(np.sum(costs))
 
@@ -249,19 +249,19 @@ def _unsent(problem: Problem, flow: Any, discarded: Floats | None) -> float:
     left = problem.difference.values.ravel() - sent
     if discarded is not None:
         left -= discarded.ravel()
-    return problem.difference.noise + summed_size(left)
+    return problem.difference.noise + l1_norm(left)
 
 
 def _dual_objective(problem: Problem, potential: Floats, threads: int) -> float:
     """The sum of potential times supply, less all that rounding can have added to it."""
-    heights = potential.ravel()
+    potentials = potential.ravel()
     supplies = problem.difference.values.ravel()
 
     def of_chunk(part: slice) -> tuple[float, float, float]:
-        terms = heights[part] * supplies[part]
-        return terms.sum(), np.abs(terms).sum(), np.abs(heights[part]).max()
+        terms = potentials[part] * supplies[part]
+        return terms.sum(), np.abs(terms).sum(), np.abs(potentials[part]).max()
 
-    sums, sizes, peaks = zip(*each_chunk(of_chunk, heights.size, threads), strict=True)
+    sums, sizes, peaks = zip(*each_chunk(of_chunk, potentials.size, threads), strict=True)
     objective = np.sum(sums)
     size = sum(sizes)
     highest = np.max(peaks)

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kwflow.core.chunks import chunks, each_array, elementwise, summed_size
+from kwflow.core.arrays import Floats, Integers
+from kwflow.core.chunks import chunks, each_array, elementwise, l1_norm
 from kwflow.core.errors import InputError
-from kwflow.core.ground import Floats, Integers
 from kwflow.core.histogram import Array
 
 SUPPLY_BITS = 52  # what moves is at most 2^52 units, which leaves 64-bit flows ample headroom
@@ -50,7 +50,7 @@ def normalised_difference(a: Array, b: Array, span: float, threads: int = 1) -> 
         return Difference(np.zeros(a.shape), 0.0)
     mu, nu = each_array(normalised, (a, b), threads)
     values = np.subtract(mu, nu, out=mu)
-    size = summed_size(values, threads)
+    size = l1_norm(values, threads)
     if FLOAT_NOISE * span <= 5e-10 * size:
         return Difference(values, FLOAT_NOISE, size=size)
     return _rounded_once(_exact_difference(a, b), threads)
@@ -117,7 +117,7 @@ def _fraction(value: np.generic) -> Fraction:
 
 def _rounded_once(values: Floats, threads: int) -> Difference:
     """A difference whose values are each the float nearest to the true one."""
-    size = summed_size(values, threads)
+    size = l1_norm(values, threads)
     return Difference(values, EPSILON * size, size=size)
 
 
@@ -176,7 +176,7 @@ def whole_units(
     """
     values = difference.values
     denominator = difference.denominator
-    size = difference.size or summed_size(values, threads)
+    size = difference.size or l1_norm(values, threads)
     if denominator and size * denominator < 2 ** min(bits, 50):
         supply = elementwise(
             lambda chunk: np.rint(chunk * denominator), values, dtype=np.int64, threads=threads

@@ -9,24 +9,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kwflow.core.ground import Floats
+from kwflow.core.arrays import Floats
 from kwflow.core.problem import Problem
 
 
 class Restored(NamedTuple):
-    """The potential is `relief + level`. The level may be so high that the sum loses the relief."""
+    """The potential is `slopes + constant`. The sum may lose the digits of the slopes."""
 
     discarded: Floats | None
-    relief: Floats | None
-    level: Floats | None = None
-    level_objective: float = 0.0  # what the level adds to the dual objective
+    slopes: Floats | None
+    constant: Floats | None = None
+    constant_objective: float = 0.0  # what the constant adds to the dual objective
 
 
 def clipped_cost(problem: Problem) -> float | None:
     """The unbalanced cost that solvers get. It gives the same flow as the real one."""
     if problem.unbalanced_cost is None:
         return None
-    shortest = problem.metric.shortest(problem.shape)
+    shortest = problem.geometry.shortest
     return max(min(problem.unbalanced_cost, problem.longest_route), shortest / 4)
 
 
@@ -49,8 +49,8 @@ def restore(problem: Problem, discarded: Floats, potential: Floats | None) -> Re
     # Each connected part discards just its surplus. At so high a price that must be exact, not
     # rounded.
     discarded = discarded.copy()
-    level = np.zeros(problem.shape)
-    relief = None if potential is None else potential.copy()
+    constant = np.zeros(problem.shape)
+    slopes = None if potential is None else potential.copy()
     supply = problem.difference.values
     for bins, surplus in problem.parts:
         sign = float(np.sign(surplus))
@@ -58,11 +58,11 @@ def restore(problem: Problem, discarded: Floats, potential: Floats | None) -> Re
         if not share.any():
             share[np.argmax(sign * supply.flat[bins])] = 1
         discarded.flat[bins] = surplus * (share / share.sum())
-        if relief is not None:
-            heights = relief.flat[bins]
-            middle = (heights.min() + heights.max()) / 2
-            relief.flat[bins] = heights - (sign * (sign * heights).max() if sign else middle)
-            level.flat[bins] = sign * cost
+        if slopes is not None:
+            potentials = slopes.flat[bins]
+            middle = (potentials.min() + potentials.max()) / 2
+            slopes.flat[bins] = potentials - (sign * (sign * potentials).max() if sign else middle)
+            constant.flat[bins] = sign * cost
     return Restored(
-        discarded, relief, level, cost * sum(abs(surplus) for _, surplus in problem.parts)
+        discarded, slopes, constant, cost * sum(abs(surplus) for _, surplus in problem.parts)
     )

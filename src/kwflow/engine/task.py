@@ -1,16 +1,20 @@
 """What the engine is asked, what it answers, and what it knows meanwhile."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from kwflow.core.chunks import summed_size
-from kwflow.core.ground import SPHERE, Floats, Integers, Metric, Shape
-from kwflow.core.mask import Flags
+from kwflow.core.arrays import Floats, Integers
+from kwflow.core.chunks import l1_norm
+from kwflow.core.features import Feature, features_of
+from kwflow.core.geometry.base import Geometry
 from kwflow.core.problem import Progress
+from kwflow.engine.ground.costs import ArcCosts
+from kwflow.engine.ground.kinds import arc_costs
 
-ARCSINE_ERROR = 1e-11  # relative; of the polynomial that gives great circles their lengths
+ROUNDING = 2e-8  # relative; kept back from a tolerance
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,31 +26,36 @@ class Task:
     """
 
     supply: Integers
-    metric: Metric
+    geometry: Geometry
     L: int | None = None  # None: every move is allowed
     outside_cost: float | None = None
     tolerance: float | None = None  # stop once this relative gap is proved
     sufficient_L: int | None = None  # a graph whose optimum is sure to be within the tolerance
-    mask: Flags | None = None
-    longest_detour: float = 0.0  # no route around the mask is longer
     progress: Progress | None = None
 
     @property
-    def shape(self) -> Shape:
-        return self.supply.shape[0], self.supply.shape[1]
+    def features(self) -> frozenset[Feature]:
+        """What a route must support in order to take this task."""
+        asked = features_of(L=self.L, tolerance=self.tolerance, unbalanced_cost=self.outside_cost)
+        return self.geometry.features | asked
+
+    @cached_property
+    def costs(self) -> ArcCosts:
+        return arc_costs(self.geometry)
 
     @property
-    def is_sphere(self) -> bool:
-        return self.metric.ground == SPHERE
+    def outside_ticks(self) -> int:
+        """The outside cost in ticks, or 0 if there is none."""
+        return round((self.outside_cost or 0) * self.costs.ticks)
 
     @property
-    def longest_route(self) -> float:
-        return max(self.metric.diameter(self.shape), self.longest_detour)
+    def precision(self) -> float:
+        return self.costs.precision(self.outside_cost)
 
-    def precision(self, ticks: float) -> float:
-        """The relative error that rounding lengths to ticks can leave in a distance."""
-        error = 1 / (ticks * min(self.metric.shortest(self.shape), self.outside_cost or np.inf))
-        return error + ARCSINE_ERROR if self.is_sphere else error
+    @property
+    def allowed_gap(self) -> float:
+        """The relative gap at which a route may stop."""
+        return max((self.tolerance or 0) - ROUNDING, 0)
 
 
 class Result(NamedTuple):
@@ -60,7 +69,7 @@ class Result(NamedTuple):
     flows: Integers
     potential: Floats
     discarded: Integers | None
-    precision: float  # see `Task.precision`
+    precision: float  # see `ArcCosts.precision`
     L: int | None  # the graph on which the potential is feasible
 
 
@@ -78,22 +87,22 @@ class Bounds:
     def __init__(self, task: Task, are_wanted: bool = False) -> None:
         self.task = task
         self.are_wanted = are_wanted  # someone may look at them before the end
-        self.moving = summed_size(task.supply) / 2
-        shortest = 0 if task.metric.has_free_moves() else task.metric.shortest(task.shape)
+        self.moving = l1_norm(task.supply) / 2
+        geometry = task.geometry
         if task.outside_cost is None:
-            self.lower = self.moving * shortest
-            self.upper = self.moving * task.longest_route
+            self.lower = self.moving * geometry.least_move
+            self.upper = self.moving * geometry.longest_route
         else:
-            self.lower = self.moving * min(shortest, 2 * task.outside_cost)
+            self.lower = self.moving * min(geometry.least_move, 2 * task.outside_cost)
             self.upper = self.moving * 2 * task.outside_cost
 
     def note(self, lower: float = 0.0, upper: float = np.inf, side: int = 1) -> None:
         """Take in bounds for a level whose bins are `side` bins wide, in that level's lengths."""
-        blur = self.moving * self.task.metric.blur(side) * (1 + 1e-5)
-        self.lower = max(self.lower, side * lower - blur)
+        error = self.moving * self.task.geometry.coarsening_error(side) * (1 + 1e-5)
+        self.lower = max(self.lower, side * lower - error)
         # With a mask, these bounds are for the open grid, where routes are shorter.
-        if self.task.mask is None:
-            self.upper = min(self.upper, side * upper + blur)
+        if self.task.geometry.mask is None:
+            self.upper = min(self.upper, side * upper + error)
 
     def say(self, doing: str) -> None:
         if self.task.progress:

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from kwflow.runtime.jit import solving_clock
-from kwflow.runtime.threads import in_background, side_by_side
+from kwflow.runtime.threads import in_background, parallel_map
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -35,7 +35,7 @@ class Workers:
             self.check()
             return work(item)
 
-        results = side_by_side(checked, items, self.threads)
+        results = parallel_map(checked, items, self.threads)
         self.check()
         return results
 
@@ -59,7 +59,7 @@ class Workers:
 
         # All even rows are handed out first, so no thread waits for a row that none has taken.
         order = [*range(0, rows, 2), *range(1, rows, 2)]
-        by_row = dict(zip(order, side_by_side(in_its_turn, order, self.threads), strict=True))
+        by_row = dict(zip(order, parallel_map(in_its_turn, order, self.threads), strict=True))
         self.check()
         return [by_row[row] for row in range(rows)]
 

@@ -13,8 +13,8 @@ from typing import BinaryIO
 
 import numpy as np
 
+from kwflow.core.arrays import Floats
 from kwflow.core.errors import InputError
-from kwflow.core.ground import Floats
 from kwflow.files.writing import as_text_cell, replacing
 
 PACKERS: dict[str, Callable[[bytes], bytes]] = {

@@ -11,15 +11,15 @@ from kwflow.core.errors import InputError
 from kwflow.core.histogram import Array, shape_text
 from kwflow.core.located import Axis, Labels, Located
 from kwflow.inputs import placing, systems
+from kwflow.inputs.phrases import Notify, Phrases
 from kwflow.inputs.placing import MismatchError, Placement
-from kwflow.inputs.terms import Notify, Terms
 
 
 class GridsDifferError(InputError):
     """The inputs know where they lie, and share no grid."""
 
 
-def align(grids: list[Located], terms: Terms, max_bins: int, notify: Notify) -> list[Located]:
+def align(grids: list[Located], phrases: Phrases, max_bins: int, notify: Notify) -> list[Located]:
     """The inputs with labels, on one grid whose axes they then all carry.
 
     The rest stay as they are.
@@ -34,7 +34,7 @@ def align(grids: list[Located], terms: Terms, max_bins: int, notify: Notify) -> 
         if not labelled:
             return grids
         placed = [
-            _place(labelled, k, terms, max_bins, notify) for k in range(labelled[0].masses.ndim)
+            _place(labelled, k, phrases, max_bins, notify) for k in range(labelled[0].masses.ndim)
         ]
         own_shape = labelled[0].masses.shape
         _check_size(
@@ -43,7 +43,7 @@ def align(grids: list[Located], terms: Terms, max_bins: int, notify: Notify) -> 
     except MismatchError as cause:
         raise GridsDifferError(
             f"{_describe_unlike(grids)}: {cause}; resample one onto the grid of the other, "
-            f"or else {terms.bin_by_bin}"
+            f"or else {phrases.bin_by_bin}"
         ) from None
     axes = tuple(axis for axis, _ in placed)
     placements = [placement for _, placement in placed]
@@ -111,7 +111,7 @@ Moves = tuple[dict[Located, Array], int]  # where the bins of each input go, amo
 
 
 def _place(
-    grids: list[Located], k: int, terms: Terms, max_bins: int, notify: Notify
+    grids: list[Located], k: int, phrases: Phrases, max_bins: int, notify: Notify
 ) -> tuple[Axis, Moves]:
     """The shared axis number k, and the moves of those inputs whose labels decide it."""
     axes = {grid: grid.axes[k] for grid in grids if grid.axes and grid.axes[k].labels is not None}
@@ -129,7 +129,7 @@ def _place(
         placement = placing.by_label(list(axes.values()))
         return Axis(name=first.name), _moves(axes, placement)
     for grid, axis in axes.items():
-        _check_labels(grid, axis, word, terms)
+        _check_labels(grid, axis, word, phrases)
     axes = systems.with_common_units(axes, notify)
     if first.may_be_uneven and placing.have_same_labels(list(axes.values())):
         placement = placing.by_label(list(axes.values()))
@@ -137,7 +137,7 @@ def _place(
     beside = [grid.axes[1 - k] for grid in axes if grid.axes and len(grid.axes) == 2]
     placement = placing.by_coordinate(placing.with_square_cells(list(axes.values()), beside))
     _check_size((placement.bins,), max_bins)
-    if math.isnan(placement.step):
+    if math.isnan(placement.increment):
         notify(
             f"the {word} of {_names(list(axes))} are unevenly spaced, but each counts as one bin"
         )
@@ -180,16 +180,20 @@ def _alone(grid: Located, axis: Axis, word: str, notify: Notify) -> Axis:
     gaps = np.diff(labels)
     even = placing.even_spacing(axis)
     if even and ((gaps > 0).all() or (gaps < 0).all()):
-        return replace(axis, labels=labels, step=-even.step if placing.falls(axis) else even.step)
+        return replace(
+            axis,
+            labels=labels,
+            increment=-even.increment if placing.falls(axis) else even.increment,
+        )
     if axis.is_coordinate and not axis.may_be_uneven:
         notify(
             f"the {word} of {grid.name} are unevenly spaced or out of order, but are compared by "
             "position, since there are no coordinates to match them with"
         )
-    return replace(axis, labels=labels, step=None)
+    return replace(axis, labels=labels, increment=None)
 
 
-def _check_labels(grid: Located, axis: Axis, word: str, terms: Terms) -> None:
+def _check_labels(grid: Located, axis: Axis, word: str, phrases: Phrases) -> None:
     """Refuse coordinates that are missing, or there twice."""
     labels = np.sort(placing.numbers(axis))
     repeated = labels[1:][labels[1:] == labels[:-1]]
@@ -199,7 +203,7 @@ def _check_labels(grid: Located, axis: Axis, word: str, terms: Terms) -> None:
         fault = f"several of its {word} lie at {repeated[0]:.10g}; sum them"
     else:
         return
-    raise InputError(f"{grid.name}: {fault}, or else {terms.bin_by_bin}")
+    raise InputError(f"{grid.name}: {fault}, or else {phrases.bin_by_bin}")
 
 
 def _shared_axis(axes: list[Axis], placement: Placement) -> Axis:
@@ -209,7 +213,7 @@ def _shared_axis(axes: list[Axis], placement: Placement) -> Axis:
         labels=placement.centres(),
         name=next((axis.name for axis in axes if axis.name), ""),
         kind=Labels.RANGE if only_ranges else Labels.GRID,
-        step=None if math.isnan(placement.step) else placement.step,
+        increment=None if math.isnan(placement.increment) else placement.increment,
         unit=next((axis.unit for axis in axes if axis.unit), ""),
     )
 
@@ -239,7 +243,7 @@ def _moved(
             )
     if tuple(shape) != grid.masses.shape:
         sizes = f"from {shape_text(grid.masses.shape)} to {shape_text(tuple(shape))}"
-        steps = " by ".join(f"{abs(axis.step):.10g}" for axis in axes if axis.step)
+        steps = " by ".join(f"{abs(axis.increment):.10g}" for axis in axes if axis.increment)
         done.append(f"it is padded {sizes} with empty bins of {steps}")
     if not done:
         return replace(grid, axes=axes)
@@ -260,7 +264,9 @@ def _describe(grid: Located) -> str:
         if axis.is_numeric:
             labels = placing.numbers(axis)
             even = placing.even_spacing(axis)
-            steps = f" in steps of {even.step:.10g}" if even and even.step < math.inf else ""
+            steps = (
+                f" in steps of {even.increment:.10g}" if even and even.increment < math.inf else ""
+            )
             extent = f"from {labels[0]:.10g} to {labels[-1]:.10g}{steps} {axis.unit}"
             parts.append(f"{axis.name or axis_word(grid, k)} {extent.strip()}")
     if grid.system:

@@ -8,40 +8,40 @@ from typing import Any
 
 import numpy as np
 
+from kwflow.core.arrays import Floats
 from kwflow.core.errors import InputError
-from kwflow.core.ground import Floats
+from kwflow.core.geometry.base import Geometry
+from kwflow.core.geometry.making import completed, flat_grid
 from kwflow.core.histogram import MAX_BINS, Array, as_array, as_histogram, shape_text
 from kwflow.core.located import Axis, Histogram, Labels, Located, Scatter
-from kwflow.core.sphere import Sphere
 from kwflow.core.supply import total
 from kwflow.inputs import globe, systems
 from kwflow.inputs.align import GridsDifferError, align, rearranged
 from kwflow.inputs.gather import Gathered, gather
+from kwflow.inputs.grid_options import GridOptions, check_options
+from kwflow.inputs.phrases import PYTHON, Notify, Phrases
 from kwflow.inputs.reports import (
     count_no_data,
     report_fill_value,
     report_flat_degrees,
     report_no_data,
 )
-from kwflow.inputs.resize import RESIZABLE_BINS, resize, side_by_side
-from kwflow.inputs.terms import PYTHON, Notify, Terms
-from kwflow.inputs.wishes import Wishes, check_wishes
+from kwflow.inputs.resize import RESIZABLE_BINS, overlay, resize
 from kwflow.inputs.wrapping import wrapping
 
 
 @dataclass(frozen=True, eq=False)
-class Common:
+class CommonGrid:
     """Histograms on one grid."""
 
     histograms: list[tuple[str, Array]]  # with their names
     totals: list[float]  # before any resizing
     binning_errors: list[float]  # what gathering cost each; two of them bound a distance's change
-    mask: Array | None
+    geometry: Geometry
     axes: tuple[Axis, ...] | None
-    spacing: Any  # as `make_problem` takes it
     unit: str  # of a distance
-    periodic: tuple[bool, ...]  # for each axis
-    sphere: Sphere | None
+    is_in_bins: bool  # whether that unit is the bin
+    periodic: tuple[bool, ...]  # as it was asked for, by axis
 
     @property
     def coordinates(self) -> tuple[Floats, ...] | None:
@@ -56,54 +56,56 @@ class Common:
 
 
 def bring_together(
-    histograms: Sequence[Histogram], mask: Located | None, wishes: Wishes, notify: Notify
-) -> Common:
+    histograms: Sequence[Histogram], mask: Located | None, options: GridOptions, notify: Notify
+) -> CommonGrid:
     """Check the inputs and put them on one grid, or refuse and name the cause.
 
     `notify` hears of everything that was assumed or changed.
     """
-    check_wishes(histograms, wishes)
-    if wishes.keep_totals:
+    check_options(histograms, options)
+    if options.keep_totals:
         systems.check_mass_units(histograms, notify)
     has_points = any(isinstance(histogram, Scatter) for histogram in histograms)
     with _mentioning_doubts(histograms):
-        checked = [_checked(histogram, wishes) for histogram in histograms]
-        masks = [] if mask is None else [_checked_mask(mask, wishes, notify)]
+        checked = [_checked(histogram, options) for histogram in histograms]
+        masks = [] if mask is None else [_checked_mask(mask, options, notify)]
         empty_cells = [count_no_data(histogram) for histogram in checked]
         count = len(checked)
         inputs: list[Histogram] = [*checked, *masks]
-        if wishes.is_sphere:
-            inputs = globe.with_longitudes_alike(inputs, wishes, notify)
-        gathered, moved = _gathered(inputs, count, wishes, notify)
-        grids = _on_one_grid(gathered, wishes, notify)
-        periodic = wrapping(gathered, grids[0], wishes, notify)
+        if options.is_sphere:
+            inputs = globe.with_longitudes_alike(inputs, options, notify)
+        gathered, moved = _gathered(inputs, count, options, notify)
+        grids = _on_one_grid(gathered, options, notify)
+        periodic = wrapping(gathered, grids[0], options, notify)
         sphere = None
-        if wishes.is_sphere:
-            _check_shapes(grids, wishes.terms)
-            grids, sphere = globe.on_sphere(grids, count, wishes, notify)
+        if options.is_sphere:
+            _check_shapes(grids, options.phrases)
+            grids, sphere = globe.on_sphere(grids, count, options, notify)
         totals = [total(grid.masses) for grid in grids[:count]]
         report_no_data(grids[:count], empty_cells, notify)
         axes = next((grid.axes for grid in grids[:count] if grid.axes), None)
-        spacing, unit = _spacing(axes, has_points, grids[0], wishes, notify)
-        report_flat_degrees(axes, spacing, wishes, notify)
-        if wishes.resize:
+        spacing, unit = _spacing(axes, has_points, grids[0], options, notify)
+        report_flat_degrees(axes, spacing, options, notify)
+        if options.resize:
             before = np.atleast_2d(grids[0].masses).shape
-            grids = resize(grids, count, wishes.resize, wishes.keep_totals, notify)
+            grids = resize(grids, count, options.resize, options.keep_totals, notify)
             after = grids[0].masses.shape
             axes = None
             periodic = (False, *periodic)[-2:]
             spacing = spacing and tuple(np.multiply(spacing, before) / after)
             unit = unit if spacing else f"bins of the {shape_text(after)} grid"
-        _check_shapes(grids[:count], wishes.terms)
+        _check_shapes(grids[:count], options.phrases)
     for histogram in checked:
         report_fill_value(histogram, notify)
     for doubt in dict.fromkeys(histogram.doubt for histogram in histograms if histogram.doubt):
         notify(doubt)
     # A mean move times the mass is the cost of the moves.
-    errors = [m * t if m and wishes.keep_totals else m for m, t in zip(moved, totals, strict=True)]
+    errors = [m * t if m and options.keep_totals else m for m, t in zip(moved, totals, strict=True)]
     named = [(grid.name, grid.masses) for grid in grids[:count]]
-    allowed = grids[-1].masses if masks else None
-    return Common(named, totals, errors, allowed, axes, spacing, unit, periodic, sphere)
+    grid = sphere or flat_grid(grids[0].masses.shape, options.ground, spacing, periodic)
+    geometry = completed(grid, grids[-1].masses if masks else None, named)
+    is_in_bins = spacing is None and sphere is None
+    return CommonGrid(named, totals, errors, geometry, axes, unit, is_in_bins, periodic)
 
 
 @contextmanager
@@ -118,18 +120,18 @@ def _mentioning_doubts(histograms: Sequence[Histogram]) -> Iterator[None]:
         raise InputError(f"{error} ({doubts[0]})") from None
 
 
-def _max_bins(wishes: Wishes) -> int:
-    return RESIZABLE_BINS if wishes.resize else MAX_BINS
+def _max_bins(options: GridOptions) -> int:
+    return RESIZABLE_BINS if options.resize else MAX_BINS
 
 
-def _checked(histogram: Histogram, wishes: Wishes) -> Histogram:
+def _checked(histogram: Histogram, options: GridOptions) -> Histogram:
     """Check the masses of one input.
 
     Faults are named by their place in the input, so this comes before anything moves.
     """
     if isinstance(histogram, Scatter):
         weightless = histogram.weights is not None and not histogram.weights.any()
-        if weightless and not wishes.keep_totals:
+        if weightless and not options.keep_totals:
             raise InputError(
                 f"{histogram.name}: the histogram is empty (all zeros); "
                 "it needs some mass to be normalised"
@@ -138,28 +140,28 @@ def _checked(histogram: Histogram, wishes: Wishes) -> Histogram:
     masses = as_histogram(
         histogram.masses,
         histogram.name,
-        may_be_empty=wishes.keep_totals,
-        nan_hint=wishes.terms.missing,
-        limit=_max_bins(wishes),
+        may_be_empty=options.keep_totals,
+        nan_hint=options.phrases.missing,
+        limit=_max_bins(options),
     )
-    return _as_wished(replace(histogram, masses=masses), wishes)
+    return _as_asked(replace(histogram, masses=masses), options)
 
 
-def _checked_mask(mask: Located, wishes: Wishes, notify: Notify) -> Located:
+def _checked_mask(mask: Located, options: GridOptions, notify: Notify) -> Located:
     """Check the mask, and warn if it has several values that could be taken for costs."""
-    values = as_array(mask.masses, mask.name, _max_bins(wishes))
+    values = as_array(mask.masses, mask.name, _max_bins(options))
     allowed = values[values != 0]
     if allowed.size and allowed.min() < allowed.max():
         notify(
             f"{mask.name} holds values from {allowed.min():g} to {allowed.max():g}, but a mask "
             "holds no costs: mass passes freely wherever it is not 0"
         )
-    return _as_wished(replace(mask, masses=values), wishes)
+    return _as_asked(replace(mask, masses=values), options)
 
 
-def _as_wished(grid: Located, wishes: Wishes) -> Located:
+def _as_asked(grid: Located, options: GridOptions) -> Located:
     """The grid, without its coordinates if they are to be ignored."""
-    return replace(grid, axes=None, system=None) if wishes.ignore_coordinates else grid
+    return replace(grid, axes=None, system=None) if options.ignore_coordinates else grid
 
 
 def _knows_its_place(grid: Located) -> bool:
@@ -168,7 +170,7 @@ def _knows_its_place(grid: Located) -> bool:
 
 
 def _gathered(
-    inputs: list[Histogram], histograms: int, wishes: Wishes, notify: Notify
+    inputs: list[Histogram], histograms: int, options: GridOptions, notify: Notify
 ) -> tuple[list[Located], list[float]]:
     """Every input as a grid, and how far the mass of each histogram moved on the way.
 
@@ -184,34 +186,34 @@ def _gathered(
         if isinstance(grid, Located) and grid not in fitting:
             raise InputError(
                 f"{scatters[0].name} is a point list, but {grid.name} is not, and has no "
-                f"coordinates to match; {wishes.terms.points_or_not}"
+                f"coordinates to match; {options.phrases.points_or_not}"
             )
-    gathered = iter(gather(scatters, fitting[0] if fitting else None, wishes, notify))
+    gathered = iter(gather(scatters, fitting[0] if fitting else None, options, notify))
     results = [next(gathered) if isinstance(h, Scatter) else Gathered(h, 0.0, 0) for h in inputs]
     return [each.grid for each in results], [each.moved for each in results[:histograms]]
 
 
-def _on_one_grid(grids: list[Located], wishes: Wishes, notify: Notify) -> list[Located]:
+def _on_one_grid(grids: list[Located], options: GridOptions, notify: Notify) -> list[Located]:
     """Align the grids by their coordinates.
 
     With --resize, those that share none are laid on each other.
     """
     said: list[str] = []
     try:
-        aligned = align(_lines_alike(grids), wishes.terms, _max_bins(wishes), said.append)
+        aligned = align(_lines_alike(grids), options.phrases, _max_bins(options), said.append)
     except GridsDifferError:
-        if not wishes.resize:
+        if not options.resize:
             raise
         notify(
             "the inputs share no grid, so --resize lays them on each other whatever their places"
         )
-        return side_by_side(grids, notify)
+        return overlay(grids, notify)
     for notice in said:
         notify(notice)
     bare = [grid.name for grid in grids if not grid.axes]
     placed = [grid.name for grid in grids if _knows_its_place(grid)]
     # In Python, a plain array is how one asks for this.
-    if bare and placed and wishes.terms is not PYTHON:
+    if bare and placed and options.phrases is not PYTHON:
         notify(f"{bare[0]} has no coordinates, so it is laid bin by bin on {placed[0]}")
     return _lines_alike(aligned)
 
@@ -235,7 +237,7 @@ def cell_sizes(axes: tuple[Axis, ...] | None) -> tuple[float, ...] | None:
     """The size of a bin along each axis, if coordinates give it."""
     if not axes or all(axis.kind is Labels.RANGE for axis in axes):
         return None
-    sizes = [abs(axis.step) for axis in axes if axis.step]
+    sizes = [abs(axis.increment) for axis in axes if axis.increment]
     if len(sizes) < len(axes):
         return None
     # An axis with one bin has no moves, so any size will do.
@@ -246,14 +248,18 @@ def cell_sizes(axes: tuple[Axis, ...] | None) -> tuple[float, ...] | None:
 
 
 def _spacing(
-    axes: tuple[Axis, ...] | None, has_points: bool, first: Located, wishes: Wishes, notify: Notify
+    axes: tuple[Axis, ...] | None,
+    has_points: bool,
+    first: Located,
+    options: GridOptions,
+    notify: Notify,
 ) -> tuple[Any, str]:
     """The size of a bin, and the unit that distances then have."""
-    keyword = wishes.terms.spacing
-    if wishes.is_sphere:
-        return None, f"units of {wishes.terms.prefix}radius" if wishes.radius else "km"
-    if not has_points and not wishes.wants_coordinate_units:
-        return wishes.spacing, "bins" if wishes.spacing is None else f"units of {keyword}"
+    keyword = options.phrases.keyword("spacing")
+    if options.is_sphere:
+        return None, f"units of {options.phrases.keyword('radius')}" if options.radius else "km"
+    if not has_points and not options.wants_coordinate_units:
+        return options.spacing, "bins" if options.spacing is None else f"units of {keyword}"
     sizes = cell_sizes(axes)
     if axes is None or sizes is None:
         raise InputError(
@@ -268,13 +274,13 @@ def _spacing(
     return sizes, "coordinate units"
 
 
-def _check_shapes(grids: list[Located], terms: Terms) -> None:
+def _check_shapes(grids: list[Located], phrases: Phrases) -> None:
     """Refuse grids whose shapes still differ."""
     first, *others = grids
     for other in others:
         a, b = first.masses.shape, other.masses.shape
         if a != b:
-            way_out = terms.resample.format(side=min(max(a), max(b)))
+            way_out = phrases.resample.format(side=min(max(a), max(b)))
             raise InputError(
                 f"the shapes differ: {first.name} is {shape_text(a)} and {other.name} is "
                 f"{shape_text(b)}; {way_out}"

@@ -12,20 +12,21 @@ from typing import NamedTuple
 import numpy as np
 
 from kwflow.core import axis_names
+from kwflow.core.arrays import Floats
 from kwflow.core.chunks import chunks
 from kwflow.core.distinct import sorted_distinct
 from kwflow.core.errors import InputError
-from kwflow.core.ground import Floats, Metric
+from kwflow.core.geometry.flat import NORMS
+from kwflow.core.geometry.sphere import EARTH_RADIUS, TURN, great_circle
 from kwflow.core.histogram import MAX_BINS, check_size, shape_text
 from kwflow.core.located import Axis, Located, Scatter, raster_axis
-from kwflow.core.sphere import EARTH_RADIUS, TURN, great_circle
 from kwflow.inputs import lattice, placing, systems
 from kwflow.inputs.globe import AT_POLE, check_latitudes
+from kwflow.inputs.grid_options import GridOptions
 from kwflow.inputs.lattice import Lattice
 from kwflow.inputs.longitudes import counted_from, western_edge
+from kwflow.inputs.phrases import PYTHON, Notify, Phrases
 from kwflow.inputs.positions import Positions
-from kwflow.inputs.terms import PYTHON, Notify, Terms
-from kwflow.inputs.wishes import Wishes
 
 SMALL_GRID = 128 * 128
 CHOSEN_BINS = 256 * 256  # at most, when kwflow chooses the cells; an exact solve takes seconds
@@ -39,17 +40,22 @@ class Cells(NamedTuple):
     """The cells along one axis: `bins` of them, whose centres rise from `origin`."""
 
     origin: float
-    step: float
+    increment: float
     bins: int
     slack: float = 0.0  # of a cell; a point this far short of an edge was rounded from it
 
     @property
     def western_edge(self) -> float:
         """The longitude at which the turn starts that has these cells in its middle."""
-        return self.origin + (self.bins - 1) / 2 * self.step - TURN / 2 - self.slack * self.step
+        return (
+            self.origin
+            + (self.bins - 1) / 2 * self.increment
+            - TURN / 2
+            - self.slack * self.increment
+        )
 
     def containing(self, coordinates: Floats) -> Floats:
-        index = np.floor((coordinates - self.origin) / self.step + (0.5 + self.slack))
+        index = np.floor((coordinates - self.origin) / self.increment + (0.5 + self.slack))
         return np.asarray(index.clip(0, self.bins - 1))
 
 
@@ -62,17 +68,17 @@ class Gathered(NamedTuple):
 
 
 def gather(
-    scatters: list[Scatter], template: Located | None, wishes: Wishes, notify: Notify
+    scatters: list[Scatter], template: Located | None, options: GridOptions, notify: Notify
 ) -> list[Gathered]:
     """Count all points in one grid of cells.
 
     Those are the cells of `template`, else those of the cell size, else those that the points lie
     on, else cells of a size that is chosen here.
     """
-    cell_size = wishes.cell_size
-    terms = wishes.terms
+    cell_size = options.cell_size
+    phrases = options.phrases
     scatters = _alike(scatters, template, notify)
-    if wishes.is_sphere:
+    if options.is_sphere:
         scatters = _in_one_turn(scatters, template)
     name = " and ".join(dict.fromkeys(scatter.name for scatter in scatters[:2]))
     columns_by_axis = zip(*(scatter.coordinates for scatter in scatters), strict=True)
@@ -81,28 +87,36 @@ def gather(
         raise InputError(f"{name}: the coordinates span more than a float can hold; scale them")
     chosen = False
     if template:
-        cells = _cells_of_template(template, axes, cell_size, terms)
+        cells = _cells_of_template(template, axes, cell_size, phrases)
     elif cell_size:
         cells = _cells_of_size(axes, cell_size)
     elif not (cells := _own_cells(axes)):
         chosen = True
         cells = _cells_of_size(axes, _choose_size(axes))
-    if wishes.is_sphere:
+    if options.is_sphere:
         cells = [_at_most_a_turn(cells[0]), _between_the_poles(cells[1])]
         scatters = [_turned(scatter, cells[0].western_edge) for scatter in scatters]
     shape = tuple(axis.bins for axis in reversed(cells))
-    check_size(shape, name, "use coarser cells" if template else f"use a larger {terms.cell_size}")
-    gathered = [_bin(scatter, cells, wishes) for scatter in scatters]
+    check_size(
+        shape,
+        name,
+        "use coarser cells" if template else f"use a larger {phrases.keyword('cell_size')}",
+    )
+    gathered = [_bin(scatter, cells, options) for scatter in scatters]
     moves = [each.moved for each in gathered]
     for grid, moved, repeats in gathered:
         # A caller in Python who gathers points in cells expects that much.
-        if repeats and not (moved > SAME_PLACE * cells[0].step and (chosen or terms is PYTHON)):
+        if repeats and not (
+            moved > SAME_PLACE * cells[0].increment and (chosen or phrases is PYTHON)
+        ):
             notify(
                 f"{grid.name}: rows in one place are summed; {repeats:,} share the cell of another"
             )
     if chosen or (template and any(moves)):
-        where = f"the cells of {template.name}" if template else f"cells of {cells[0].step:.10g}"
-        way_out = "" if template else f"; {terms.cell_size} sets another size"
+        where = (
+            f"the cells of {template.name}" if template else f"cells of {cells[0].increment:.10g}"
+        )
+        way_out = "" if template else f"; {phrases.keyword('cell_size')} sets another size"
         notify(
             f"the points are gathered in {where} ({shape_text(shape)} bins), which moves a unit of "
             f"mass by {max(moves):.3g} on average{way_out}"
@@ -152,23 +166,23 @@ def _in_one_turn(scatters: list[Scatter], template: Located | None) -> list[Scat
         edge = western_edge([sorted_distinct(scatter.coordinates[0]) for scatter in scatters])
         return [_turned(scatter, edge) for scatter in scatters]
     even = placing.even_spacing(_template_axes(template)[0])
-    if even is None or even.step == math.inf:
+    if even is None or even.increment == math.inf:
         return scatters  # it is refused later
     # The turn starts at the edge of a cell, with the template in its middle.
-    cells_before = (TURN / even.step - even.nodes + placing.SAME_NODE) // 2
-    edge = even.origin - (cells_before + 0.5 + lattice.ON_NODE) * even.step
+    cells_before = (TURN / even.increment - even.nodes + placing.SAME_NODE) // 2
+    edge = even.origin - (cells_before + 0.5 + lattice.ON_NODE) * even.increment
     return [_turned(scatter, edge) for scatter in scatters]
 
 
 def _at_most_a_turn(cells: Cells) -> Cells:
     """Cells that nearly go round are completed, so that the grid wraps."""
-    most = max(math.floor(TURN / cells.step + placing.SAME_NODE), 1)
+    most = max(math.floor(TURN / cells.increment + placing.SAME_NODE), 1)
     return cells._replace(bins=most) if cells.bins > NEARLY_ROUND * most else cells
 
 
 def _between_the_poles(cells: Cells) -> Cells:
     """Drop the rows whose centres lie beyond a pole. Their points go to the row beside."""
-    centres = cells.origin + cells.step * np.arange(min(cells.bins, MAX_BINS + 1))
+    centres = cells.origin + cells.increment * np.arange(min(cells.bins, MAX_BINS + 1))
     kept = centres[np.abs(centres) <= 90 + AT_POLE]
     if not kept.size:
         return cells._replace(origin=float(np.clip(cells.origin, -90, 90)), bins=1)
@@ -205,26 +219,28 @@ def _own_cells(axes: list[Positions]) -> list[Cells]:
         chance = 1e-6 if exact_bins <= MAX_BINS else 0.05
         for k, (sources, exact) in enumerate(zip(distinct, lattices, strict=True)):
             rounded = lattice.rounded_lattice(sources, chance)
-            if rounded and (exact is None or rounded.step > 1.5 * exact.step):
+            if rounded and (exact is None or rounded.increment > 1.5 * exact.increment):
                 lattices[k] = rounded
     if _bins(lattices) > MAX_BINS:
         return []
     found = [axis for axis in lattices if axis]
-    finest = min(axis.step for axis in found)
-    lone_step = finest if finest < math.inf else 1.0  # for an axis with only one position
-    cells = [Cells(a.origin, a.step if a.nodes > 1 else lone_step, a.nodes) for a in found]
+    finest = min(axis.increment for axis in found)
+    lone_increment = finest if finest < math.inf else 1.0  # for an axis with only one position
+    cells = [
+        Cells(a.origin, a.increment if a.nodes > 1 else lone_increment, a.nodes) for a in found
+    ]
     return _squared(cells)
 
 
 def _squared(cells: list[Cells]) -> list[Cells]:
     """Square cells through the same points, unless oblong ones make a far smaller grid."""
-    square = lattice.exact_lattice(np.unique([0.0, *(axis.step for axis in cells)]))
+    square = lattice.exact_lattice(np.unique([0.0, *(axis.increment for axis in cells)]))
     if square is None:
         return cells
-    bins = [round((axis.bins - 1) * axis.step / square.step) + 1 for axis in cells]
+    bins = [round((axis.bins - 1) * axis.increment / square.increment) + 1 for axis in cells]
     if math.prod(bins) > max(SMALL_GRID, math.prod(axis.bins for axis in cells)):
         return cells
-    return [Cells(axis.origin, square.step, n) for axis, n in zip(cells, bins, strict=True)]
+    return [Cells(axis.origin, square.increment, n) for axis, n in zip(cells, bins, strict=True)]
 
 
 def _marked_cells(axis: Positions, size: float) -> Cells | None:
@@ -289,33 +305,35 @@ def _template_axes(template: Located) -> list[Axis]:
 
 
 def _cells_of_template(
-    template: Located, axes: list[Positions], cell_size: float | None, terms: Terms
+    template: Located, axes: list[Positions], cell_size: float | None, phrases: Phrases
 ) -> list[Cells]:
     """The template's cells, continued as far as the points reach."""
     cells = []
     for axis, points in zip(_template_axes(template), axes, strict=True):
         even = placing.even_spacing(axis)
-        if even is None or even.step == math.inf:
+        if even is None or even.increment == math.inf:
             raise InputError(f"{template.name}: points cannot be gathered in its uneven cells")
-        if cell_size and not math.isclose(cell_size, even.step, rel_tol=1e-6):
+        if cell_size and not math.isclose(cell_size, even.increment, rel_tol=1e-6):
             raise InputError(
                 f"the points are gathered in the cells of {template.name}, whose size is "
-                f"{even.step:.10g}; leave {terms.cell_size} out"
+                f"{even.increment:.10g}; leave {phrases.keyword('cell_size')} out"
             )
         ends = np.array([points.lowest, points.highest])
-        first, last = np.floor((ends - even.origin) / even.step + (0.5 + lattice.ON_NODE))
-        origin = float(even.origin + first * even.step)
-        cells.append(Cells(origin, even.step, int(min(last - first, 1e18)) + 1, lattice.ON_NODE))
+        first, last = np.floor((ends - even.origin) / even.increment + (0.5 + lattice.ON_NODE))
+        origin = float(even.origin + first * even.increment)
+        cells.append(
+            Cells(origin, even.increment, int(min(last - first, 1e18)) + 1, lattice.ON_NODE)
+        )
     return cells
 
 
-def _bin(scatter: Scatter, cells: list[Cells], wishes: Wishes) -> Gathered:
+def _bin(scatter: Scatter, cells: list[Cells], options: GridOptions) -> Gathered:
     """Sum the weights of the points in each cell, and measure how far that moves them."""
     count = len(scatter.coordinates[0])
     weights = scatter.weights
     heaviest = 1.0 if weights is None else float(weights.max()) or 1.0
     # What a float cannot hold of a coordinate is not a move.
-    noise = [8e-16 * max(abs(c.origin), abs(c.origin + c.step * c.bins)) for c in cells]
+    noise = [8e-16 * max(abs(c.origin), abs(c.origin + c.increment * c.bins)) for c in cells]
     bins = np.zeros(count, np.int64)
     cost = mass = 0.0
     for part in chunks(count):
@@ -323,20 +341,20 @@ def _bin(scatter: Scatter, cells: list[Cells], wishes: Wishes) -> Gathered:
         for k in reversed(range(len(cells))):
             index = cells[k].containing(scatter.coordinates[k][part])
             bins[part] = bins[part] * cells[k].bins + index.astype(np.int64)
-            moves[k] = scatter.coordinates[k][part] - (cells[k].origin + index * cells[k].step)
+            moves[k] = scatter.coordinates[k][part] - (cells[k].origin + index * cells[k].increment)
         shares = np.ones(len(index)) if weights is None else weights[part] / heaviest
         mass += float(shares.sum())
         if any(np.abs(move).max() > limit for move, limit in zip(moves, noise, strict=False)):
-            if wishes.is_sphere:
+            if options.is_sphere:
                 latitudes = scatter.coordinates[1][part].clip(-90, 90)
                 angles = great_circle(latitudes, (latitudes - moves[1]).clip(-90, 90), moves[0])
-                lengths = (angles + math.radians(sum(noise))) * (wishes.radius or EARTH_RADIUS)
+                lengths = (angles + math.radians(sum(noise))) * (options.radius or EARTH_RADIUS)
             else:
-                lengths = _lengths(moves, wishes.ground, cells[0].step) + sum(noise)
+                lengths = _lengths(moves, options.ground, cells[0].increment) + sum(noise)
             cost += float((shares * lengths).sum())
     shape = tuple(axis.bins for axis in reversed(cells))
     masses = np.bincount(bins, weights, math.prod(shape)).reshape(shape)
-    grid = _located(scatter, masses, cells, wishes.is_sphere)
+    grid = _located(scatter, masses, cells, options.is_sphere)
     repeats = 0
     if scatter.has_rows:
         is_taken = np.zeros(masses.size, bool)
@@ -345,24 +363,26 @@ def _bin(scatter: Scatter, cells: list[Cells], wishes: Wishes) -> Gathered:
     return Gathered(grid, SAFETY * cost / mass if cost else 0.0, repeats)
 
 
-def _lengths(moves: list[Floats], ground: str, step: float) -> Floats:
+def _lengths(moves: list[Floats], ground: str, increment: float) -> Floats:
     """The lengths of moves on a flat ground."""
     if ground != "l2":
-        return Metric(ground).length(*moves)
+        return np.asarray(NORMS[ground](*np.abs(moves)))
     # Five times as fast as `hypot`. In units of a cell, the squares cannot overflow.
-    return np.asarray(step * np.sqrt((moves[0] / step) ** 2 + (moves[1] / step) ** 2))
+    return np.asarray(
+        increment * np.sqrt((moves[0] / increment) ** 2 + (moves[1] / increment) ** 2)
+    )
 
 
 def _located(scatter: Scatter, masses: np.ndarray, cells: list[Cells], is_sphere: bool) -> Located:
     """The counts as a map: x runs along the rows, and y rises toward the first one."""
     names = ("longitude", "latitude") if is_sphere else ("x", "y")
     units = ["degrees" if is_sphere else scatter.unit(k) for k in range(len(cells))]
-    axes = [raster_axis(cells[0].origin, cells[0].step, cells[0].bins, names[0], units[0])]
+    axes = [raster_axis(cells[0].origin, cells[0].increment, cells[0].bins, names[0], units[0])]
     if len(cells) == 2:
-        origin, step, bins, _ = cells[1]
+        origin, increment, bins, _ = cells[1]
         if not scatter.downward:
             masses = masses[::-1]
-            origin = origin + (bins - 1) * step
-            step = -step
-        axes.insert(0, raster_axis(origin, step, bins, names[1], units[1]))
+            origin = origin + (bins - 1) * increment
+            increment = -increment
+        axes.insert(0, raster_axis(origin, increment, bins, names[1], units[1]))
     return Located(scatter.name, masses, tuple(axes), system=scatter.system)

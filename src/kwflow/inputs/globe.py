@@ -8,28 +8,28 @@ from typing import Any
 import numpy as np
 
 from kwflow.core import axis_names
+from kwflow.core.arrays import Floats
 from kwflow.core.errors import InputError
-from kwflow.core.ground import Floats
+from kwflow.core.geometry.sphere import EARTH_RADIUS, TURN, Sphere, cell_areas, make_sphere
 from kwflow.core.histogram import shape_text
 from kwflow.core.located import Axis, Histogram, Labels, Located, Scatter
-from kwflow.core.sphere import EARTH_RADIUS, TURN, Sphere, cell_areas, make_sphere
 from kwflow.inputs import placing, systems
 from kwflow.inputs.align import rearranged
+from kwflow.inputs.grid_options import GridOptions
 from kwflow.inputs.longitudes import counted_from, western_edge
-from kwflow.inputs.terms import PYTHON, Notify
-from kwflow.inputs.wishes import Wishes
+from kwflow.inputs.phrases import PYTHON, Notify
 
 AT_POLE = 2e-5  # degrees; a latitude this close to a pole was rounded from it, perhaps in 32 bits
 
 
 def with_longitudes_alike(
-    inputs: Sequence[Histogram], wishes: Wishes, notify: Notify
+    inputs: Sequence[Histogram], options: GridOptions, notify: Notify
 ) -> list[Histogram]:
     """Name the axes of each input, and count all longitudes in one turn.
 
     This comes before aligning.
     """
-    named = [_with_named_axes(histogram, wishes, notify) for histogram in inputs]
+    named = [_with_named_axes(histogram, options, notify) for histogram in inputs]
     grids = [grid for grid in named if isinstance(grid, Located) and _has_named_axes(grid)]
     if not grids:
         return named
@@ -52,17 +52,17 @@ def with_longitudes_alike(
 
 
 def on_sphere(
-    grids: list[Located], histograms: int, wishes: Wishes, notify: Notify
+    grids: list[Located], histograms: int, options: GridOptions, notify: Notify
 ) -> tuple[list[Located], Sphere]:
     """The aligned grids with latitudes as rows, and the sphere that they lie on.
 
     What follows the first `histograms` grids is a mask.
     """
     located = next((grid for grid in grids if _has_named_axes(grid)), None)
-    if located is None and wishes.latitude is None:
+    if located is None and options.latitude is None:
         raise InputError(
-            f"{wishes.terms.sphere} needs latitudes and longitudes, which {grids[0].name} does not "
-            f"have; {wishes.terms.no_coordinates}"
+            f"{options.phrases.sphere} needs latitudes and longitudes, which {grids[0].name} "
+            f"does not have; {options.phrases.no_coordinates}"
         )
     if located and located.axes and located.axes[0].name == "longitude":
         notify("the inputs are transposed, so that their rows are latitudes")
@@ -70,15 +70,15 @@ def on_sphere(
     if located:
         name = located.name
         latitude, longitude = (_axis(located, which) for which in ("latitude", "longitude"))
-        _check_keywords_agree(located, wishes)
+        _check_keywords_agree(located, options)
     else:
         name = ""
-        latitude, longitude = _axes_from_keywords(grids[0].masses.shape, wishes)
-    sphere = _sphere(latitude, longitude, wishes.radius or EARTH_RADIUS, name)
+        latitude, longitude = _axes_from_keywords(grids[0].masses.shape, options)
+    sphere = _sphere(latitude, longitude, options.radius or EARTH_RADIUS, name)
     axes = replace(latitude, labels=sphere.latitudes), longitude
     grids = [replace(grid, axes=axes) for grid in grids]
-    if wishes.density:
-        grids[:histograms] = [_as_masses(grid, sphere, wishes) for grid in grids[:histograms]]
+    if options.density:
+        grids[:histograms] = [_as_masses(grid, sphere, options) for grid in grids[:histograms]]
     return grids, sphere
 
 
@@ -106,17 +106,17 @@ def _labels(grid: Located, which: str) -> Floats:
     return placing.numbers(_axis(grid, which))
 
 
-def _with_named_axes(histogram: Histogram, wishes: Wishes, notify: Notify) -> Histogram:
+def _with_named_axes(histogram: Histogram, options: GridOptions, notify: Notify) -> Histogram:
     """Find which axis of an input is latitude and which longitude, check both, and name them so."""
     if isinstance(histogram, Scatter):
-        _check_points(histogram, wishes, notify)
+        _check_points(histogram, options, notify)
         return histogram
     axes = histogram.axes or ()
     has_numbers = len(axes) == 2 and all(a.is_numeric and a.kind is not Labels.RANGE for a in axes)
     says_degrees = has_numbers and all(map(systems.in_degrees, axes))
-    if wishes.latitude is not None and not says_degrees:
+    if options.latitude is not None and not says_degrees:
         return histogram  # the keywords speak for it
-    _check_system(histogram, [axis.unit for axis in axes], wishes)
+    _check_system(histogram, [axis.unit for axis in axes], options)
     if not has_numbers:
         return histogram
     if not np.allclose(histogram.rotation, 0, atol=1e-5):
@@ -154,7 +154,7 @@ def _has_longitude_first(axes: tuple[Axis, ...]) -> bool:
     return _role(axes[0]) == "x" or _role(axes[1]) == "y"
 
 
-def _check_system(histogram: Histogram, units: list[str], wishes: Wishes) -> None:
+def _check_system(histogram: Histogram, units: list[str], options: GridOptions) -> None:
     """Refuse coordinates that are known not to be latitudes and longitudes in degrees."""
     system = histogram.system
     others = set(map(systems.plain_unit, units)) - {"", "degrees"}
@@ -167,18 +167,18 @@ def _check_system(histogram: Histogram, units: list[str], wishes: Wishes) -> Non
     else:
         return
     raise InputError(
-        f"{histogram.name}: {wishes.terms.sphere} needs rows of latitude and columns of longitude "
-        f"in degrees, but its coordinates {found}; projected data is flat already"
+        f"{histogram.name}: {options.phrases.sphere} needs rows of latitude and columns of "
+        f"longitude in degrees, but its coordinates {found}; projected data is flat already"
     )
 
 
-def _check_points(scatter: Scatter, wishes: Wishes, notify: Notify) -> None:
+def _check_points(scatter: Scatter, options: GridOptions, notify: Notify) -> None:
     """Check that points can lie on the sphere, and say so if their names do not."""
     if len(scatter.coordinates) != 2:
         raise InputError(f"{scatter.name}: a point on the sphere needs a longitude and a latitude")
     names = scatter.axis_names
-    _check_system(scatter, [scatter.unit(0), scatter.unit(1)], wishes)
-    is_documented = not names and wishes.terms is PYTHON
+    _check_system(scatter, [scatter.unit(0), scatter.unit(1)], options)
+    is_documented = not names and options.phrases is PYTHON
     is_geographic = scatter.system is not None and scatter.system.geographic
     if not (
         is_documented or is_geographic or scatter.unit(0) or any(map(axis_names.is_angle, names))
@@ -212,10 +212,10 @@ def _keyword(value: Any, name: str) -> Floats:
     return np.array(array)
 
 
-def _axes_from_keywords(shape: tuple[int, ...], wishes: Wishes) -> tuple[Axis, Axis]:
+def _axes_from_keywords(shape: tuple[int, ...], options: GridOptions) -> tuple[Axis, Axis]:
     """The axes that `latitude` and `longitude` give to plain arrays of that shape."""
-    latitudes = _keyword(wishes.latitude, "latitude")
-    longitudes = _keyword(wishes.longitude, "longitude")
+    latitudes = _keyword(options.latitude, "latitude")
+    longitudes = _keyword(options.longitude, "longitude")
     if (1, *shape)[-2:] != (len(latitudes), len(longitudes)):
         raise InputError(
             f"the histograms are {shape_text(shape)}, but latitude has {len(latitudes):,} values "
@@ -230,9 +230,9 @@ def _axes_from_keywords(shape: tuple[int, ...], wishes: Wishes) -> tuple[Axis, A
     )
 
 
-def _check_keywords_agree(grid: Located, wishes: Wishes) -> None:
+def _check_keywords_agree(grid: Located, options: GridOptions) -> None:
     """Refuse `latitude` or `longitude` if the input has other coordinates of its own."""
-    for which, value in (("latitude", wishes.latitude), ("longitude", wishes.longitude)):
+    for which, value in (("latitude", options.latitude), ("longitude", options.longitude)):
         if value is None:
             continue
         given = _keyword(value, which)
@@ -257,11 +257,11 @@ def _sphere(latitude: Axis, longitude: Axis, radius: float, name: str) -> Sphere
             f"{name or 'longitude'}: the longitudes must be evenly spaced, and in order"
         )
     columns = len(longitudes)
-    step = even.step if even.step < math.inf else 1.0
-    rounding = min(placing.SAME_NODE * step + 4 * even.tolerance, step / 5)
-    closes = abs(columns * step - TURN) <= rounding
-    period = columns if closes and columns > 2 else 0
-    return make_sphere(latitudes, TURN / columns if closes else step, period, radius)
+    increment = even.increment if even.increment < math.inf else 1.0
+    rounding = min(placing.SAME_NODE * increment + 4 * even.tolerance, increment / 5)
+    closes = abs(columns * increment - TURN) <= rounding
+    spacing = TURN / columns if closes else increment
+    return make_sphere(latitudes, columns, spacing, closes and columns > 2, radius)
 
 
 def _rises_or_falls(values: Floats) -> bool:
@@ -269,14 +269,14 @@ def _rises_or_falls(values: Floats) -> bool:
     return bool((steps > 0).all() or (steps < 0).all())
 
 
-def _as_masses(grid: Located, sphere: Sphere, wishes: Wishes) -> Located:
+def _as_masses(grid: Located, sphere: Sphere, options: GridOptions) -> Located:
     """Multiply values for each unit of area by the area of their cells."""
-    if wishes.keep_totals and (grid.masses.ndim == 1 or 1 in grid.masses.shape):
+    if options.keep_totals and (grid.masses.ndim == 1 or 1 in grid.masses.shape):
         raise InputError(
             f"{grid.name}: a single row or column does not show the area of its cells, which "
-            f"{wishes.terms.prefix}density needs for an unbalanced cost"
+            f"{options.phrases.keyword('density')} needs for an unbalanced cost"
         )
-    areas = cell_areas(sphere if wishes.keep_totals else sphere.in_units_of(sphere.radius))
-    areas = areas if wishes.keep_totals else areas / areas.max()
+    areas = cell_areas(sphere if options.keep_totals else sphere.in_units_of(sphere.radius))
+    areas = areas if options.keep_totals else areas / areas.max()
     masses = np.atleast_2d(grid.masses) * areas[:, None]
     return replace(grid, masses=masses.reshape(grid.masses.shape))

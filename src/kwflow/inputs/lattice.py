@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kwflow.core.ground import Floats, Integers
+from kwflow.core.arrays import Floats, Integers
 
 ON_NODE = 1e-6  # of a step; a coordinate this close to a node is on it
 DOUBLE_NOISE = 1e-13  # relative; what arithmetic leaves in a coordinate
@@ -19,12 +19,12 @@ class Lattice(NamedTuple):
     """The positions origin + k * step. The step is infinite if there is only one."""
 
     origin: float
-    step: float
+    increment: float
     nodes: int  # from the lowest coordinate to the highest
     tolerance: float  # how far each coordinate was allowed to be wrong
 
     def nearest(self, coordinates: Floats) -> Integers:
-        return np.asarray(np.rint((coordinates - self.origin) / self.step), np.int64)
+        return np.asarray(np.rint((coordinates - self.origin) / self.increment), np.int64)
 
 
 def magnitude(values: Floats) -> float:
@@ -47,42 +47,42 @@ def fit(values: Floats, tolerance: float, parts: int) -> Lattice | None:
         guess = smallest / part
         if guess < 10 * tolerance or not offsets[-1] < MOST_NODES * guess:
             return None
-        nodes = np.append(0, np.cumsum(_steps_in(gaps, guess, smallest)))
+        nodes = np.append(0, np.cumsum(_increments_in(gaps, guess, smallest)))
         measured = float(offsets[-1] / nodes[-1])
         allowed = max(2 * tolerance, ON_NODE * measured)
-        for step in (_plainest(measured, 2 * tolerance / nodes[-1]), measured):
-            if np.abs(offsets - nodes * step).max() <= allowed:
-                return Lattice(float(values[0]), step, int(nodes[-1]) + 1, tolerance)
+        for increment in (_plainest(measured, 2 * tolerance / nodes[-1]), measured):
+            if np.abs(offsets - nodes * increment).max() <= allowed:
+                return Lattice(float(values[0]), increment, int(nodes[-1]) + 1, tolerance)
     return None
 
 
-def _steps_in(gaps: Floats, step: float, smallest: float) -> Floats:
+def _increments_in(gaps: Floats, increment: float, smallest: float) -> Floats:
     """How many steps each gap holds. Short gaps sharpen the step before it measures longer ones."""
-    reach = 1.5 * smallest
+    longest = 1.5 * smallest
     while True:
-        short = gaps[gaps <= reach]
-        steps = np.rint(short / step)
+        short = gaps[gaps <= longest]
+        increments = np.rint(short / increment)
         if short.size == gaps.size:
-            return np.asarray(steps)
-        step = float(short.sum() / steps.sum())
-        reach *= 4
+            return np.asarray(increments)
+        increment = float(short.sum() / increments.sum())
+        longest *= 4
 
 
-def _plainest(step: float, doubt: float) -> float:
+def _plainest(increment: float, doubt: float) -> float:
     """A simple fraction, such as 1/120, if the step cannot be told from one."""
     for digits in range(6):
-        fraction = Fraction(step).limit_denominator(10**digits)
-        if fraction and abs(fraction - step) <= doubt:
+        fraction = Fraction(increment).limit_denominator(10**digits)
+        if fraction and abs(fraction - increment) <= doubt:
             return float(fraction)
-    return step
+    return increment
 
 
 def exact_lattice(values: Floats, parts: int = 100) -> Lattice | None:
     """The widest lattice on which sorted, distinct values lie as they are."""
     span = values[-1] - values[0]
     if 0 < span < 2**53 and (values == np.rint(values)).all():
-        step = float(np.gcd.reduce(np.diff(values).astype(np.int64)))
-        return Lattice(float(values[0]), step, int(span / step) + 1, 0.0)
+        increment = float(np.gcd.reduce(np.diff(values).astype(np.int64)))
+        return Lattice(float(values[0]), increment, int(span / increment) + 1, 0.0)
     return fit(values, DOUBLE_NOISE * magnitude(values), parts)
 
 
@@ -112,5 +112,5 @@ def rounded_lattice(sources: list[Floats], chance: float) -> Lattice | None:
     if lattice is None or lattice.nodes == 1:
         return lattice
     # The two ends fix the lattice, and every other value is evidence for it.
-    by_luck = ROUNDED_PARTS * (4 * tolerance / lattice.step) ** (len(values) - 2)
+    by_luck = ROUNDED_PARTS * (4 * tolerance / lattice.increment) ** (len(values) - 2)
     return lattice if by_luck <= chance else None

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from kwflow.core.ground import Floats
-from kwflow.core.sphere import TURN
+from kwflow.core.arrays import Floats
+from kwflow.core.geometry.sphere import TURN
 
 NEARLY_AS_WIDE = 0.75  # a gap with this share of the widest will do, if it changes no input
 

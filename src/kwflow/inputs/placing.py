@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kwflow.core.ground import Floats, Integers
+from kwflow.core.arrays import Floats, Integers
 from kwflow.core.located import Axis, Labels
 from kwflow.inputs import lattice
 
@@ -24,15 +24,17 @@ class Placement(NamedTuple):
     indices: list[Integers]
     bins: int
     first_centre: float = math.nan
-    step: float = math.nan  # negative if the centres fall; infinite for one bin of unknown size
+    increment: float = (
+        math.nan
+    )  # negative if the centres fall; infinite for one bin of unknown size
     uneven_centres: Floats | None = None  # in place of those two
 
     def centres(self) -> Floats | None:
         """The coordinate of each bin of the shared axis, if the labels were numbers."""
-        if math.isnan(self.step):
+        if math.isnan(self.increment):
             return self.uneven_centres
-        step = self.step if math.isfinite(self.step) else 0.0
-        return self.first_centre + step * np.arange(self.bins)
+        increment = self.increment if math.isfinite(self.increment) else 0.0
+        return self.first_centre + increment * np.arange(self.bins)
 
 
 def numbers(axis: Axis) -> Floats:
@@ -45,8 +47,8 @@ def even_spacing(axis: Axis) -> lattice.Lattice | None:
     values = np.unique(numbers(axis))
     if not np.isfinite(values).all():
         return None
-    if axis.step is not None:
-        return lattice.Lattice(float(values[0]), abs(axis.step), len(values), 0.0)
+    if axis.increment is not None:
+        return lattice.Lattice(float(values[0]), abs(axis.increment), len(values), 0.0)
     found = lattice.exact_lattice(values, parts=1)
     if found is None or found.nodes != len(values):
         found = lattice.rounded_lattice([values], chance=0.05)
@@ -60,15 +62,15 @@ def cell_size(axis: Axis) -> lattice.Lattice | None:
     found = even_spacing(axis)
     # Two rows of a table may lie several cells apart, so it takes three to show their size.
     fewest = 2 if axis.kind is Labels.GRID else 3
-    if axis.step is not None:
+    if axis.increment is not None:
         fewest = 1
     return found if found and found.nodes >= fewest else None
 
 
 def falls(axis: Axis) -> bool:
     """Whether the coordinates of an axis fall from its first bin to its last."""
-    if axis.step is not None:
-        return axis.step < 0
+    if axis.increment is not None:
+        return axis.increment < 0
     gaps = np.diff(numbers(axis))
     return axis.kind is not Labels.COUNTS and bool(gaps.size and (gaps < 0).all())
 
@@ -108,15 +110,17 @@ def by_label(axes: list[Axis]) -> Placement:
 
 def with_square_cells(axes: list[Axis], beside: list[Axis]) -> list[Axis]:
     """Single rows do not show the size of their cells. The other axis does, if they fit it."""
-    if any(axis.bins != 1 or axis.step for axis in axes):
+    if any(axis.bins != 1 or axis.increment for axis in axes):
         return axes
     cells = [cell for axis in beside if axis.is_numeric and (cell := cell_size(axis))]
     if not cells:
         return axes
-    offsets = np.array([numbers(axis)[0] - numbers(axes[0])[0] for axis in axes]) / cells[0].step
+    offsets = (
+        np.array([numbers(axis)[0] - numbers(axes[0])[0] for axis in axes]) / cells[0].increment
+    )
     if np.abs(offsets - np.rint(offsets)).max() > SAME_NODE:
         return axes
-    return [replace(axis, step=cells[0].step, kind=Labels.GRID) for axis in axes]
+    return [replace(axis, increment=cells[0].increment, kind=Labels.GRID) for axis in axes]
 
 
 def by_coordinate(axes: list[Axis]) -> Placement:
@@ -128,10 +132,10 @@ def by_coordinate(axes: list[Axis]) -> Placement:
         raise MismatchError("their bins do not lie on one evenly spaced grid")
     indices = [shared.nearest(numbers(axis)) for axis in axes]
     if not falls(axes[0]):
-        return Placement(indices, shared.nodes, shared.origin, shared.step)
+        return Placement(indices, shared.nodes, shared.origin, shared.increment)
     last = shared.nodes - 1
-    top = shared.origin + (last * shared.step if last else 0)
-    return Placement([last - index for index in indices], shared.nodes, top, -shared.step)
+    top = shared.origin + (last * shared.increment if last else 0)
+    return Placement([last - index for index in indices], shared.nodes, top, -shared.increment)
 
 
 def _shared_lattice(axes: list[Axis]) -> lattice.Lattice | None:
@@ -160,14 +164,16 @@ def _lattice_of_cells(cells: list[lattice.Lattice], values: Floats) -> lattice.L
         return 2 * cell.tolerance / max(cell.nodes - 1, 1)
 
     best = min(cells, key=doubt)
-    tolerance = SAME_NODE * best.step + 4 * max(cell.tolerance for cell in cells)
-    tolerance = min(tolerance, best.step / 5)
-    if any(abs(cell.step - best.step) * max(cell.nodes - 1, 1) > tolerance for cell in cells):
+    tolerance = SAME_NODE * best.increment + 4 * max(cell.tolerance for cell in cells)
+    tolerance = min(tolerance, best.increment / 5)
+    if any(
+        abs(cell.increment - best.increment) * max(cell.nodes - 1, 1) > tolerance for cell in cells
+    ):
         raise MismatchError("their cell sizes differ")
     offsets = values - values[0]
-    nodes = np.rint(offsets / best.step)
+    nodes = np.rint(offsets / best.increment)
     # Far from the input that gave the step, its rounding adds up.
-    drift = min(doubt(best) * nodes[-1], best.step / 10)
-    if np.abs(offsets - nodes * best.step).max() > tolerance + drift:
+    drift = min(doubt(best) * nodes[-1], best.increment / 10)
+    if np.abs(offsets - nodes * best.increment).max() > tolerance + drift:
         raise MismatchError("their origins differ by a part of a cell")
-    return lattice.Lattice(float(values[0]), best.step, int(nodes[-1]) + 1, tolerance)
+    return lattice.Lattice(float(values[0]), best.increment, int(nodes[-1]) + 1, tolerance)

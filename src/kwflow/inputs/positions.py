@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from functools import cached_property
 
+from kwflow.core.arrays import Floats
 from kwflow.core.distinct import is_long_and_varied, sorted_distinct, sorted_sample
-from kwflow.core.ground import Floats
 
 
 class Positions:

@@ -9,10 +9,10 @@ from kwflow.core.located import Histogram, Located
 from kwflow.core.tensors import is_a
 from kwflow.files.account import Account
 from kwflow.files.options import Options
-from kwflow.inputs.common import Common, bring_together
+from kwflow.inputs.common import CommonGrid, bring_together
+from kwflow.inputs.grid_options import GridOptions
 from kwflow.inputs.objects import locate
-from kwflow.inputs.terms import Notify
-from kwflow.inputs.wishes import Wishes
+from kwflow.inputs.phrases import Notify
 from kwflow.wording import listing
 
 Named = list[tuple[str, Any]]
@@ -34,24 +34,24 @@ def named_members(group: Any, name: str) -> Named:
     return [(f"{name}[{i}]", item) for i, item in enumerate(group)]
 
 
-def common_grid(values: Named, mask: Any, wishes: Wishes, notify: Notify) -> Common:
+def common_grid(values: Named, mask: Any, options: GridOptions, notify: Notify) -> CommonGrid:
     """Read what a Python caller passed, and bring it onto one grid."""
-    options = Options(in_python=True, notify=notify)
-    histograms = [_one_histogram(value, name, options) for name, value in values]
+    reading = Options(in_python=True, notify=notify)
+    histograms = [_one_histogram(value, name, reading) for name, value in values]
     allowed = None
     if mask is not None:
-        allowed = _one_histogram(mask, "mask", replace(options, points=False, is_mask=True))
+        allowed = _one_histogram(mask, "mask", replace(reading, points=False, is_mask=True))
     if allowed is not None and not isinstance(allowed, Located):
         raise InputError("mask: it must be an array, true where mass may pass, and not points")
-    return bring_together(histograms, allowed, wishes, notify)
+    return bring_together(histograms, allowed, options, notify)
 
 
-def _one_histogram(value: Any, name: str, options: Options) -> Histogram:
+def _one_histogram(value: Any, name: str, reading: Options) -> Histogram:
     """The histogram that one argument holds. A point list with several is refused."""
     account = Account()
-    found = locate(value, name, replace(options, account=account))
+    found = locate(value, name, replace(reading, account=account))
     for notice in account.omissions(found[0].name):
-        options.notify(notice)
+        reading.notify(notice)
     if len(found) > 1:
         raise InputError(
             f"{name}: it holds {len(found)} histograms ({listing(h.name for h in found)}); pass "

@@ -8,8 +8,8 @@ import numpy as np
 from kwflow.core import axis_names
 from kwflow.core.located import Axis, Histogram, Located
 from kwflow.inputs import systems
-from kwflow.inputs.terms import PYTHON, Notify
-from kwflow.inputs.wishes import Wishes
+from kwflow.inputs.grid_options import GridOptions
+from kwflow.inputs.phrases import PYTHON, Notify
 from kwflow.wording import counted
 
 FILL_VALUES = (1e20, 9.96921e36, 3.4e38)  # of climate models, NetCDF and GDAL
@@ -55,14 +55,14 @@ def report_fill_value(histogram: Histogram, notify: Notify) -> None:
 
 
 def report_flat_degrees(
-    axes: tuple[Axis, ...] | None, spacing: Any, wishes: Wishes, notify: Notify
+    axes: tuple[Axis, ...] | None, spacing: Any, options: GridOptions, notify: Notify
 ) -> None:
     """Say that degrees are taken as flat. In Python, a distance in bins is what was asked for."""
-    if wishes.is_sphere or len(axes or ()) != 2 or not all(map(systems.in_degrees, axes or ())):
+    if options.is_sphere or len(axes or ()) != 2 or not all(map(systems.in_degrees, axes or ())):
         return
-    is_torus = wishes.wraps and not any(axis_names.role(axis.name) for axis in axes or ())
-    if not is_torus and (spacing is not None or wishes.terms is not PYTHON):
+    is_torus = options.wraps and not any(axis_names.role(axis.name) for axis in axes or ())
+    if not is_torus and (spacing is not None or options.phrases is not PYTHON):
         notify(
-            f"degrees are treated as a flat grid; {wishes.terms.sphere} gives great-circle "
+            f"degrees are treated as a flat grid; {options.phrases.sphere} gives great-circle "
             "distances"
         )

@@ -12,12 +12,12 @@ from kwflow.core.located import Axis, Located
 from kwflow.core.supply import normalised
 from kwflow.inputs import placing
 from kwflow.inputs.align import orient, rearranged
-from kwflow.inputs.terms import Notify
+from kwflow.inputs.phrases import Notify
 
 RESIZABLE_BINS = 4 * MAX_BINS
 
 
-def side_by_side(grids: list[Located], notify: Notify) -> list[Located]:
+def overlay(grids: list[Located], notify: Notify) -> list[Located]:
     """Turn inputs that share no grid as the first is turned, and forget where they lie."""
     grids = orient(grids, notify)
     model = next((grid for grid in grids if grid.axes), None)
@@ -41,7 +41,7 @@ def _run_opposite_ways(first: Axis, second: Axis) -> bool:
 def _with_step(axis: Axis) -> Axis:
     """The axis with its even spacing as its step, if it has one."""
     even = placing.even_spacing(axis) if axis.is_numeric else None
-    return replace(axis, step=even.step if even else None)
+    return replace(axis, increment=even.increment if even else None)
 
 
 def resize(

@@ -11,8 +11,8 @@ from kwflow.core import axis_names
 from kwflow.core.errors import InputError
 from kwflow.core.located import Axis, Histogram, Located
 from kwflow.files.reference_systems import are_same
+from kwflow.inputs.phrases import Notify
 from kwflow.inputs.placing import MismatchError, numbers
-from kwflow.inputs.terms import Notify
 
 SPELLINGS = {
     "m": r"m|met(er|re)s?",

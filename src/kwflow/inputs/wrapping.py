@@ -4,26 +4,26 @@ import math
 
 from kwflow.core import axis_names
 from kwflow.core.errors import InputError
+from kwflow.core.geometry.making import wrapped_axes
+from kwflow.core.geometry.sphere import TURN
 from kwflow.core.located import Labels, Located
-from kwflow.core.problem import wrapped_axes
-from kwflow.core.sphere import TURN
 from kwflow.inputs import systems
 from kwflow.inputs.align import axis_word, orient
-from kwflow.inputs.terms import PYTHON, Notify
-from kwflow.inputs.wishes import Wishes
+from kwflow.inputs.grid_options import GridOptions
+from kwflow.inputs.phrases import PYTHON, Notify
 
 
 def wrapping(
-    inputs: list[Located], common: Located, wishes: Wishes, notify: Notify
+    inputs: list[Located], common: Located, options: GridOptions, notify: Notify
 ) -> tuple[bool, ...]:
     """One flag for each axis of `common`, onto whose grid the inputs were brought."""
-    if wishes.terms is PYTHON or not wishes.wraps:
-        flags = wrapped_axes(wishes.periodic, common.masses.ndim)
+    if options.phrases is PYTHON or not options.wraps:
+        flags = wrapped_axes(options.periodic, common.masses.ndim)
     else:
-        flags = _named_axes(wishes.periodic, common)
+        flags = _named_axes(options.periodic, common)
     for k, wraps in enumerate(flags):
         if wraps and common.axes and common.axes[k].is_coordinate:
-            _check_period(orient(inputs, lambda notice: None), common, k, wishes, notify)
+            _check_period(orient(inputs, lambda notice: None), common, k, options, notify)
     return flags
 
 
@@ -39,7 +39,7 @@ def _named_axes(letters: str, common: Located) -> tuple[bool, ...]:
 
 
 def _check_period(
-    inputs: list[Located], common: Located, k: int, wishes: Wishes, notify: Notify
+    inputs: list[Located], common: Located, k: int, options: GridOptions, notify: Notify
 ) -> None:
     """Refuse, or announce, a period that may not be the one meant.
 
@@ -55,15 +55,16 @@ def _check_period(
     are_dense = all(other.kind is Labels.GRID for other in own)
     if own and are_dense and all(other.bins and other.bins < bins for other in own):
         raise InputError(
-            f"{wishes.terms.prefix}periodic: the inputs cover different stretches of the {word}, "
-            "so their period is not known; give both the same coordinates, over one whole period"
+            f"{options.phrases.keyword('periodic')}: the inputs cover different stretches of "
+            f"the {word}, so their period is not known; give both the same coordinates, over one "
+            "whole period"
         )
-    if not axis.step or bins == 1:
+    if not axis.increment or bins == 1:
         return
-    period = bins * abs(axis.step)
+    period = bins * abs(axis.increment)
     misses_a_turn = systems.in_degrees(axis) and not math.isclose(period, TURN, rel_tol=1e-4)
     if misses_a_turn or not are_dense:
         notify(
             f"the {word} are taken to repeat every {period:.10g}, "
-            f"which is {bins:,} bins of {abs(axis.step):.10g}"
+            f"which is {bins:,} bins of {abs(axis.increment):.10g}"
         )

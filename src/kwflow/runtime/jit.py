@@ -42,7 +42,7 @@ def kernel(function: F) -> F:
     return _compile(function, cached=True, _nrt=False)
 
 
-def step(function: F) -> F:
+def inlined(function: F) -> F:
     """Compile a function that only kernels call.
 
     Leaving out its Python wrapper shortens compilation.
@@ -58,7 +58,7 @@ def step(function: F) -> F:
 
 
 def by_first_argument(versions: dict[type, Any]) -> Callable[..., Any]:
-    """One step for several kinds of named tuple. Its callers are compiled apart for each kind."""
+    """An inlined function for several kinds of named tuple. Its callers are compiled for each."""
     plain: dict[type, Any] = {kind: version.py_func for kind, version in versions.items()}
 
     def chosen(*arguments: Any) -> Any:

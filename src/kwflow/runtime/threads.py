@@ -19,7 +19,7 @@ def _started(work: Callable[[], None]) -> Thread | None:
     return thread
 
 
-def side_by_side(
+def parallel_map(
     work: Callable[[Item], Result], items: Sequence[Item], threads: int
 ) -> list[Result]:
     """`work` on each item, with the results in order. The first error ends it, and is raised."""

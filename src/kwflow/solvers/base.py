@@ -7,9 +7,13 @@ from threading import Event
 from typing import ClassVar
 
 from kwflow.core import graph
-from kwflow.core.ground import SPHERE, count_arcs
+from kwflow.core.features import Feature, features_of
+from kwflow.core.geometry.flat import GROUNDS
+from kwflow.core.geometry.stencils import count_arcs
 from kwflow.core.problem import Problem, Progress
 from kwflow.core.solution import Answer
+
+COPRIME_SHARE = 0.61  # of all moves on a large grid, those that are steps: 6 / pi²
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,7 @@ class Solver(ABC):
         package: The module that it imports. If that is missing, the solver is skipped.
         formulations: The graphs that it takes. `kwflow.solve` uses the first.
         keywords: Which of mask, unbalanced_cost, time_limit, periodic and sphere it honours.
+            A problem that needs another is refused.
         precision: How close, relative, its optimum is to the true one.
         exact: False if even a finished run may lie above the optimum.
         regularised: Whether it needs `Settings.regularisation`.
@@ -240,29 +245,31 @@ class Solver(ABC):
 def _rough_size(problem: Problem, formulation: str) -> tuple[int, int]:
     """The nodes and arcs that `size_of` gives, without listing a complete graph's steps."""
     bins = problem.a.size
-    is_round = problem.metric.ground in ("l2", SPHERE)
-    is_complete = is_round and graph_for(problem) is None and min(problem.shape) > 1
+    is_complete = not problem.geometry.has_exact_stencil and graph_for(problem) is None
     if is_complete and formulation == "reduced":
-        return bins, int(0.61 * bins**2)
-    if problem.metric.ground == SPHERE:
-        return bins, bins * (2 * (problem.L or 1) + 1) ** 2
+        return bins, int(COPRIME_SHARE * bins**2)
     return size_of(problem, formulation)
 
 
 def graph_for(problem: Problem) -> int | None:
     """The L to solve on: the one asked for, or the smallest whose bound meets the tolerance."""
-    if problem.tolerance is None or problem.metric.ground != "l2":
+    if problem.tolerance is None:
         return problem.L
     room = problem.tolerance - 1e-8  # rounding takes its share
-    L = problem.metric.reach_for(room) if room > 0 else None
-    longest_move = max(problem.metric.extent(problem.shape)) - 1
-    return None if L is None or longest_move <= L or min(problem.shape) == 1 else L
+    return problem.geometry.sufficient_L(room) if room > 0 else None
 
 
 def size_of(problem: Problem, formulation: str) -> tuple[int, int]:
     """The nodes and arcs of the graph that a solver would build, or a little more."""
     if formulation == "bipartite":
-        return graph.size_of(problem.shape, problem.metric, None, formulation)
-    return problem.a.size, count_arcs(
-        problem.shape, graph.useful_steps(problem, graph_for(problem))
-    )
+        return graph.size_of(problem.geometry, None, formulation)
+    steps = graph.useful_steps(problem, graph_for(problem))
+    return problem.a.size, count_arcs(problem.shape, steps)
+
+
+def supported_by(solver: type[Solver]) -> frozenset[Feature]:
+    """The features that a solver takes: those that it declares, and those that every solver has."""
+    grounds = [ground for ground in GROUNDS if solver.handles(ground)]
+    has_reduced_graph = solver.formulations[0] == "reduced"
+    usual = features_of(*grounds, "two_axes", "long_moves", "tolerance", L=has_reduced_graph)
+    return usual | solver.keywords

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kwflow.core.ground import Floats
+from kwflow.core.arrays import Floats
 from kwflow.core.problem import Problem
 from kwflow.solvers.base import Settings
 from kwflow.solvers.network import ArcSolver

@@ -8,14 +8,15 @@ import numpy as np
 
 from kwflow.core import graph
 from kwflow.core.errors import InputError, ProofError, SolverError, TimeLimitError
-from kwflow.core.ground import SPHERE
-from kwflow.core.problem import Problem, Progress, counting, positive
+from kwflow.core.features import features_of
+from kwflow.core.numbers import positive, positive_integer
+from kwflow.core.problem import Problem, Progress
 from kwflow.core.proof import checker
 from kwflow.core.solution import Answer, Solution, conclude
 from kwflow.core.unbalanced import clipped_cost, restore_bounds
 from kwflow.runtime.machine import usable_cores, usable_memory
 from kwflow.solvers import registry
-from kwflow.solvers.base import Settings, Solver, size_of
+from kwflow.solvers.base import Settings, Solver, size_of, supported_by
 
 USUAL_LENGTHS = 2.0**100  # a shortest move beyond this, or below its inverse, is scaled first
 THREADED_BINS = 128 * 128  # below this, handing work to threads costs more than it saves
@@ -25,22 +26,12 @@ def choose(problem: Problem, name: str, time_limit: float | None) -> tuple[type[
     """The solver and its formulation, or the reason why the one that was named cannot do this."""
     solver = registry.get("engine" if name == "auto" else name)
     formulation = solver.formulations[0]
-    is_sphere = problem.metric.ground == SPHERE
-    given = {
-        "periodic": True if any(problem.metric.periods) and not is_sphere else None,
-        "mask": problem.mask,
-        "unbalanced_cost": problem.unbalanced_cost,
-        "time_limit": time_limit,
-    }
+    needed = problem.features | features_of(time_limit=time_limit is not None)
+    ground = problem.geometry.ground
     refused = [
-        keyword
-        for keyword, value in given.items()
-        if value is not None and keyword not in solver.keywords
+        f"ground={ground!r}" if feature == ground else feature
+        for feature in sorted(needed - supported_by(solver), key=lambda name: (name == "L", name))
     ]
-    if formulation == "bipartite" and problem.L is not None:
-        refused.append("L")
-    if not solver.handles(problem.metric.ground) or (is_sphere and SPHERE not in solver.keywords):
-        refused.append(f"ground={problem.metric.ground!r}")
     if refused:
         raise InputError(
             f"the solver {solver.name} cannot honour {' or '.join(refused)}; use solver='auto'"
@@ -72,7 +63,7 @@ def solve_problem(
     abandoned: Event | None = None,
 ) -> Solution:
     """Solve a checked problem with the solver of that name, and check that its flow balances."""
-    threads = usable_cores() if threads is None else counting(threads, "threads")
+    threads = usable_cores() if threads is None else positive_integer(threads, "threads")
     time_limit = None if time_limit is None else positive(time_limit, "time_limit")
     chosen, formulation = choose(problem, solver, time_limit)
     threads = threads if problem.a.size >= THREADED_BINS else 1
@@ -103,7 +94,7 @@ def _run(solver: type[Solver], problem: Problem, settings: Settings) -> Answer:
         # It gets only the mass that must move, or it would lose a small difference in rounding.
         supply = problem.difference.values
         problem = dataclasses.replace(problem, a=np.maximum(supply, 0), b=np.maximum(-supply, 0))
-    shortest = problem.metric.shortest(problem.shape)
+    shortest = problem.geometry.shortest
     if not 1 / USUAL_LENGTHS < shortest < USUAL_LENGTHS:
         return _run_in_other_units(
             solver, problem, settings, unit=2.0 ** math.frexp(shortest)[1] / 2
@@ -129,7 +120,7 @@ def _run_in_other_units(
     cost = clipped_cost(problem)
     scaled = dataclasses.replace(
         problem,
-        metric=problem.metric.in_units_of(unit),
+        geometry=problem.geometry.in_units_of(unit),
         unbalanced_cost=cost and cost / unit,
     )
     try:

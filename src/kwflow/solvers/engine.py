@@ -69,9 +69,9 @@ class Engine(Solver):
 
     @classmethod
     def expected_seconds(cls, problem: Problem, formulation: str) -> float:
-        from kwflow.engine import solve
+        from kwflow.engine import routes
 
-        return solve.expected_seconds(_task(problem, problem.difference.values))
+        return routes.expected_seconds(_task(problem, problem.difference.values))
 
     @classmethod
     def memory(cls, nodes: int, arcs: int) -> float:
@@ -92,11 +92,9 @@ def _task(problem: Problem, supply: Array) -> "Task":
     sufficient = graph_for(problem) if problem.tolerance else None
     return Task(
         supply,
-        problem.metric,
+        problem.geometry,
         problem.L,
         clipped_cost(problem),
         problem.tolerance,
         sufficient if sufficient and sufficient <= WIDEST_L else None,
-        problem.mask,
-        problem.longest_route,
     )

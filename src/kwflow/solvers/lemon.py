@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
+from kwflow.core.arrays import Floats, Integers
 from kwflow.core.errors import SolverError
-from kwflow.core.ground import Floats, Integers
 from kwflow.core.histogram import Array
 from kwflow.core.problem import Problem
 from kwflow.solvers.base import Settings

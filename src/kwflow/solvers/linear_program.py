@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from kwflow.core.ground import Floats
+from kwflow.core.arrays import Floats
 from kwflow.core.histogram import Array
 from kwflow.core.problem import Problem
 from kwflow.solvers.base import Settings
@@ -31,7 +31,7 @@ class LinearProgram(ArcSolver):
         # The last row follows from the rest.
         self.matrix = sparse.csc_array(incidence, shape=(self.graph.nodes, arcs))[:-1]
         self.right_side = supplies[:-1] / self.scale
-        self.costs = self.graph.lengths / problem.metric.shortest(problem.shape)
+        self.costs = self.graph.lengths / problem.geometry.shortest
 
     def mass(self, flows: Array) -> Floats:
         return flows * self.scale

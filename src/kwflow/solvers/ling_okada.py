@@ -20,6 +20,7 @@ class LingOkada(Solver):
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         from kwflow.engine.ground import grid
+        from kwflow.engine.ground.kinds import arc_costs
         from kwflow.engine.simplex import tree
         from kwflow.solvers import tree_emd
 
@@ -28,9 +29,9 @@ class LingOkada(Solver):
         self.trees = tree
         self.solve = tree_emd.solve
         self.units = problem.units()
-        self.ruler = grid.make_ruler(problem.metric, problem.shape)
+        self.costs = arc_costs(problem.geometry)
         steps = problem.steps(None)
-        self.grid = grid.make_grid(problem.shape, steps, self.ruler.length(*steps.T))
+        self.grid = grid.make_grid(problem.shape, steps, self.costs.of_moves(*steps.T))
 
     def run(self) -> None:
         self.tree = self.solve(self.units.supply, self.grid)
@@ -43,7 +44,7 @@ class LingOkada(Solver):
             (arcs[end] // stride * width + arcs[end] % stride).astype(np.int64)
             for end in ("tail", "head")
         )
-        potential = self.layout.unpadded(self.grid, self.tree.potential) / self.ruler.ticks
+        potential = self.layout.unpadded(self.grid, self.tree.potential) / self.costs.ticks
         return Answer(
             tails, heads, self.units.mass(arcs["flow"]), None, potential, precision=self.precision
         )

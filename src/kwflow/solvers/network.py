@@ -6,8 +6,9 @@ from typing import ClassVar
 import numpy as np
 
 from kwflow.core import graph
+from kwflow.core.arrays import Floats, Integers
 from kwflow.core.errors import InputError
-from kwflow.core.ground import COARSEST_TICKS, FINEST_TICKS, Floats, Integers
+from kwflow.core.geometry.base import COARSEST_TICKS, FINEST_TICKS
 from kwflow.core.histogram import Array
 from kwflow.core.problem import Problem
 from kwflow.core.solution import Answer
@@ -71,7 +72,7 @@ class IntegerSolver(ArcSolver):
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         super().__init__(problem, settings)
-        self.ticks = self._ticks() / problem.metric.shortest(problem.shape)
+        self.ticks = self._ticks() / problem.geometry.shortest
         self.costs: Integers = np.rint(self.graph.lengths * self.ticks).astype(np.int64)
         self.units = self._units(self.supply_bits())
         self.supply: Integers = self.units.supply.ravel()
@@ -85,11 +86,10 @@ class IntegerSolver(ArcSolver):
         return self.units.mass(flows)
 
     def _ticks(self) -> int:
-        metric = self.problem.metric
-        square = metric.spacing[0] == metric.spacing[1]
-        if metric.ground != "l2" and square and self.problem.unbalanced_cost is None:
+        geometry = self.problem.geometry
+        if geometry.has_whole_lengths and self.problem.unbalanced_cost is None:
             return 1
-        longest = max(self.graph.lengths.max(initial=0) / metric.shortest(self.problem.shape), 1)
+        longest = max(self.graph.lengths.max(initial=0) / geometry.shortest, 1)
         ticks = min(
             FINEST_TICKS,
             int(2 ** math.floor(self.cost_bits - math.log2(longest * self.graph.nodes))),

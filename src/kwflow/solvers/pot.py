@@ -22,7 +22,7 @@ class Pot(DenseSolver):
         super().__init__(problem, settings)
         self.emd = ot.emd
         # POT's tolerances are absolute.
-        self.lengths = self.lengths / problem.metric.shortest(problem.shape)
+        self.lengths = self.lengths / problem.geometry.shortest
 
     def run(self) -> None:
         # Its warnings are left alone: filters are shared by all threads, and it warns only on

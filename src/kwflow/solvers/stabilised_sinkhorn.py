@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from kwflow.core.arrays import Floats, Integers
 from kwflow.core.errors import SolverError
-from kwflow.core.ground import Floats, Integers
 from kwflow.core.problem import Problem
 from kwflow.core.solution import Answer
 from kwflow.runtime.jit import compiled
@@ -75,7 +75,7 @@ class StabilisedSinkhorn(Solver):
         mu, nu = (masses.ravel() for masses in problem.masses())
         self.rows, self.columns = np.flatnonzero(mu), np.flatnonzero(nu)
         self.mu, self.nu = mu[self.rows], nu[self.columns]
-        self.lengths = problem.metric.length(*np.indices(problem.shape))
+        self.lengths = problem.geometry.length(*np.indices(problem.shape))
         self.f = np.zeros(len(self.mu))
         self.g = np.zeros(len(self.nu))
         self.iterations = 0

@@ -7,13 +7,19 @@ negative reduced cost, and updates only the subtree that moved.
 import numpy as np
 from numpy import int64, uint32
 
-from kwflow.core.ground import Integers
+from kwflow.core.arrays import Integers
 from kwflow.engine.ground.grid import Grid, Tile, slots, unpadded
-from kwflow.engine.simplex.pivot import UNBOUNDED, exchange, trace
-from kwflow.engine.simplex.tree import Tree, chain, hang, make_tree, set_potentials
-from kwflow.engine.tiles.merging import plant
+from kwflow.engine.simplex.pivot import UNBOUNDED, change_basis, find_leaving_arc
+from kwflow.engine.simplex.tree import (
+    Tree,
+    attach_subtree,
+    make_successor,
+    make_tree,
+    set_potentials,
+)
+from kwflow.engine.tiles.merging import greedy_tree
 from kwflow.runtime import lanes
-from kwflow.runtime.jit import kernel, step
+from kwflow.runtime.jit import inlined, kernel
 
 
 def solve(supply: Integers, grid: Grid) -> Tree:
@@ -30,25 +36,29 @@ def solve(supply: Integers, grid: Grid) -> Tree:
 @kernel
 def _start(tree: Tree, grid: Grid, supply: Integers, owed: Integers) -> None:
     """Build the greedy tree, and move its root to the centre of the grid."""
-    corner = plant(tree, grid, supply, Tile(int64(0), grid.height, int64(0), grid.width), owed)
+    corner = greedy_tree(
+        tree, grid, supply, Tile(int64(0), grid.height, int64(0), grid.width), owed
+    )
     centre = uint32(grid.height // 2 * grid.stride + grid.width // 2)
     spare = uint32(len(supply) - 1)
-    # `hang` re-roots a tree under some parent; a spare slot plays that part, and is then taken out.
+    # A tree is re-rooted under some parent. A spare slot plays that part, and is then taken out.
     tree.next[spare] = tree.prev[spare] = tree.last[spare] = tree.node[spare].parent = spare
-    hang(tree, corner, centre, spare, int64(0), int64(0))
-    chain(tree, tree.last[centre], centre)
+    attach_subtree(tree, corner, centre, spare, int64(0), int64(0))
+    make_successor(tree, tree.last[centre], centre)
     tree.node[centre].parent = centre
     set_potentials(tree, centre)
 
 
-@step
+@inlined
 def _steepest(tree: Tree, start: int, count: int, offset: int) -> float:
     """The largest difference of potentials along a row of arcs."""
     largest = lanes.repeat(0.0)
     whole = count - count % lanes.WIDTH
     for u in range(start, start + whole, lanes.WIDTH):
-        fall = lanes.minus(lanes.load(tree.potential, u), lanes.load(tree.potential, u + offset))
-        largest = lanes.larger(largest, lanes.absolute(fall))
+        difference = lanes.minus(
+            lanes.load(tree.potential, u), lanes.load(tree.potential, u + offset)
+        )
+        largest = lanes.larger(largest, lanes.absolute(difference))
     result = lanes.largest(largest)
     for u in range(start + whole, start + count):
         result = max(result, abs(tree.potential[u] - tree.potential[u + offset]))
@@ -59,7 +69,7 @@ def _steepest(tree: Tree, start: int, count: int, offset: int) -> float:
 def _improve(tree: Tree, grid: Grid, pivots: int) -> bool:
     """Make up to this many pivots, and say whether more may be needed."""
     for _ in range(pivots):
-        excess = 0.0
+        violation = 0.0
         u = 0
         offset = 0
         length = 0
@@ -69,20 +79,20 @@ def _improve(tree: Tree, grid: Grid, pivots: int) -> bool:
                 gain = _steepest(
                     tree, y * grid.stride, grid.width - move.dx, move.dy * grid.stride + move.dx
                 )
-                if gain - move.length > excess:
-                    excess = gain - move.length
+                if gain - move.length > violation:
+                    violation = gain - move.length
                     u = y * grid.stride
                     offset = move.dy * grid.stride + move.dx
                     length = move.length
-        if not excess:
+        if not violation:
             return False
-        while abs(tree.potential[u] - tree.potential[u + offset]) - length < excess:
+        while abs(tree.potential[u] - tree.potential[u + offset]) - length < violation:
             u += 1
         tail, head = (
             (u, u + offset) if tree.potential[u] > tree.potential[u + offset] else (u + offset, u)
         )
-        cycle = trace(tree, uint32(tail), uint32(head))
-        exchange(
+        cycle = find_leaving_arc(tree, uint32(tail), uint32(head))
+        change_basis(
             tree,
             int64(UNBOUNDED),
             uint32(tail),

@@ -5,8 +5,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import groupby
 
+from kwflow.core.geometry.flat import GROUNDS
 from kwflow.core.graph import FORMULATIONS
-from kwflow.core.ground import GROUNDS
 from kwflow.solvers import registry
 from kwflow.study import progress
 from kwflow.study.datasets.base import Dataset

@@ -1,7 +1,8 @@
 """The checker. It shares no code with any solver, and takes nothing in a solution on trust.
 
-A flow that turns one histogram into the other costs at least the optimum. A potential that falls by
-no more than the length of any arc gives at most the optimum. If the two meet, both are optimal.
+A flow that turns one histogram into the other costs at least the optimum. A 1-Lipschitz potential,
+which differs by no more than the length along any move, gives at most the optimum. If the two meet,
+both are optimal. That is the duality of Kantorovich and Rubinstein.
 
 Floats are never quite right, so whatever is forgiven is priced: mass that is out of place is
 charged for being put right, and a potential that is too steep is flattened.
@@ -15,12 +16,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from kwflow.core.arrays import Floats
 from kwflow.core.errors import ProofError
-from kwflow.core.ground import SPHERE, Floats
+from kwflow.core.geometry.sphere import SPHERE
 from kwflow.core.problem import Problem
 from kwflow.core.proof import loops
 from kwflow.core.proof.sphere_pairs import steepest_move, steepest_occupied_pair
-from kwflow.runtime.threads import side_by_side
+from kwflow.runtime.threads import parallel_map
 
 PRECISION = 1e-8  # relative; solvers round lengths and masses to integers
 # Rounded lengths may take three quarters of that: 2^-28 in the flow, and as much in the potential.
@@ -111,11 +113,11 @@ def check_flow(problem: Problem, solution: Claim, threads: int = 1) -> Any:
     def route() -> tuple[int, bool]:
         return loops.follow(*arcs, ground, problem.shape, solution.L is not None, costs)
 
-    checks: list[Callable[[], Any]] = [balance, route, lambda: loops.total_size(supply)]
-    missing, (reach, is_blocked), size = side_by_side(lambda check: check(), checks, threads)
+    checks: list[Callable[[], Any]] = [balance, route, lambda: loops.l1_norm(supply)]
+    missing, (longest_step, is_blocked), size = parallel_map(lambda check: check(), checks, threads)
     forgiven_share = 1e-10 + NOISE * supply.size
-    require(loops.total_size(missing) <= forgiven_share * size, "the flow does not balance")
-    require(solution.L is None or reach <= solution.L, "the flow leaves the graph")
+    require(loops.l1_norm(missing) <= forgiven_share * size, "the flow does not balance")
+    require(solution.L is None or longest_step <= solution.L, "the flow leaves the graph")
     require(not is_blocked, "the flow crosses the mask")
     cost = costs.sum() * ground.unit + (problem.unbalanced_cost or 0) * np.abs(discarded).sum()
     require(
@@ -160,9 +162,11 @@ def proved_lower_bound(problem: Problem, solution: Claim) -> float:
     if price is not None:
         # Each part may be raised or lowered as a whole, until it meets the price.
         for bins, surplus in problem.parts:
-            heights = potential.flat[bins]
-            steepness = max(steepness, np.ptp(heights) / (2 * price))
-            potential.flat[bins] = heights - (heights.max() if surplus > 0 else heights.min())
+            potentials = potential.flat[bins]
+            steepness = max(steepness, np.ptp(potentials) / (2 * price))
+            potential.flat[bins] = potentials - (
+                potentials.max() if surplus > 0 else potentials.min()
+            )
             constant += price * abs(surplus)
     terms = potential * supply
     return float(constant + (terms.sum() - NOISE / 2 * abs(terms).sum()) / steepness)
@@ -171,7 +175,7 @@ def proved_lower_bound(problem: Problem, solution: Claim) -> float:
 def check_slopes(problem: Problem, potential: Any) -> float:
     """The most that the potential falls along a move, over the move's length; but at least 1.
 
-    Every move between two neighbouring steps is a chain of those two. If the falls along them do
+    Every move between two neighbouring steps is a chain of those two. If the slopes along them do
     not settle it, the step between them is looked at. Feasibility between the occupied bins is
     enough too, and is turned to once that is less work.
     """
@@ -179,7 +183,7 @@ def check_slopes(problem: Problem, potential: Any) -> float:
     supply = problem.difference.values
     is_masked = problem.mask is not None
     height, width = extent(problem)
-    reach = problem.L or (1 if is_masked else max(height, width))
+    L = problem.L or (1 if is_masked else max(height, width))
     work_left = (
         4.0 * np.count_nonzero(supply > 0) * np.count_nonzero(supply < 0) + 50.0 * supply.size
     )
@@ -192,10 +196,10 @@ def check_slopes(problem: Problem, potential: Any) -> float:
         require(ratio <= 1 + PRECISION, f"the potential is too steep along ({dy}, {dx})")
         return ratio
 
-    if problem.metric.ground == SPHERE and is_masked:
-        steps = product(range(reach + 1), range(-reach, reach + 1))
+    if problem.geometry.ground == SPHERE and is_masked:
+        steps = product(range(L + 1), range(-L, L + 1))
         return max(1.0, *(slope(*step) for step in steps if step > (0, 0)))
-    if problem.metric.ground == SPHERE:
+    if problem.geometry.ground == SPHERE:
         steepest = slopes_on_sphere(potential, supply, ground)
         require(steepest <= 1 + PRECISION, "the potential is too steep between two bins")
         return steepest
@@ -205,7 +209,7 @@ def check_slopes(problem: Problem, potential: Any) -> float:
     while cones:
         first, second = cones.pop()
         dy, dx = between = first[0] + second[0], first[1] + second[1]
-        if dy >= height or abs(dx) >= width or max(dy, abs(dx)) > reach:
+        if dy >= height or abs(dx) >= width or max(dy, abs(dx)) > L:
             continue
         measured = max(slope(*first), slope(*second))
         bound = measured * stretch(problem, first, second)
@@ -216,7 +220,7 @@ def check_slopes(problem: Problem, potential: Any) -> float:
         steepest = max(steepest, slope(dy, dx))
         cones += [(first, between), (between, second)]
         work_left -= (ground.period_down or height - dy) * (ground.period_across or width - abs(dx))
-        if work_left < 0 and problem.L is None and problem.metric.ground == "l2":
+        if work_left < 0 and problem.L is None and problem.geometry.ground == "l2":
             steepest = max(1.0, loops.steepest_pair(potential, supply, ground) / ground.unit)
             require(
                 steepest <= 1 + PRECISION, "the potential is too steep between two occupied bins"
@@ -237,21 +241,21 @@ def extent(problem: Problem) -> Step:
     """Every move spans fewer rows and columns than this."""
     down, across = (
         bins // 2 + 1 if period else bins
-        for bins, period in zip(problem.shape, problem.metric.periods, strict=True)
+        for bins, period in zip(problem.shape, problem.geometry.periods, strict=True)
     )
     return down, across
 
 
 def length(problem: Problem, step: Step) -> float:
     """The length of a step on a flat grid."""
-    y, x = (abs(bins) * size for bins, size in zip(step, problem.metric.spacing, strict=True))
-    return {"l1": y + x, "linf": max(y, x), "l2": math.hypot(y, x)}[problem.metric.ground]
+    y, x = (abs(bins) * size for bins, size in zip(step, problem.geometry.spacing, strict=True))
+    return {"l1": y + x, "linf": max(y, x), "l2": math.hypot(y, x)}[problem.geometry.ground]
 
 
 def stretch(problem: Problem, first: Step, second: Step) -> float:
     """The most by which a chain of two kinds of step is longer than the straight move."""
-    if problem.metric.ground == "l2":
-        down, across = problem.metric.spacing
+    if problem.geometry.ground == "l2":
+        down, across = problem.geometry.spacing
         angles = [math.atan2(dy * down, dx * across) for dy, dx in (first, second)]
         return 1 / math.cos((angles[1] - angles[0]) / 2)
     direct = length(problem, (first[0] + second[0], first[1] + second[1]))
@@ -263,11 +267,11 @@ def detour(problem: Problem) -> float:
     """The most that the problem's graph lengthens a straight move."""
     if problem.L is None:
         return 1
-    if problem.metric.ground == "linf":
+    if problem.geometry.ground == "linf":
         return 2
-    if problem.metric.ground == SPHERE:
+    if problem.geometry.ground == SPHERE:
         turn = math.radians((extent(problem)[1] - 1) * loops.ground_of(problem).across)
         return 1 + turn + (turn / 2 / math.sin(turn / 2) if turn else 1)
-    spacing = problem.metric.spacing
+    spacing = problem.geometry.spacing
     flattest = max(spacing) / min(spacing) / (problem.L if problem.mask is None else 1)
     return 1 / math.cos(math.atan(flattest) / 2)

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kwflow.core.ground import Floats, Shape
+from kwflow.core.arrays import Floats, Shape
+from kwflow.core.geometry.sphere import Sphere
 from kwflow.core.problem import Problem
-from kwflow.core.sphere import Sphere
-from kwflow.runtime.jit import compiled, kernel, step
+from kwflow.runtime.jit import compiled, inlined, kernel
 
 RUN = 64  # bins whose costs share a sum; one sum for all would lose digits
 
@@ -28,20 +28,20 @@ class Ground(NamedTuple):
 
 def ground_of(problem: Problem) -> Ground:
     """All that the compiled loops need to know about a problem's ground distance."""
-    metric = problem.metric
+    geometry = problem.geometry
     mask = np.ones((0, 0), bool) if problem.mask is None else np.ascontiguousarray(problem.mask)
-    if isinstance(metric, Sphere):
-        latitudes = np.array(metric.latitudes, float)
+    if isinstance(geometry, Sphere):
+        latitudes = np.array(geometry.latitudes, float)
         return Ground(
-            2, 0.0, metric.longitude_step, metric.radius, mask, *metric.periods, latitudes
+            2, 0.0, geometry.longitude_spacing, geometry.radius, mask, *geometry.periods, latitudes
         )
-    down, across = metric.spacing
+    down, across = geometry.spacing
     unit = max(down, across)
-    power = {"l1": 1, "l2": 2, "linf": 0}[metric.ground]
-    return Ground(power, down / unit, across / unit, unit, mask, *metric.periods, np.empty(0))
+    power = {"l1": 1, "l2": 2, "linf": 0}[geometry.ground]
+    return Ground(power, down / unit, across / unit, unit, mask, *geometry.periods, np.empty(0))
 
 
-@step
+@inlined
 def _short_way(move: int, period: int) -> int:
     """A move along one axis, by the shorter way round if the axis wraps."""
     if not period or 2 * abs(move) <= period:
@@ -49,19 +49,19 @@ def _short_way(move: int, period: int) -> int:
     return move - period if move > 0 else move + period
 
 
-@step
+@inlined
 def half_sine(degrees: float) -> float:
     """The sine of half an angle. Its square is the angle's haversine."""
     return math.sin(math.radians(degrees) / 2)
 
 
-@step
+@inlined
 def circle_radius(latitude: float) -> float:
     """The radius of a parallel on the unit sphere. At a pole it is exactly 0."""
     return math.sin(math.radians(90 - abs(latitude)))
 
 
-@step
+@inlined
 def _great_circle(start: float, end: float, turn: float) -> float:
     """The angle in radians between two latitudes that are `turn` degrees of longitude apart.
 
@@ -75,7 +75,7 @@ def _great_circle(start: float, end: float, turn: float) -> float:
     return 2 * math.atan2(math.sqrt(chord), math.sqrt(to_antipode))
 
 
-@step
+@inlined
 def length(ground: Ground, row: int, dy: int, dx: int) -> float:
     """The length of a move from a bin in that row, by the shorter way round."""
     dy = _short_way(dy, ground.period_down)
@@ -89,7 +89,7 @@ def length(ground: Ground, row: int, dy: int, dx: int) -> float:
     return y + x if ground.power == 1 else max(y, x)
 
 
-@step
+@inlined
 def _allows(mask: Any, y: int, x: int) -> bool:
     """Whether the mask allows a bin, which may lie across a seam.
 
@@ -99,7 +99,7 @@ def _allows(mask: Any, y: int, x: int) -> bool:
     return bool(mask[y - height * (y >= height), x - width * (x >= width)])
 
 
-@step
+@inlined
 def _is_open(mask: Any, y: int, x: int, dy: int, dx: int) -> bool:
     """The move from (y, x) enters no forbidden bin, and passes between no two."""
     down, across = 1 if dy > 0 else -1, 1 if dx > 0 else -1
@@ -121,7 +121,7 @@ def _is_open(mask: Any, y: int, x: int, dy: int, dx: int) -> bool:
     return True
 
 
-@step
+@inlined
 def _has_open_way(ground: Ground, y: int, x: int, dy: int, dx: int) -> bool:
     """A move that goes half way round may go either way."""
     for flip_y in range(1 + (dy != 0 and 2 * abs(dy) == ground.period_down)):
@@ -176,7 +176,7 @@ def follow(
 
 
 @kernel
-def total_size(values: Floats) -> float:
+def l1_norm(values: Floats) -> float:
     """The sum of the absolute values of a matrix, without a copy of it."""
     total = 0.0
     for row in values:
@@ -185,7 +185,7 @@ def total_size(values: Floats) -> float:
     return total
 
 
-@step
+@inlined
 def _beside(bins: int, place: int, way: int, period: int) -> int:
     """The next place along an axis of that many bins, or the same one at its end."""
     if 0 <= place + way < bins:
@@ -243,13 +243,13 @@ def cost_of_gathering(mass: Floats, ground: Ground) -> float:
     return cost
 
 
-@step
+@inlined
 def _as_whole(value: float) -> int:
     """Floats of one sign are ordered as their bits are, and a largest integer is quick to find."""
     return np.float64(value).view(np.int64)
 
 
-@step
+@inlined
 def _largest_fall_along(
     here: Floats, there: Floats, ground: Ground, y: int, left: int, dy: int, dx: int
 ) -> int:

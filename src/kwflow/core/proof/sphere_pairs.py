@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kwflow.core.ground import Floats
+from kwflow.core.arrays import Floats
 from kwflow.core.proof.loops import Ground, circle_radius, half_sine, length
 from kwflow.runtime import lanes
-from kwflow.runtime.jit import compiled, kernel, step
+from kwflow.runtime.jit import compiled, inlined, kernel
 
 SIDE = lanes.WIDTH  # of a block
 SPAN = 2 * SIDE  # room for the differences of column between two blocks
@@ -108,7 +108,7 @@ def _steepest_from(blocks: Blocks, ground: Ground, row: int) -> float:
     return steepest
 
 
-@step
+@inlined
 def _pair_rows(
     ground: Ground, row: int, other_row: int, rises: Floats, scales: Floats
 ) -> tuple[float, float]:
@@ -125,7 +125,7 @@ def _pair_rows(
     return least_rise, least_scale
 
 
-@step
+@inlined
 def _largest_fall(own: Any, others: Any) -> float:
     """The widest range of the potential over two rows of blocks."""
     high, low = -np.inf, np.inf
@@ -147,7 +147,7 @@ class Tangent(NamedTuple):
     width: float
 
 
-@step
+@inlined
 def _tangent(blocks: Blocks, turn: float, row: int, other_row: int, offset: int) -> Tangent:
     """The tangent between two blocks, `offset` columns of blocks apart.
 
@@ -175,7 +175,7 @@ def _tangent(blocks: Blocks, turn: float, row: int, other_row: int, offset: int)
     )
 
 
-@step
+@inlined
 def _is_settled(first: Any, second: Any, gap: float, tangent: Tangent) -> bool:
     """Whether no fall between two blocks, either way, can exceed its angle."""
     for sign in (1.0, -1.0):
@@ -192,7 +192,7 @@ def _is_settled(first: Any, second: Any, gap: float, tangent: Tangent) -> bool:
     return True
 
 
-@step
+@inlined
 def _angles(haversines: lanes.Lanes) -> lanes.Lanes:
     """A little less than the angles that have these haversines."""
     total = lanes.repeat(SERIES[-1])
@@ -201,7 +201,7 @@ def _angles(haversines: lanes.Lanes) -> lanes.Lanes:
     return lanes.times(total, lanes.root(haversines))
 
 
-@step
+@inlined
 def _fill_lengths(rises: Floats, scales: Floats, turns: Floats, shortest: Floats) -> float:
     """Lower bounds for each pair of rows and each difference of column. Returns the least."""
     least = lanes.repeat(np.inf)
@@ -214,7 +214,7 @@ def _fill_lengths(rises: Floats, scales: Floats, turns: Floats, shortest: Floats
     return lanes.smallest(least)
 
 
-@step
+@inlined
 def _try_blocks(
     blocks: Blocks,
     ground: Ground,

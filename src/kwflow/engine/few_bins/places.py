@@ -4,15 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kwflow.core.ground import Floats, Integers
-from kwflow.engine.ground.grid import LEAF
-from kwflow.engine.ground.norm import (
-    Chart,
-    Spots,
-)
+from kwflow.core.arrays import Floats, Integers
+from kwflow.engine.ground.costs import Embedding
+from kwflow.engine.ground.grid import LEAF, Coordinates
 from kwflow.engine.tiles.schedule import leaf_number
 from kwflow.runtime import lanes
-from kwflow.runtime.jit import step
+from kwflow.runtime.jit import inlined
 
 GROUP = 64  # sinks that lie close together, and that a source may rule out at once
 
@@ -23,14 +20,16 @@ class Places(NamedTuple):
     Then come the sources, and the outside.
     """
 
-    spots: tuple[Floats, Floats, Floats]
+    coordinates: tuple[Floats, Floats, Floats]
     sinks: int
     first_source: int
     outside: int  # its number
     outside_cost: int  # 0 if there is none
 
 
-def occupied_places(supply: Integers, chart: Chart, outside_cost: int) -> tuple[Places, Integers]:
+def occupied_places(
+    supply: Integers, embedding: Embedding, outside_cost: int
+) -> tuple[Places, Integers]:
     """The occupied bins as places, and the bin of each place or -1.
 
     Sinks and sources are each in the order of the Z curve, so neighbours in the list lie close.
@@ -44,32 +43,38 @@ def occupied_places(supply: Integers, chart: Chart, outside_cost: int) -> tuple[
     padding = np.full(-len(sinks) % GROUP, -1)
     bins = np.concatenate((sinks, padding, sources, [-1]))
     y, x = np.divmod(bins.clip(0), supply.shape[1])
-    spots = chart.level[y], chart.scale[y] * chart.first[x], chart.scale[y] * chart.second[x]
-    return Places(spots, len(sinks), len(sinks) + len(padding), len(bins) - 1, outside_cost), bins
+    coordinates = (
+        embedding.axial[y],
+        embedding.scale[y] * embedding.first[x],
+        embedding.scale[y] * embedding.second[x],
+    )
+    return Places(
+        coordinates, len(sinks), len(sinks) + len(padding), len(bins) - 1, outside_cost
+    ), bins
 
 
-@step
-def one_place(places: Places, u: int) -> Spots:
-    first, second, third = places.spots
+@inlined
+def one_place(places: Places, u: int) -> Coordinates:
+    first, second, third = places.coordinates
     return lanes.repeat(first[u]), lanes.repeat(second[u]), lanes.repeat(third[u])
 
 
-@step
-def eight_places(places: Places, u: int) -> Spots:
-    first, second, third = places.spots
+@inlined
+def eight_places(places: Places, u: int) -> Coordinates:
+    first, second, third = places.coordinates
     return lanes.load(first, u), lanes.load(second, u), lanes.load(third, u)
 
 
-@step
-def eight_bins(chart: Chart, y: int, x: int) -> Spots:
-    scale = lanes.repeat(chart.scale[y])
-    first = lanes.times(scale, lanes.load(chart.first, x))
-    second = lanes.times(scale, lanes.load(chart.second, x))
-    return lanes.repeat(chart.level[y]), first, second
+@inlined
+def eight_bins(embedding: Embedding, y: int, x: int) -> Coordinates:
+    scale = lanes.repeat(embedding.scale[y])
+    first = lanes.times(scale, lanes.load(embedding.first, x))
+    second = lanes.times(scale, lanes.load(embedding.second, x))
+    return lanes.repeat(embedding.axial[y]), first, second
 
 
-@step
-def one_bin(chart: Chart, y: int, x: int) -> Spots:
-    first = chart.scale[y] * chart.first[x]
-    second = chart.scale[y] * chart.second[x]
-    return lanes.repeat(chart.level[y]), lanes.repeat(first), lanes.repeat(second)
+@inlined
+def one_bin(embedding: Embedding, y: int, x: int) -> Coordinates:
+    first = embedding.scale[y] * embedding.first[x]
+    second = embedding.scale[y] * embedding.second[x]
+    return lanes.repeat(embedding.axial[y]), lanes.repeat(first), lanes.repeat(second)

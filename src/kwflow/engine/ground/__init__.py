@@ -1,1 +1,1 @@
-"""How bins are numbered, which arcs join them, and how long those arcs are."""
+"""The engine's side of a geometry: which arcs exist, and what they cost in whole numbers."""

@@ -1,24 +1,19 @@
-"""How bins are numbered, and how long an arc is in the engine's integers.
+"""How the bins of one level are numbered, in the form that compiled code takes."""
 
-The simplex needs whole numbers, so lengths are counted in a tiny unit, the tick. A `Ruler` is a
-metric together with the number of ticks in one unit of its length.
-"""
-
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from kwflow.core.errors import InputError
-from kwflow.core.ground import COARSEST_TICKS, FINEST_TICKS, Floats, Integers, Metric, Shape
-from kwflow.runtime.jit import step
-from kwflow.runtime.lanes import WIDTH
+from kwflow.core.arrays import Floats, Integers, Shape
+from kwflow.runtime.jit import inlined
+from kwflow.runtime.lanes import WIDTH, Lanes
 
 BLOCK = WIDTH  # bins are priced in square blocks, one vector to a row
 LEAF = 16  # the side of the smallest tiles
 MAX_POTENTIAL = 2**53  # floats hold whole numbers exactly up to here
 Records = NDArray[Any]
+Coordinates = tuple[Lanes, Lanes, Lanes]  # of eight bins; see `Embedding`
 
 ARC = np.dtype([("tail", "u4"), ("head", "u4"), ("length", "i8")])
 FLOW = np.dtype([("tail", "u4"), ("head", "u4"), ("length", "i8"), ("flow", "i8")])
@@ -36,7 +31,7 @@ class Grid(NamedTuple):
     width: int
     stride: int
     steps: Records
-    reach: int  # of the longest step, in blocks
+    halo_blocks: int  # how many blocks the longest step spans
     # On the sphere, by step and by the row in which it starts: its length, or infinity if that row
     # does not have it. `steps` then have the length 0. On a flat grid, it is empty.
     row_lengths: Floats
@@ -59,39 +54,7 @@ class Tile(NamedTuple):
     right: int
 
 
-class Ruler(NamedTuple):
-    """Measures moves in whole ticks, `ticks` to one unit of length."""
-
-    metric: Metric
-    ticks: float
-
-    def length(self, dy: ArrayLike, dx: ArrayLike) -> Integers:
-        """The lengths of moves on a flat grid, in whole ticks."""
-        dy, dx = self.metric.fold(dy, dx)
-        # A multiple of a step must cost exactly that multiple, or rounding would make shortcuts.
-        times = np.maximum(np.gcd(dy, dx), 1)
-        return (
-            np.rint(self.metric.length(dy // times, dx // times) * self.ticks).astype(np.int64)
-            * times
-        )
-
-    def coarser(self) -> "Ruler":
-        return Ruler(self.metric.coarser(), self.ticks)
-
-
-def make_ruler(metric: Metric, shape: Shape, longest: float = 0) -> Ruler:
-    """The finest ruler for which the grid's diameter, or a route that is `longest`, still fits."""
-    span = max(max(metric.diameter(shape), longest) / metric.shortest(shape), 1)
-    ticks = min(FINEST_TICKS, 2 ** math.floor(math.log2(MAX_POTENTIAL / 4 / span)))
-    if ticks < COARSEST_TICKS:
-        raise InputError(
-            "the longest route is too many times the shortest move for the engine's integers; "
-            "use fewer bins, or bins that are nearer to square"
-        )
-    return Ruler(metric, ticks / metric.shortest(shape))
-
-
-@step
+@inlined
 def copy_arc(target: Records, source: Records) -> None:
     """Copy one arc onto another."""
     # numba would assign a whole record byte by byte.
@@ -138,13 +101,13 @@ def make_grid(
     )
 
 
-@step
+@inlined
 def is_plain(grid: Grid) -> bool:
     """Whether the grid is flat, and neither axis wraps."""
     return not (grid.row_lengths.size or grid.ghost_rows or grid.ghost_columns)
 
 
-@step
+@inlined
 def as_plain(grid: Grid) -> Grid:
     """A plain grid, rebuilt with constants, so that the compiler drops what only others need."""
     return Grid(
@@ -152,7 +115,7 @@ def as_plain(grid: Grid) -> Grid:
         width=grid.width,
         stride=grid.stride,
         steps=grid.steps,
-        reach=grid.reach,
+        halo_blocks=grid.halo_blocks,
         row_lengths=grid.row_lengths[:0],
         ghost_rows=0,
         ghost_columns=0,
@@ -168,42 +131,47 @@ def blocks(bins: int) -> int:
     return -(-bins // BLOCK)
 
 
+def to_whole_blocks(bins: int) -> Integers:
+    """The rows or columns of an axis, with the last repeated to fill its block."""
+    return np.arange(blocks(bins) * BLOCK).clip(max=bins - 1)
+
+
 def slots(grid: Grid) -> int:
     """The length of an array over the bins and the outside nodes."""
     return grid.spare + -(-grid.height // LEAF) * -(-grid.width // LEAF)
 
 
-@step
+@inlined
 def outside_node(grid: Grid, top: int, left: int) -> np.uint32:
     """The number of the outside node of the tile with that corner."""
     return np.uint32(grid.spare + top // LEAF * ((grid.width + LEAF - 1) // LEAF) + left // LEAF)
 
 
-@step
+@inlined
 def wrapped(place: int, bins: int) -> int:
     """A row or column less than one turn off the grid, brought back onto it."""
     return place + bins * (place < 0) - bins * (place >= bins)
 
 
-@step
+@inlined
 def short_way(move: int, period: int) -> int:
-    """A move between two bins of an axis, by the shorter way round, as `Metric.fold` gives it."""
+    """A move between two bins of an axis, by the shorter way round, as `Geometry.fold` gives it."""
     return move - period * (2 * move > period) + period * (2 * move <= -period)
 
 
-@step
+@inlined
 def row_length(grid: Grid, y: int, k: int) -> float:
     """The part of a step's length that depends on its row."""
     return grid.row_lengths[np.uint32(k), np.uint32(y)] if grid.row_lengths.size else 0.0
 
 
-@step
+@inlined
 def step_length(grid: Grid, y: int, k: int) -> float:
     """The length in ticks of step k, from a bin in row y."""
     return grid.steps[k].length + row_length(grid, y, k)
 
 
-@step
+@inlined
 def passable_bits(grid: Grid, y: int, x: int, k: int) -> int:
     """One bit for each bin of the block around (y, x), set if it may take step k."""
     if not len(grid.passable):
@@ -211,19 +179,19 @@ def passable_bits(grid: Grid, y: int, x: int, k: int) -> int:
     return grid.passable[np.uint32(y // BLOCK), np.uint32(x // BLOCK), np.uint32(k)]
 
 
-@step
+@inlined
 def may_step(grid: Grid, y: int, x: int, k: int) -> bool:
     """Whether the mask lets a bin take step k."""
     return bool(passable_bits(grid, y, x, k) >> (y % BLOCK * BLOCK + x % BLOCK) & 1)
 
 
-@step
+@inlined
 def is_allowed(grid: Grid, y: int, x: int) -> bool:
     """Whether the mask lets mass into a bin at all."""
     return may_step(grid, y, x, len(grid.steps))
 
 
-@step
+@inlined
 def find_step(grid: Grid, dy: int, dx: int) -> int:
     """The place of a step in the stencil, or 0 if the grid is too small to have it."""
     for k in range(len(grid.steps)):

@@ -1,25 +1,25 @@
 """The seam of an axis that wraps. A tile that spans the whole axis has the arcs across it too."""
 
-from kwflow.core.ground import Floats
+from kwflow.core.arrays import Floats
 from kwflow.engine.ground.grid import Grid, Tile
-from kwflow.runtime.jit import step
+from kwflow.runtime.jit import inlined
 
 
-@step
+@inlined
 def closes_down(grid: Grid, tile: Tile) -> bool:
     """Whether the rows wrap, and the tile has all of them."""
     return (grid.ghost_rows > 0) & (tile.bottom - tile.top == grid.height)
 
 
-@step
+@inlined
 def closes_across(grid: Grid, tile: Tile) -> bool:
     """Whether the columns wrap, and the tile has all of them."""
     return (grid.ghost_columns > 0) & (tile.right - tile.left == grid.width)
 
 
-@step
+@inlined
 def copy_to_ghosts(potential: Floats, grid: Grid, tile: Tile) -> None:
-    """Refresh the ghosts that the tile's arcs reach. Others are left to the tiles that own them."""
+    """Refresh the ghosts that the tile's arcs touch. Others are left to the tiles that own them."""
     bottom = tile.bottom
     if closes_down(grid, tile):
         bottom += grid.ghost_rows

@@ -1,4 +1,8 @@
-"""The pivot of `pivot.py`, with the same rules, on a tree that is cut into clusters."""
+"""The pivot of `pivot.py` on a tree that is cut into clusters.
+
+It has the same rule for the leaving arc, so the tree stays strongly feasible. The apex is found on
+the small tree of the clusters, and the potentials move by the clusters' offsets.
+"""
 
 import numpy as np
 from numpy import int64, uint32, uint64
@@ -14,19 +18,19 @@ from kwflow.engine.simplex.clusters import (
     shift_clusters,
     split,
 )
-from kwflow.engine.simplex.pivot import MOST_DRIFT, UNBOUNDED, draw_arc, next_random
+from kwflow.engine.simplex.pivot import MOST_DRIFT, UNBOUNDED, draw_candidate, next_random
 from kwflow.engine.simplex.tree import Tree
-from kwflow.runtime.jit import kernel, step
+from kwflow.runtime.jit import inlined, kernel
 
 
-@step
+@inlined
 def potential_of(tree: Tree, clusters: Clusters, u: np.uint32) -> float:
     """A bin's potential, with the offset of its cluster."""
     return tree.potential[u] + clusters.offset[clusters.of[u]]
 
 
-@step
-def _apex(tree: Tree, clusters: Clusters, u: np.uint32, v: np.uint32) -> np.uint32:
+@inlined
+def _find_apex(tree: Tree, clusters: Clusters, u: np.uint32, v: np.uint32) -> np.uint32:
     """Where the paths from two bins to the root meet."""
     cluster = clusters.cluster
     node = tree.node
@@ -49,35 +53,35 @@ def _apex(tree: Tree, clusters: Clusters, u: np.uint32, v: np.uint32) -> np.uint
     return first
 
 
-@step
-def _ratio_test(
+@inlined
+def _find_leaving_arc(
     tree: Tree, u: np.uint32, v: np.uint32, apex: np.uint32
 ) -> tuple[int, np.uint32, bool]:
     """How much a push from u to v can carry, which bin's arc then leaves, and if that is beside v.
 
     Both sides are walked in one loop, so that their loads overlap. An empty arc beside u ends it.
     """
-    room_u = room_v = UNBOUNDED
+    delta_u = delta_v = UNBOUNDED
     leaving_u = leaving_v = u
-    while room_u and (u != apex or v != apex):
+    while delta_u and (u != apex or v != apex):
         if u != apex:
             node = tree.node[u]
-            if uint64(node.flow) < uint64(room_u):
-                room_u = node.flow
+            if uint64(node.flow) < uint64(delta_u):
+                delta_u = node.flow
                 leaving_u = u
             u = node.parent
         if v != apex:
             node = tree.node[v]
-            if uint64(~node.flow) < uint64(room_v):
-                room_v = -node.flow
+            if uint64(~node.flow) < uint64(delta_v):
+                delta_v = -node.flow
                 leaving_v = v
             v = node.parent
-    beside_v = room_v <= room_u
-    return min(room_u, room_v), leaving_v if beside_v else leaving_u, beside_v
+    beside_v = delta_v <= delta_u
+    return min(delta_u, delta_v), leaving_v if beside_v else leaving_u, beside_v
 
 
-@step
-def _push(tree: Tree, u: np.uint32, v: np.uint32, apex: np.uint32, amount: int) -> None:
+@inlined
+def _augment_cycle(tree: Tree, u: np.uint32, v: np.uint32, apex: np.uint32, amount: int) -> None:
     """Send mass from v through the tree to u."""
     while u != apex or v != apex:
         if u != apex:
@@ -88,7 +92,7 @@ def _push(tree: Tree, u: np.uint32, v: np.uint32, apex: np.uint32, amount: int) 
             v = tree.node[v].parent
 
 
-@step
+@inlined
 def _grow(cluster: Records, k: np.uint32, stop: np.uint32, growth: int) -> None:
     """Add to the sizes of the clusters on the path from k up to, but without, `stop`."""
     while k != stop:
@@ -96,11 +100,11 @@ def _grow(cluster: Records, k: np.uint32, stop: np.uint32, growth: int) -> None:
         k = cluster[k].above
 
 
-@step
-def _hang_clusters(
+@inlined
+def _reattach_clusters(
     clusters: Clusters, moved: np.uint32, bottom: np.uint32, parent: np.uint32
 ) -> None:
-    """Re-root the detached clusters under `moved` at `bottom`, and hang them on `parent`."""
+    """Re-root the detached clusters under `moved` at `bottom`, and attach them to `parent`."""
     cluster = clusters.cluster
     k = clusters.of[bottom]
     above = clusters.of[parent]
@@ -128,11 +132,11 @@ def _hang_clusters(
         size = uint32(total - old_size)
 
 
-@step
-def _hang_bins(
+@inlined
+def _reattach_bins(
     tree: Tree, top: np.uint32, u: np.uint32, parent: np.uint32, flow: int, length: int
 ) -> None:
-    """Reverse the path from u up to `top`, and hang u under `parent`."""
+    """Reverse the path from u up to `top`, and attach u to `parent`."""
     while True:
         node = tree.node[u]
         old_parent = node.parent
@@ -151,30 +155,34 @@ def _hang_bins(
         length = old_length
 
 
-@step
+@inlined
 def _pivot(
-    tree: Tree, clusters: Clusters, u: np.uint32, v: np.uint32, length: int, excess: float
+    tree: Tree, clusters: Clusters, u: np.uint32, v: np.uint32, length: int, violation: float
 ) -> None:
-    """Bring the arc from u to v into the tree. Its fall exceeds its length by `excess`."""
+    """Let the arc from u to v enter. Its reduced cost is `-violation`."""
     cluster = clusters.cluster
-    apex = _apex(tree, clusters, u, v)
-    room, top, beside_v = _ratio_test(tree, u, v, apex)
-    if room:
-        _push(tree, u, v, apex, room)
-    bottom, parent, flow, gap = (v, u, -room, excess) if beside_v else (u, v, room, -excess)
+    apex = _find_apex(tree, clusters, u, v)
+    delta, top, beside_v = _find_leaving_arc(tree, u, v, apex)
+    if delta:
+        _augment_cycle(tree, u, v, apex, delta)
+    bottom, parent, flow, shift = (
+        (v, u, -delta, violation) if beside_v else (u, v, delta, -violation)
+    )
     moved = split(tree, clusters, top)
     size = int64(cluster[moved].size)
     _grow(cluster, cluster[moved].above, clusters.of[apex], -size)
     _grow(cluster, clusters.of[parent], clusters.of[apex], size)
     detach(cluster, moved)
-    drift = abs(potential_of(tree, clusters, parent) - gap)
+    drift = abs(potential_of(tree, clusters, parent) - shift)
     shifts_root = 2 * size > cluster[ROOT].size and drift < MOST_DRIFT
-    shift_clusters(clusters, uint32(ROOT) if shifts_root else moved, -gap if shifts_root else gap)
-    _hang_clusters(clusters, moved, bottom, parent)
-    _hang_bins(tree, top, bottom, parent, flow, length)
+    shift_clusters(
+        clusters, uint32(ROOT) if shifts_root else moved, -shift if shifts_root else shift
+    )
+    _reattach_clusters(clusters, moved, bottom, parent)
+    _reattach_bins(tree, top, bottom, parent, flow, length)
 
 
-@step
+@inlined
 def is_full(clusters: Clusters) -> bool:
     """Whether there is no room for another cluster."""
     return clusters.used[0] == len(clusters.cluster)
@@ -190,12 +198,12 @@ def pivot_in_clusters(tree: Tree, clusters: Clusters, arcs: Records, count: int)
     seed = uint64(count)
     while count and not tree.halt[0] and not is_full(clusters):
         seed = next_random(seed)
-        u, v, length = draw_arc(arcs, count, seed)
+        u, v, length = draw_candidate(arcs, count, seed)
         count -= 1
-        fall = potential_of(tree, clusters, u) - potential_of(tree, clusters, v)
-        if abs(fall) > length:
-            if fall < 0:
+        difference = potential_of(tree, clusters, u) - potential_of(tree, clusters, v)
+        if abs(difference) > length:
+            if difference < 0:
                 u, v = v, u
-            _pivot(tree, clusters, u, v, length, abs(fall) - length)
+            _pivot(tree, clusters, u, v, length, abs(difference) - length)
             pivots += 1
     return pivots

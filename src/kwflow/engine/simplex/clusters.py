@@ -3,8 +3,10 @@
 A bin's potential is its stored one plus the offset of its cluster, so a pivot shifts offsets. The
 clusters form a small tree of their own, on which two paths find where they meet.
 
-Meanwhile the bins keep lists of children in place of the preorder ring, and their sizes lapse. A
+Meanwhile the bins keep lists of children in place of the preorder list, and their sizes lapse. A
 pivot then touches only the bins whose parent or flow changes.
+
+Invariant: each cluster is a connected part of the tree, so one offset serves all its bins.
 """
 
 import math
@@ -14,10 +16,10 @@ import numpy as np
 from numpy import int64, uint32
 from numpy.typing import NDArray
 
-from kwflow.core.ground import Floats, Integers
+from kwflow.core.arrays import Floats, Integers
 from kwflow.engine.ground.grid import Records
-from kwflow.engine.simplex.tree import Tree, chain
-from kwflow.runtime.jit import kernel, step
+from kwflow.engine.simplex.tree import Tree, make_successor
+from kwflow.runtime.jit import inlined, kernel
 
 CLUSTERED_BINS = 2**14  # from this size on, a tree is cut into clusters
 PIVOTS_WITHOUT = 100  # unless this many pivots suffice, which cost about as much as the cutting
@@ -63,7 +65,7 @@ def make_clusters(of: NDArray[np.uint32], bins: int) -> Clusters:
 # While a tree is in clusters, `last` holds a bin's first child, and `next` and `prev` its siblings.
 
 
-@step
+@inlined
 def adopt(tree: Tree, parent: np.uint32, child: np.uint32) -> None:
     """Put a bin first among the children of another."""
     sibling = tree.last[parent]
@@ -74,7 +76,7 @@ def adopt(tree: Tree, parent: np.uint32, child: np.uint32) -> None:
         tree.prev[sibling] = child
 
 
-@step
+@inlined
 def disown(tree: Tree, parent: np.uint32, child: np.uint32) -> None:
     """Take a bin out of its parent's children."""
     before, after = tree.prev[child], tree.next[child]
@@ -86,7 +88,7 @@ def disown(tree: Tree, parent: np.uint32, child: np.uint32) -> None:
         tree.prev[after] = before
 
 
-@step
+@inlined
 def attach(cluster: Records, k: np.uint32, above: np.uint32) -> None:
     """Put a cluster first among those below another."""
     sibling = cluster[above].first
@@ -96,7 +98,7 @@ def attach(cluster: Records, k: np.uint32, above: np.uint32) -> None:
     cluster[sibling].prev = cluster[above].first = k
 
 
-@step
+@inlined
 def detach(cluster: Records, k: np.uint32) -> None:
     """Take a cluster out of those below its parent."""
     before, after = cluster[k].prev, cluster[k].next
@@ -107,7 +109,7 @@ def detach(cluster: Records, k: np.uint32) -> None:
     cluster[after].prev = before
 
 
-@step
+@inlined
 def _new_cluster(tree: Tree, clusters: Clusters, top: np.uint32, offset: float) -> np.uint32:
     """Start a cluster at the bin `top`, and return its number."""
     k = uint32(clusters.used[0])
@@ -121,7 +123,7 @@ def _new_cluster(tree: Tree, clusters: Clusters, top: np.uint32, offset: float) 
     return k
 
 
-@step
+@inlined
 def _list_in_preorder(tree: Tree, clusters: Clusters, root: np.uint32) -> int:
     """Fill `order` with the bins of the tree, and return their count."""
     count = int64(0)
@@ -141,11 +143,11 @@ def _list_in_preorder(tree: Tree, clusters: Clusters, root: np.uint32) -> int:
 
 
 @kernel
-def cut_into_clusters(tree: Tree, clusters: Clusters, root: np.uint32, from_ring: bool) -> None:
-    """Start anew, with no offsets. The tree has a ring, or else is in clusters already."""
+def cut_into_clusters(tree: Tree, clusters: Clusters, root: np.uint32, from_preorder: bool) -> None:
+    """Start anew, with no offsets. The tree has a preorder list, or else is in clusters already."""
     order = clusters.order
     node = tree.node
-    if from_ring:
+    if from_preorder:
         count = int64(node[root].size)
         u = root
         for i in range(count):
@@ -182,7 +184,7 @@ def cut_into_clusters(tree: Tree, clusters: Clusters, root: np.uint32, from_ring
 
 
 @kernel
-def restore_ring(tree: Tree, clusters: Clusters, root: np.uint32) -> None:
+def restore_preorder(tree: Tree, clusters: Clusters, root: np.uint32) -> None:
     """Leave the clusters, whose offsets must be in the potentials by now."""
     order = clusters.order
     node = tree.node
@@ -190,7 +192,7 @@ def restore_ring(tree: Tree, clusters: Clusters, root: np.uint32) -> None:
     order[count] = root
     for i in range(count):
         node[order[i]].size = 1
-        chain(tree, order[i], order[i + 1])
+        make_successor(tree, order[i], order[i + 1])
     for i in range(count - 1, -1, -1):
         own = node[order[i]]
         tree.last[order[i]] = order[i + own.size - 1]
@@ -198,7 +200,7 @@ def restore_ring(tree: Tree, clusters: Clusters, root: np.uint32) -> None:
             node[own.parent].size += own.size
 
 
-@step
+@inlined
 def settle(tree: Tree, clusters: Clusters) -> None:
     """Add the offsets to the potentials."""
     for u in range(len(clusters.of)):
@@ -207,7 +209,7 @@ def settle(tree: Tree, clusters: Clusters) -> None:
         clusters.offset[k] = 0.0
 
 
-@step
+@inlined
 def split(tree: Tree, clusters: Clusters, top: np.uint32) -> np.uint32:
     """The cluster whose top is this bin. If there is none, it is split off."""
     cluster = clusters.cluster
@@ -241,7 +243,7 @@ def split(tree: Tree, clusters: Clusters, top: np.uint32) -> np.uint32:
     return new
 
 
-@step
+@inlined
 def shift_clusters(clusters: Clusters, start: np.uint32, amount: float) -> None:
     """Add to the offsets of a cluster and of all below it."""
     cluster = clusters.cluster

@@ -1,4 +1,7 @@
-"""Pivot a large tile to its optimum, with its tree in clusters."""
+"""Pivot a large tile to its optimum, with its tree in clusters.
+
+Pricing reads plain potentials, so the offsets of the clusters are added to them before each sweep.
+"""
 
 import numpy as np
 from numpy import uint32
@@ -6,12 +9,17 @@ from numpy.typing import NDArray
 
 from kwflow.engine.ground.grid import BLOCK, Grid, Tile
 from kwflow.engine.simplex.cluster_pivot import is_full, pivot_in_clusters
-from kwflow.engine.simplex.clusters import Clusters, cut_into_clusters, make_clusters, restore_ring
+from kwflow.engine.simplex.clusters import (
+    Clusters,
+    cut_into_clusters,
+    make_clusters,
+    restore_preorder,
+)
 from kwflow.engine.simplex.margins import Movement, PricingCache, note_movement
 from kwflow.engine.simplex.pricing import Scratch, price
 from kwflow.engine.simplex.tree import Tree
 from kwflow.runtime import lanes
-from kwflow.runtime.jit import kernel, step
+from kwflow.runtime.jit import inlined, kernel
 
 
 def optimise_large(
@@ -33,7 +41,7 @@ def optimise_large(
         if movement.spread < 0:
             break
         cut_into_clusters(tree, clusters, top, False)
-    restore_ring(tree, clusters, top)
+    restore_preorder(tree, clusters, top)
     note_movement(tree, grid, cache, tile, top)  # the margins already hold for these potentials
 
 
@@ -61,7 +69,7 @@ def _sweep(
     return movement
 
 
-@step
+@inlined
 def _note_families(grid: Grid, cache: PricingCache, tile: Tile, clusters: Clusters) -> None:
     """Record for each block which families of clusters have a bin in it."""
     for top in range(tile.top, tile.bottom, BLOCK):
@@ -73,7 +81,7 @@ def _note_families(grid: Grid, cache: PricingCache, tile: Tile, clusters: Cluste
             cache.block[uint32(top // BLOCK), uint32(left // BLOCK)].families = families
 
 
-@step
+@inlined
 def _settle_offsets(
     tree: Tree, grid: Grid, cache: PricingCache, tile: Tile, root: np.uint32, clusters: Clusters
 ) -> Movement:

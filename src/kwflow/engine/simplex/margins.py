@@ -1,11 +1,11 @@
-"""What pricing remembers between sweeps: how far each block is from having a violated arc."""
+"""What pricing remembers between sweeps: a lower bound on the reduced costs of each block."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy import uint32
 
-from kwflow.core.ground import Floats
+from kwflow.core.arrays import Floats
 from kwflow.engine.ground.grid import (
     BLOCK,
     Grid,
@@ -17,7 +17,7 @@ from kwflow.engine.ground.grid import (
 from kwflow.engine.ground.seams import closes_across, closes_down
 from kwflow.engine.simplex.tree import Tree
 from kwflow.runtime import lanes
-from kwflow.runtime.jit import kernel, step
+from kwflow.runtime.jit import inlined, kernel
 
 # `least` and `most` bound the change of the block's potentials; `margin` is the least over its
 # steps, and `outside` that of its arcs to the outside node. `families` has a bit for each family of
@@ -53,7 +53,7 @@ def make_pricing_cache(grid: Grid) -> PricingCache:
     )
 
 
-@step
+@inlined
 def forget(cache: PricingCache, tile: Tile) -> None:
     """Have every arc that starts in the tile looked at again."""
     for row in range(tile.top // BLOCK, (tile.bottom + BLOCK - 1) // BLOCK):
@@ -86,29 +86,29 @@ def note_movement(
     return Movement(highest - lowest, lift)
 
 
-@step
+@inlined
 def spread_around(
     grid: Grid, cache: PricingCache, tile: Tile, top: int, left: int, overall: float
 ) -> float:
     """How far apart the potentials moved that this block's arcs can touch, at most."""
-    reach = grid.reach * BLOCK
-    is_at_side = left - reach < tile.left or left + BLOCK + reach > tile.right
-    is_at_bottom = top + BLOCK + reach > tile.bottom
+    halo = grid.halo_blocks * BLOCK
+    is_at_side = left - halo < tile.left or left + BLOCK + halo > tile.right
+    is_at_bottom = top + BLOCK + halo > tile.bottom
     if (
-        grid.reach > NEAR
+        grid.halo_blocks > NEAR
         or (closes_across(grid, tile) and is_at_side)
         or (closes_down(grid, tile) and is_at_bottom)
     ):
         return overall
     least, most = np.inf, -np.inf
-    for y in range(top, min(top + reach + 1, tile.bottom), BLOCK):
-        for x in range(max(left - reach, tile.left), min(left + reach + 1, tile.right), BLOCK):
+    for y in range(top, min(top + halo + 1, tile.bottom), BLOCK):
+        for x in range(max(left - halo, tile.left), min(left + halo + 1, tile.right), BLOCK):
             block = cache.block[uint32(y // BLOCK), uint32(x // BLOCK)]
             least, most = min(least, block.least), max(most, block.most)
     return most - least
 
 
-@step
+@inlined
 def forget_outside(cache: PricingCache, tile: Tile) -> None:
     """Have every arc between the tile and the outside looked at again."""
     for row in range(tile.top // BLOCK, (tile.bottom + BLOCK - 1) // BLOCK):

@@ -1,9 +1,12 @@
-"""Find the violated arcs of the stencil, without storing any arc.
+"""Pricing: find the entering arcs among those of the stencil, without storing any arc.
 
-An arc is violated when the potentials of its ends differ by more than its length. Each block of
-bins remembers, for each step, the margin by which its arcs were satisfied. If the potentials around
-the block have since moved apart by less than that margin, they are still satisfied, and are not
-looked at.
+The reduced cost of an arc is its length less the difference of its ends' potentials. An arc is
+violated if that is negative. Each sweep lists every bin's most violated arc, and those are then
+pivoted on: a candidate list rule (Ahuja, Magnanti and Orlin, section 11.5).
+
+Invariant: the margin that a block remembers for a step is never above the reduced cost of any of
+its arcs along that step. It is lowered by as much as the potentials around the block move apart,
+and the arcs are looked at again only once it is negative.
 """
 
 from typing import Any, NamedTuple
@@ -11,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import int64, uint32, uint64
 
-from kwflow.core.ground import Floats, Integers
+from kwflow.core.arrays import Floats, Integers
 from kwflow.engine.ground.grid import (
     ARC,
     BLOCK,
@@ -35,10 +38,10 @@ from kwflow.engine.simplex.margins import (
     note_movement,
     spread_around,
 )
-from kwflow.engine.simplex.pivot import EAGER, pivot_all
+from kwflow.engine.simplex.pivot import EAGER, pivot_on_candidates
 from kwflow.engine.simplex.tree import Tree, set_potentials
 from kwflow.runtime import lanes
-from kwflow.runtime.jit import kernel, step
+from kwflow.runtime.jit import inlined, kernel
 
 FIRST_STEPS = 4  # a cold start has these, then four times as many until it has the whole stencil
 WORD = 64
@@ -48,7 +51,7 @@ class Scratch(NamedTuple):
     """Working space of one thread."""
 
     arcs: Records
-    excess: Floats  # for each bin of the block in hand, its largest violation so far
+    violation: Floats  # for each bin of the block in hand, its largest violation so far
     choice: Floats  # and the step that has it
     owed: Integers  # for planting a leaf
 
@@ -57,21 +60,21 @@ def make_scratch(bins: int) -> Scratch:
     """Allocate the working space for a tile of that many bins."""
     return Scratch(
         arcs=np.empty(2 * bins, ARC),
-        excess=np.zeros(BLOCK * BLOCK),
+        violation=np.zeros(BLOCK * BLOCK),
         choice=np.zeros(BLOCK * BLOCK),
         owed=np.zeros(2 * LEAF, np.int64),
     )
 
 
-@step
-def _falls(tree: Tree, u: int, offset: int) -> Any:
-    """The size of the fall along eight parallel arcs."""
+@inlined
+def _differences(tree: Tree, u: int, offset: int) -> Any:
+    """The size of the difference of potentials along eight parallel arcs."""
     return lanes.absolute(
         lanes.minus(lanes.load(tree.potential, u), lanes.load(tree.potential, u + offset))
     )
 
 
-@step
+@inlined
 def _lengths_in_tile(grid: Grid, move: Records, tile: Tile, left: int) -> Any:
     """The length of a step from each column of a block. It is infinite if it leaves the tile."""
     x = lanes.plus(lanes.positions(), lanes.repeat(left))
@@ -81,16 +84,16 @@ def _lengths_in_tile(grid: Grid, move: Records, tile: Tile, left: int) -> Any:
     return lanes.if_above(lanes.repeat(tile.right - max(dx, 0)), x, length, endless)
 
 
-@step
+@inlined
 def _rows_in_tile(grid: Grid, move: Records, tile: Tile, top: int) -> int:
     """How many rows of a block can take a step without leaving the tile."""
     dy = 0 if closes_down(grid, tile) else move.dy
     return min(tile.bottom - dy - top, BLOCK)
 
 
-@step
+@inlined
 def _margin(tree: Tree, grid: Grid, tile: Tile, top: int, left: int, k: int) -> float:
-    """The least slack among one block's arcs along one step. It is negative if one is violated."""
+    """The least reduced cost among one block's arcs along one step."""
     move = grid.steps[uint64(k)]
     start = top * grid.stride + left
     rows = _rows_in_tile(grid, move, tile, top)
@@ -99,22 +102,22 @@ def _margin(tree: Tree, grid: Grid, tile: Tile, top: int, left: int, k: int) -> 
     steepest = lanes.repeat(-np.inf)
     if passable == -1 and rows == BLOCK and not grid.row_lengths.size:
         for row in range(BLOCK):
-            steepest = lanes.larger(_falls(tree, start + row * grid.stride, offset), steepest)
+            steepest = lanes.larger(_differences(tree, start + row * grid.stride, offset), steepest)
     elif passable == -1 and rows == BLOCK:
         for row in range(BLOCK):
-            falls = _falls(tree, start + row * grid.stride, offset)
+            differences = _differences(tree, start + row * grid.stride, offset)
             length = lanes.repeat(row_length(grid, top + row, k))
-            steepest = lanes.larger(lanes.minus(falls, length), steepest)
+            steepest = lanes.larger(lanes.minus(differences, length), steepest)
     else:
         for row in range(rows):
-            falls = _falls(tree, start + row * grid.stride, offset)
-            falls = lanes.keep(passable >> (row * BLOCK), falls)
+            differences = _differences(tree, start + row * grid.stride, offset)
+            differences = lanes.keep(passable >> (row * BLOCK), differences)
             length = lanes.repeat(row_length(grid, top + row, k))
-            steepest = lanes.larger(lanes.minus(falls, length), steepest)
+            steepest = lanes.larger(lanes.minus(differences, length), steepest)
     return lanes.smallest(lanes.minus(_lengths_in_tile(grid, move, tile, left), steepest))
 
 
-@step
+@inlined
 def _note_violations(
     tree: Tree, grid: Grid, tile: Tile, top: int, left: int, k: int, scratch: Scratch
 ) -> None:
@@ -125,19 +128,19 @@ def _note_violations(
     passable = passable_bits(grid, top, left, k)
     for row in range(_rows_in_tile(grid, move, tile, top)):
         slot = row * BLOCK
-        falls = _falls(tree, start + row * grid.stride, move.dy * grid.stride + move.dx)
+        differences = _differences(tree, start + row * grid.stride, move.dy * grid.stride + move.dx)
         if passable != -1:
-            falls = lanes.keep(passable >> slot, falls)
+            differences = lanes.keep(passable >> slot, differences)
         if grid.row_lengths.size:
-            falls = lanes.minus(falls, lanes.repeat(row_length(grid, top + row, k)))
-        excess = lanes.minus(falls, length)
-        best = lanes.load(scratch.excess, slot)
-        choice = lanes.if_above(excess, best, lanes.repeat(k), lanes.load(scratch.choice, slot))
+            differences = lanes.minus(differences, lanes.repeat(row_length(grid, top + row, k)))
+        violation = lanes.minus(differences, length)
+        best = lanes.load(scratch.violation, slot)
+        choice = lanes.if_above(violation, best, lanes.repeat(k), lanes.load(scratch.choice, slot))
         lanes.store(scratch.choice, slot, choice)
-        lanes.store(scratch.excess, slot, lanes.larger(excess, best))
+        lanes.store(scratch.violation, slot, lanes.larger(violation, best))
 
 
-@step
+@inlined
 def _price_block(
     tree: Tree,
     grid: Grid,
@@ -179,15 +182,15 @@ def _price_block(
     return lanes.smallest(least)
 
 
-@step
+@inlined
 def _collect(grid: Grid, top: int, left: int, scratch: Scratch, count: int) -> int:
     """Move the block's violated arcs to the list, one for each bin."""
     violated = 0
     for row in range(BLOCK):
-        violated |= lanes.above(lanes.load(scratch.excess, row * BLOCK), lanes.repeat(0.0)) << (
+        violated |= lanes.above(lanes.load(scratch.violation, row * BLOCK), lanes.repeat(0.0)) << (
             row * BLOCK
         )
-        lanes.store(scratch.excess, row * BLOCK, lanes.repeat(0.0))
+        lanes.store(scratch.violation, row * BLOCK, lanes.repeat(0.0))
     while violated:
         slot = lanes.lowest_bit(violated)
         violated &= violated - 1
@@ -206,7 +209,7 @@ def _collect(grid: Grid, top: int, left: int, scratch: Scratch, count: int) -> i
     return count
 
 
-@step
+@inlined
 def _price_outside(
     tree: Tree,
     grid: Grid,
@@ -223,15 +226,17 @@ def _price_outside(
     """
     allowed = passable_bits(grid, top, left, len(grid.steps))
     inside = (1 << min(BLOCK, tile.right - left)) - 1
-    level = lanes.repeat(tree.potential[root])
+    outside_potential = lanes.repeat(tree.potential[root])
     cost = lanes.repeat(grid.outside)
     farthest = lanes.repeat(0.0)
     for row in range(min(BLOCK, tile.bottom - top)):
         start = (top + row) * grid.stride + left
-        falls = lanes.absolute(lanes.minus(lanes.load(tree.potential, start), level))
-        falls = lanes.keep(allowed >> (row * BLOCK) & inside, falls)
-        farthest = lanes.larger(farthest, falls)
-        violated = lanes.above(falls, cost)
+        differences = lanes.absolute(
+            lanes.minus(lanes.load(tree.potential, start), outside_potential)
+        )
+        differences = lanes.keep(allowed >> (row * BLOCK) & inside, differences)
+        farthest = lanes.larger(farthest, differences)
+        violated = lanes.above(differences, cost)
         while violated:
             arc = scratch.arcs[uint32(count)]
             arc.tail = start + lanes.lowest_bit(violated)
@@ -242,7 +247,7 @@ def _price_outside(
     return grid.outside - lanes.largest(farthest), count
 
 
-@step
+@inlined
 def _price_tile(
     tree: Tree,
     grid: Grid,
@@ -328,7 +333,7 @@ def optimise(
     while most:
         movement = note_movement(tree, grid, cache, tile, root)
         count = price(tree, grid, cache, tile, root, steps, movement, scratch)
-        pivots = pivot_all(tree, root, scratch.arcs, count, int64(EAGER), most)
+        pivots = pivot_on_candidates(tree, root, scratch.arcs, count, int64(EAGER), most)
         most -= pivots
         if pivots:
             continue

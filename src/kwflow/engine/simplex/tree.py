@@ -1,7 +1,11 @@
 """The spanning tree of the simplex, and the operations that reshape it.
 
 Arcs are undirected and uncapacitated, so any spanning tree is a feasible basis. Mass flows from
-high potential to low. Each tile has its own tree, in arrays that all tiles share.
+high potential to low. Each tile has its own tree, in arrays that all tiles share. The indices are
+those of Ahuja, Magnanti and Orlin, section 11.3: a parent, and a "thread" through the nodes, which
+is called the preorder list here.
+
+Invariant: every tree arc has the reduced cost 0, and each subtree is one run of the list.
 """
 
 from typing import NamedTuple
@@ -10,25 +14,25 @@ import numpy as np
 from numpy import uint32
 from numpy.typing import NDArray
 
-from kwflow.core.ground import Floats
+from kwflow.core.arrays import Floats
 from kwflow.engine.ground.grid import FLOW, Records
-from kwflow.runtime.jit import kernel, step
+from kwflow.runtime.jit import inlined, kernel
 
 # `flow` and `length` belong to the arc from the bin to its parent. The sign of the flow orients the
 # arc, and an empty arc points to the root: such a tree is strongly feasible, and the simplex cannot
 # cycle. `size` counts the bins of the subtree. A root is its own parent.
 NODE = np.dtype([("parent", "u4"), ("size", "u4"), ("flow", "i8"), ("length", "i8")])
 HUGE_PAGE = 2**21
-LARGE_RING = 500
+LARGE_TREE = 500
 
 
 class Tree(NamedTuple):
     """The arrays of all the spanning trees of one grid, by bin."""
 
     node: Records
-    next: NDArray[np.uint32]  # with `prev`, a ring through the tree in preorder
+    next: NDArray[np.uint32]  # with `prev`, the circular list of the bins in preorder
     prev: NDArray[np.uint32]
-    last: NDArray[np.uint32]  # where the bin's subtree ends in the ring
+    last: NDArray[np.uint32]  # where the bin's subtree ends in the list
     potential: Floats  # whole ticks, held as floats because vector units compare those fastest
     halt: NDArray[np.uint8]  # another thread sets its one entry to make the kernels return
 
@@ -69,26 +73,26 @@ def _list_loaded(tree: Tree, arcs: Records) -> int:
     return count
 
 
-@step
-def drop(node: Records) -> int:
+@inlined
+def rise_from_parent(node: Records) -> int:
     """How far a bin's potential lies above its parent's."""
     return node.length if node.flow >= 0 else -node.length
 
 
-@step
+@inlined
 def set_potentials(tree: Tree, root: int) -> None:
     """Compute all potentials from the root's, so that every arc of the tree is tight."""
     u = tree.next[uint32(root)]
     while u != root:
-        tree.potential[u] = tree.potential[tree.node[u].parent] + drop(tree.node[u])
+        tree.potential[u] = tree.potential[tree.node[u].parent] + rise_from_parent(tree.node[u])
         u = tree.next[u]
 
 
-@step
+@inlined
 def _shift_run(
     tree: Tree, forward: np.uint32, backward: np.uint32, count: int, amount: float
 ) -> None:
-    """Add to the potentials of `count` bins of the ring, working inward from both ends."""
+    """Add to the potentials of `count` bins of the list, working inward from both ends."""
     for _ in range(count >> 1):
         tree.potential[forward] += amount
         tree.potential[backward] += amount
@@ -97,17 +101,17 @@ def _shift_run(
         tree.potential[forward] += amount
 
 
-@step
-def shift(tree: Tree, start: np.uint32, count: int, absent: int, amount: float) -> None:
-    """Add to the potentials of the whole ring through `start`.
+@inlined
+def shift_potentials(tree: Tree, start: np.uint32, count: int, absent: int, amount: float) -> None:
+    """Add to the potentials of the whole list through `start`.
 
     The sizes of its ancestors are too large by `absent`.
 
-    Following a ring is one long chain of loads. Walking from both ends overlaps two chains, and
-    splitting a large ring at a subtree of about half its size overlaps four.
+    Following a list is one long chain of loads. Walking from both ends overlaps two chains, and
+    splitting a large list at a subtree of about half its size overlaps four.
     """
     forward, backward = start, tree.prev[start]
-    if count > LARGE_RING:
+    if count > LARGE_TREE:
         while 3 * (tree.node[start].size - absent) < count:
             start = tree.node[start].parent
         inner = tree.node[start].size - absent
@@ -128,7 +132,7 @@ def shift(tree: Tree, start: np.uint32, count: int, absent: int, amount: float) 
     _shift_run(tree, forward, backward, count, amount)
 
 
-@step
+@inlined
 def stand_alone(tree: Tree, u: np.uint32) -> None:
     """Make a bin a tree of its own."""
     node = tree.node[u]
@@ -138,23 +142,23 @@ def stand_alone(tree: Tree, u: np.uint32) -> None:
     tree.next[u] = tree.prev[u] = tree.last[u] = u
 
 
-@step
+@inlined
 def append_child(tree: Tree, parent: np.uint32, u: np.uint32) -> None:
-    """While a tree is built from its leaves up. The ring is closed at the end, by `chain`."""
+    """While a tree is built from its leaves up. The caller closes the list at the end."""
     tree.node[u].parent = parent
     tree.node[parent].size += tree.node[u].size
-    chain(tree, tree.last[parent], u)
+    make_successor(tree, tree.last[parent], u)
     tree.last[parent] = tree.last[u]
 
 
-@step
-def chain(tree: Tree, a: int, b: int) -> None:
-    """Make b follow a in the ring."""
+@inlined
+def make_successor(tree: Tree, a: int, b: int) -> None:
+    """Make b follow a in the list."""
     tree.next[uint32(a)] = b
     tree.prev[uint32(b)] = a
 
 
-@step
+@inlined
 def _replace_last(tree: Tree, start: int, old: int, new: int) -> None:
     """Give the new end to each subtree that ended at `old`, from `start` upward."""
     u = uint32(start)
@@ -163,19 +167,19 @@ def _replace_last(tree: Tree, start: int, old: int, new: int) -> None:
         u = tree.node[u].parent
 
 
-@step
-def cut(tree: Tree, top: int) -> None:
-    """Close the subtree under `top` into a ring of its own."""
+@inlined
+def detach_subtree(tree: Tree, top: int) -> None:
+    """Take the subtree under `top` out of the list, and close it into a list of its own."""
     before = tree.prev[top]
     end = tree.last[top]
-    chain(tree, before, tree.next[end])
-    chain(tree, end, top)
+    make_successor(tree, before, tree.next[end])
+    make_successor(tree, end, top)
     _replace_last(tree, tree.node[top].parent, end, before)
 
 
-@step
-def hang(tree: Tree, top: int, bottom: int, parent: int, flow: int, length: int) -> None:
-    """Re-root the ring of `top` at `bottom`, and hang it under `parent`.
+@inlined
+def attach_subtree(tree: Tree, top: int, bottom: int, parent: int, flow: int, length: int) -> None:
+    """Re-root the detached subtree of `top` at `bottom`, and attach it to `parent`.
 
     The arc that joins them gets that flow and that length.
     """
@@ -206,11 +210,11 @@ def hang(tree: Tree, top: int, bottom: int, parent: int, flow: int, length: int)
         # it.
         next_before = tree.prev[u]
         next_end = tree.last[u]
-        chain(tree, tail, u)
+        make_successor(tree, tail, u)
         tail = before
         if next_end != end:
             next_after = tree.next[next_end]
-            chain(tree, tail, after)
+            make_successor(tree, tail, after)
             tail = next_end
             end = next_end
             after = next_after
@@ -218,13 +222,13 @@ def hang(tree: Tree, top: int, bottom: int, parent: int, flow: int, length: int)
     while u != parent:
         tree.last[u] = tail
         u = tree.node[u].parent
-    chain(tree, tail, tree.next[parent])
-    chain(tree, parent, bottom)
+    make_successor(tree, tail, tree.next[parent])
+    make_successor(tree, parent, bottom)
     _replace_last(tree, parent, parent, tail)
 
 
-@step
-def carry(tree: Tree, start: int, stop: int, amount: int, growth: int) -> None:
+@inlined
+def augment_path(tree: Tree, start: int, stop: int, amount: int, growth: int) -> None:
     """Add to the flows and subtree sizes on the path from `start` up to, but without, `stop`."""
     u = uint32(start)
     while u != stop:
@@ -234,7 +238,7 @@ def carry(tree: Tree, start: int, stop: int, amount: int, growth: int) -> None:
         u = node.parent
 
 
-@step
+@inlined
 def root_of(tree: Tree, start: int) -> np.uint32:
     """The root of the tree in which a bin lies."""
     u = uint32(start)

@@ -1,11 +1,17 @@
-"""Solve a grid of half the size first, and let its flows say what passes between the leaves."""
+"""Solve a grid of half the size first, and let its flows say what passes between the leaves.
+
+Each coarse arc that crosses the border of a leaf becomes four fine arcs with a fixed flow. Then
+every leaf balances, and can be solved alone. The merges free all those arcs again, so the coarser
+level affects the time and never the result.
+"""
 
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from kwflow.core.ground import Integers, Shape
+from kwflow.core.arrays import Integers, Shape
+from kwflow.core.geometry.base import coarsen
 from kwflow.engine.ground.grid import (
     FLOW,
     LEAF,
@@ -20,7 +26,7 @@ from kwflow.engine.ground.grid import (
     unpadded,
     wrapped,
 )
-from kwflow.engine.ground.terrain import Terrain, coarsen
+from kwflow.engine.ground.network import Network
 from kwflow.engine.simplex import clusters
 from kwflow.engine.simplex.large_tiles import optimise_large
 from kwflow.engine.simplex.margins import make_pricing_cache
@@ -30,36 +36,34 @@ from kwflow.engine.simplex.tree import Tree, loaded_arcs, make_tree
 from kwflow.engine.tiles.merging import NO_ARC, solve_tiles
 from kwflow.engine.tiles.schedule import area, leaf_number, merge_key, schedule, stages
 from kwflow.engine.workers import Workers
-from kwflow.runtime.jit import kernel, step
-
-Level = tuple[Integers, Terrain]
+from kwflow.runtime.jit import inlined, kernel
 
 
 def pyramid(
-    supply: Integers, terrain: Terrain, bins: int = 0, least_period: int = 0
-) -> list[Level]:
+    supply: Integers, network: Network, bins: int = 0, least_period: int = 0
+) -> list[tuple[Integers, Network]]:
     """Every level up to the grid itself, from the first that is one leaf or has no more bins.
 
     Only that first one has a period below `least_period`.
     """
-    levels = [(supply, terrain)]
+    levels = [(supply, network)]
     while max(supply.shape) > LEAF and supply.size > bins:
-        if any(0 < period < least_period for period in terrain.periods):
+        if any(0 < period < least_period for period in network.geometry.periods):
             break
         supply = coarsen(supply)
-        terrain = terrain.coarser()
-        levels.insert(0, (supply, terrain))
+        network = network.coarser()
+        levels.insert(0, (supply, network))
     return levels
 
 
 def solve_levels(
-    supply: Integers, terrain: Terrain, workers: Workers
-) -> Iterator[tuple[Tree, Terrain, int]]:
+    supply: Integers, network: Network, workers: Workers
+) -> Iterator[tuple[Tree, Network, int]]:
     """The optimal tree of each level, the coarsest first, with how many bins wide its bins are.
 
     The next level starts from whatever the caller has made of the tree.
     """
-    levels = pyramid(supply, terrain)
+    levels = pyramid(supply, network)
     solved = None
     for position, (level_supply, level) in enumerate(levels, 1):
         solved = solve_level(level_supply, level, solved, workers), level
@@ -83,7 +87,7 @@ def _keep_crossing(coarse: Grid, arcs: Records) -> int:
     return count
 
 
-@step
+@inlined
 def _is_passable(grid: Grid, y: int, x: int, dy: int, dx: int) -> bool:
     """Whether the mask allows a move that is a multiple of a step."""
     if dy < 0 or (dy == 0 and dx < 0):
@@ -102,7 +106,7 @@ def _is_passable(grid: Grid, y: int, x: int, dy: int, dx: int) -> bool:
     return passable
 
 
-@step
+@inlined
 def _allowed_bin(grid: Grid, y: int, x: int) -> int:
     """One of the four from (y, x) on."""
     for part in range(3):
@@ -181,7 +185,7 @@ def _check_range(arcs: Records, ends: tuple[Integers, ...]) -> None:
 
 
 def _fix_borders(
-    coarse_tree: Tree, coarser: Terrain, terrain: Terrain, supply: Integers
+    coarse_tree: Tree, coarser: Network, network: Network, supply: Integers
 ) -> tuple[Records, Integers]:
     """The fixed arcs that make every leaf balance, and the keys of the merges that free them.
 
@@ -199,41 +203,56 @@ def _fix_borders(
     order = np.lexsort((-arcs["flow"], keys))
     _check_range(arcs, ends)
     fixed = np.empty(4 * len(arcs), FLOW)
-    _refine(coarse, arcs.take(order), terrain.grid, terrain.periods, supply, fixed)
-    if terrain.is_sphere:
+    _refine(coarse, arcs.take(order), network.grid, network.geometry.periods, supply, fixed)
+    if not network.geometry.is_translation_invariant:  # so twice the arc has another length
         exists = fixed["length"] != NO_ARC
-        fixed["length"][exists] = terrain.lengths_on_sphere(fixed[exists])
+        fixed["length"][exists] = _true_costs(fixed[exists], network)
     return fixed, np.repeat(keys[order], 4)
 
 
+def _true_costs(arcs: Records, network: Network) -> Integers:
+    """The costs of arcs that span twice as many bins as those of the coarser level.
+
+    Around a mask such an arc may be no step. It then stands for the two steps that it spans, and
+    costs a tick more than they do, so that no optimum keeps it.
+    """
+    y, x = np.divmod(arcs["tail"].astype(np.int64), network.grid.stride)
+    head_y, head_x = np.divmod(arcs["head"].astype(np.int64), network.grid.stride)
+    dy, dx = network.geometry.fold(head_y - y, head_x - x)
+    if network.geometry.mask is None:
+        return network.costs.of_moves(dy, dx, y)
+    first, second = (network.costs.of_moves(dy // 2, dx // 2, row) for row in (y, y + dy // 2))
+    return first + second + 1
+
+
 def solve_level(
-    supply: Integers, terrain: Terrain, coarser: tuple[Tree, Terrain] | None, workers: Workers
+    supply: Integers, network: Network, coarser: tuple[Tree, Network] | None, workers: Workers
 ) -> Tree:
     """The optimal tree on the grid's stencil."""
-    grid = terrain.grid
+    grid = network.grid
     balanced = np.zeros(slots(grid), np.int64)
     unpadded(grid, balanced)[:] = supply
     fixed = np.empty(0, FLOW)
     keys = np.empty(0, np.int64)
     if coarser:
-        fixed, keys = _fix_borders(*coarser, terrain, balanced)
+        fixed, keys = _fix_borders(*coarser, network, balanced)
     tree = make_tree(slots(grid), workers.halt)
     cache = make_pricing_cache(grid)
 
     cluster_of = np.zeros(slots(grid), np.uint32)
 
-    def run(tasks: Records) -> None:
-        largest = int(area(tasks).max())
-        is_large = len(tasks) == 1 and largest >= clusters.CLUSTERED_BINS
+    def run(jobs: Records) -> None:
+        largest = int(area(jobs).max())
+        is_large = len(jobs) == 1 and largest >= clusters.CLUSTERED_BINS
         scratch = make_scratch(largest)
         most_pivots = clusters.PIVOTS_WITHOUT if is_large else UNBOUNDED
-        root = solve_tiles(tree, grid, cache, balanced, fixed, tasks, most_pivots, scratch)
+        root = solve_tiles(tree, grid, cache, balanced, fixed, jobs, most_pivots, scratch)
         if root >= 0:
             workers.check()
-            tile = Tile(*(int(tasks[0][side]) for side in Tile._fields))
+            tile = Tile(*(int(jobs[0][side]) for side in Tile._fields))
             optimise_large(tree, grid, cache, tile, root, cluster_of, scratch)
 
-    tasks = schedule(grid.height, grid.width, keys)
-    for stage in stages(tasks, workers.threads, clusters.CLUSTERED_BINS):
+    jobs = schedule(grid.height, grid.width, keys)
+    for stage in stages(jobs, workers.threads, clusters.CLUSTERED_BINS):
         workers.each(run, stage)
     return tree

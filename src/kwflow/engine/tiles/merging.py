@@ -3,12 +3,14 @@
 A small tree makes every pivot cheap. Arcs between tiles carry a fixed flow until their tiles merge.
 The last merge is the whole grid with nothing fixed, so the result is optimal whatever was fixed
 before.
+
+Invariant: the tree of each finished tile is optimal for its supplies and the fixed flows around it.
 """
 
 import numpy as np
 from numpy import int64, uint32
 
-from kwflow.core.ground import Integers
+from kwflow.core.arrays import Integers
 from kwflow.engine.ground.grid import (
     BLOCK,
     Grid,
@@ -22,16 +24,24 @@ from kwflow.engine.ground.grid import (
 )
 from kwflow.engine.ground.seams import closes_across, closes_down
 from kwflow.engine.simplex.margins import PricingCache
-from kwflow.engine.simplex.pivot import release, reroute
+from kwflow.engine.simplex.pivot import free_fixed_arc, reroute
 from kwflow.engine.simplex.pricing import Scratch, optimise, prepare
-from kwflow.engine.simplex.tree import Tree, append_child, carry, chain, hang, root_of, stand_alone
-from kwflow.runtime.jit import kernel, step
+from kwflow.engine.simplex.tree import (
+    Tree,
+    append_child,
+    attach_subtree,
+    augment_path,
+    make_successor,
+    root_of,
+    stand_alone,
+)
+from kwflow.runtime.jit import inlined, kernel
 
 NO_ARC = -1  # the length of a fixed flow that has no arc of its own, since the mask is in the way
 
 
 @kernel
-def plant(tree: Tree, grid: Grid, supply: Integers, tile: Tile, owed: Integers) -> np.uint32:
+def greedy_tree(tree: Tree, grid: Grid, supply: Integers, tile: Tile, owed: Integers) -> np.uint32:
     """Start a tile with a greedy tree, and return its root. `owed` is working space.
 
     What must cross each line between two rows, or two columns, is known. Each bin passes all that
@@ -80,18 +90,18 @@ def plant(tree: Tree, grid: Grid, supply: Integers, tile: Tile, owed: Integers) 
             tree.node[parent].flow += node.flow
             append_child(tree, parent, u)
     tree.node[root].flow = 0
-    chain(tree, tree.last[root], root)
+    make_successor(tree, tree.last[root], root)
     return root
 
 
-@step
+@inlined
 def _join_outsides(tree: Tree, root: np.uint32, other: np.uint32) -> None:
     """Hand all that hangs on one outside node to another."""
     child = tree.next[other]
     if child == other:
         return
-    chain(tree, tree.last[root], child)
-    chain(tree, tree.last[other], root)
+    make_successor(tree, tree.last[root], child)
+    make_successor(tree, tree.last[other], root)
     tree.last[root] = tree.last[other]
     tree.node[root].size += tree.node[other].size - 1
     while child != root:
@@ -99,62 +109,62 @@ def _join_outsides(tree: Tree, root: np.uint32, other: np.uint32) -> None:
         child = tree.next[tree.last[child]]
 
 
-@step
-def _join_halves(tree: Tree, grid: Grid, task: Records, fixed: Records) -> np.uint32:
+@inlined
+def _join_halves(tree: Tree, grid: Grid, job: Records, fixed: Records) -> np.uint32:
     """Hang one half on the other, by the first fixed arc or else by an empty one."""
-    if task.first_arc < task.end_arc:
-        arc = fixed[task.first_arc]
+    if job.first_arc < job.end_arc:
+        arc = fixed[job.first_arc]
         u = arc.tail
         v = arc.head
         flow = arc.flow
         length = arc.length
     else:
-        down = int64(task.seam_y > task.top)
-        v = uint32(task.seam_y * grid.stride + task.seam_x)
+        down = int64(job.seam_y > job.top)
+        v = uint32(job.seam_y * grid.stride + job.seam_x)
         u = uint32(v - (grid.stride if down else 1))
         flow = 0
-        length = int64(step_length(grid, task.seam_y - down, find_step(grid, down, 1 - down)))
+        length = int64(step_length(grid, job.seam_y - down, find_step(grid, down, 1 - down)))
     top = root_of(tree, u)
     root = root_of(tree, v)
     moved = int64(tree.node[top].size)
-    hang(tree, top, u, v, flow, length)
-    carry(tree, v, root, int64(0), moved)
+    attach_subtree(tree, top, u, v, flow, length)
+    augment_path(tree, v, root, int64(0), moved)
     tree.node[root].size += moved
     return root
 
 
-@step
-def _merge(tree: Tree, grid: Grid, task: Records, fixed: Records) -> np.uint32:
+@inlined
+def _merge(tree: Tree, grid: Grid, job: Records, fixed: Records) -> np.uint32:
     """Join the trees of a tile's halves, free the fixed arcs of the seam, and return the root."""
-    first = task.first_arc
+    first = job.first_arc
     if grid.outside:
-        root = outside_node(grid, task.top, task.left)
-        _join_outsides(tree, root, outside_node(grid, task.seam_y, task.seam_x))
+        root = outside_node(grid, job.top, job.left)
+        _join_outsides(tree, root, outside_node(grid, job.seam_y, job.seam_x))
     else:
-        root = _join_halves(tree, grid, task, fixed)
+        root = _join_halves(tree, grid, job, fixed)
         first = first + 1
-    for i in range(first, task.end_arc):
+    for i in range(first, job.end_arc):
         if fixed[i].length != NO_ARC and not tree.halt[0]:
-            release(tree, fixed[i].tail, fixed[i].head, fixed[i].length, fixed[i].flow)
-    for i in range(first, task.end_arc):
+            free_fixed_arc(tree, fixed[i].tail, fixed[i].head, fixed[i].length, fixed[i].flow)
+    for i in range(first, job.end_arc):
         if fixed[i].length == NO_ARC and fixed[i].flow:
             reroute(tree, fixed[i].tail, fixed[i].head, fixed[i].flow)
     return root
 
 
-@step
-def _seam_surroundings(grid: Grid, task: Records, tile: Tile) -> Tile:
+@inlined
+def _seam_surroundings(grid: Grid, job: Records, tile: Tile) -> Tile:
     """The bins whose arcs can cross the seam. A merge that closes a ring has two seams."""
-    reach = grid.reach * BLOCK
-    if closes_down(grid, tile) if task.seam_y > task.top else closes_across(grid, tile):
+    halo = grid.halo_blocks * BLOCK
+    if closes_down(grid, tile) if job.seam_y > job.top else closes_across(grid, tile):
         return tile
-    if task.seam_y > task.top:
-        return Tile(max(task.top, task.seam_y - reach), task.seam_y, task.left, task.right)
+    if job.seam_y > job.top:
+        return Tile(max(job.top, job.seam_y - halo), job.seam_y, job.left, job.right)
     return Tile(
-        task.top,
-        task.bottom,
-        max(task.left, task.seam_x - reach),
-        min(task.right, task.seam_x + reach),
+        job.top,
+        job.bottom,
+        max(job.left, job.seam_x - halo),
+        min(job.right, job.seam_x + halo),
     )
 
 
@@ -165,26 +175,26 @@ def solve_tiles(
     cache: PricingCache,
     supply: Integers,
     fixed: Records,
-    tasks: Records,
+    jobs: Records,
     most_pivots: int,
     scratch: Scratch,
 ) -> int:
-    """Carry out tasks of the schedule in order, and return -1.
+    """Carry out jobs of the schedule in order, and return -1.
 
     If one takes `most_pivots`, it is left for `optimise_large`, and its root is returned.
     """
-    for i in range(len(tasks)):
+    for i in range(len(jobs)):
         if tree.halt[0]:
             break
-        task = tasks[i]
-        tile = Tile(task.top, task.bottom, task.left, task.right)
-        if task.round:
-            root = _merge(tree, grid, task, fixed)
-            changed = _seam_surroundings(grid, task, tile)
+        job = jobs[i]
+        tile = Tile(job.top, job.bottom, job.left, job.right)
+        if job.round:
+            root = _merge(tree, grid, job, fixed)
+            changed = _seam_surroundings(grid, job, tile)
         else:
-            root = plant(tree, grid, supply, tile, scratch.owed)
+            root = greedy_tree(tree, grid, supply, tile, scratch.owed)
             changed = tile
         prepare(tree, cache, tile, changed, root)
-        if not optimise(tree, grid, cache, tile, root, task.round == 0, most_pivots, scratch):
+        if not optimise(tree, grid, cache, tile, root, job.round == 0, most_pivots, scratch):
             return int64(root)
     return -1

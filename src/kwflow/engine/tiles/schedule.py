@@ -1,7 +1,7 @@
 """The order in which tiles are solved and merged, and which fixed arcs each merge frees.
 
 Leaves are numbered along the Z curve. Round r merges the leaves whose numbers agree but for the
-last r bits. Sorting tasks by their last leaf, then by round, puts each one right after its two
+last r bits. Sorting jobs by their last leaf, then by round, puts each one right after its two
 halves, while their bins are still in the cache.
 """
 
@@ -9,13 +9,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from kwflow.core.ground import Integers
+from kwflow.core.arrays import Integers
 from kwflow.engine.ground.grid import LEAF, Records
 
 ROUND_BITS = 6
 # The second half of a merge starts at (seam_y, seam_x), and its fixed arcs are [first_arc,
 # end_arc).
-TASK = np.dtype(
+JOB = np.dtype(
     [
         (name, "i8")
         for name in [
@@ -47,19 +47,19 @@ def leaf_number(y: Integers, x: Integers) -> Integers:
 
 
 def _key(leaf: Integers, rounds: Integers | int) -> Integers:
-    """The key by which the task of that round that holds a leaf is sorted."""
+    """The key by which the job of that round that holds a leaf is sorted."""
     return (leaf | ((1 << rounds) - 1)) << ROUND_BITS | rounds
 
 
 def merge_key(tail_y: Integers, tail_x: Integers, head_y: Integers, head_x: Integers) -> Integers:
-    """The key of the task that first holds both ends of each arc."""
+    """The key of the job that first holds both ends of each arc."""
     tail, head = leaf_number(tail_y, tail_x), leaf_number(head_y, head_x)
     return _key(tail, np.frexp(tail ^ head)[1].astype(np.int64))
 
 
 @lru_cache(maxsize=32)
 def _empty_schedule(height: int, width: int) -> Records:
-    """Every task of a grid in order, as yet without fixed arcs."""
+    """Every job of a grid in order, as yet without fixed arcs."""
     rounds: list[Records] = []
     tall = wide = LEAF
     half_y = half_x = 0
@@ -68,49 +68,49 @@ def _empty_schedule(height: int, width: int) -> Records:
             axis.ravel()
             for axis in np.mgrid[: max(height - half_y, 0) : tall, : max(width - half_x, 0) : wide]
         )
-        tasks = np.zeros(len(top), TASK)
-        tasks["round"] = len(rounds)
-        tasks["key"] = _key(leaf_number(top, left), len(rounds))
-        tasks["top"] = top
-        tasks["bottom"] = np.minimum(top + tall, height)
-        tasks["seam_y"] = top + half_y
-        tasks["left"] = left
-        tasks["right"] = np.minimum(left + wide, width)
-        tasks["seam_x"] = left + half_x
-        rounds.append(tasks)
+        jobs = np.zeros(len(top), JOB)
+        jobs["round"] = len(rounds)
+        jobs["key"] = _key(leaf_number(top, left), len(rounds))
+        jobs["top"] = top
+        jobs["bottom"] = np.minimum(top + tall, height)
+        jobs["seam_y"] = top + half_y
+        jobs["left"] = left
+        jobs["right"] = np.minimum(left + wide, width)
+        jobs["seam_x"] = left + half_x
+        rounds.append(jobs)
         if tall >= height and wide >= width:
-            tasks = np.concatenate(rounds)
-            return tasks[np.argsort(tasks["key"])]
+            jobs = np.concatenate(rounds)
+            return jobs[np.argsort(jobs["key"])]
         half_y, half_x = (0, wide) if tall == wide else (tall, 0)
         tall = tall + half_y
         wide = wide + half_x
 
 
 def schedule(height: int, width: int, arc_keys: Integers) -> Records:
-    """Every task of a grid, for fixed arcs with these sorted `merge_key`s."""
-    tasks = _empty_schedule(height, width).copy()
-    tasks["first_arc"] = np.searchsorted(arc_keys, tasks["key"], "left")
-    tasks["end_arc"] = np.searchsorted(arc_keys, tasks["key"], "right")
-    return tasks
+    """Every job of a grid, for fixed arcs with these sorted `merge_key`s."""
+    jobs = _empty_schedule(height, width).copy()
+    jobs["first_arc"] = np.searchsorted(arc_keys, jobs["key"], "left")
+    jobs["end_arc"] = np.searchsorted(arc_keys, jobs["key"], "right")
+    return jobs
 
 
-def stages(tasks: Records, threads: int, large_bins: int) -> list[list[Records]]:
-    """Cut the schedule into stages, each a list of runs of tasks that share no bin.
+def stages(jobs: Records, threads: int, large_bins: int) -> list[list[Records]]:
+    """Cut the schedule into stages, each a list of runs of jobs that share no bin.
 
-    A task with `large_bins` bins or more is a run of its own.
+    A job with `large_bins` bins or more is a run of its own.
     """
-    last = int(tasks["round"].max())
-    low = int(tasks["round"][area(tasks) >= large_bins].min(initial=last + 1)) - 1
+    last = int(jobs["round"].max())
+    low = int(jobs["round"][area(jobs) >= large_bins].min(initial=last + 1)) - 1
     if threads > 1 and last >= 3:
         low = min(low, last - 3 - threads.bit_length())
     low = max(low, 0)
-    early = tasks[tasks["round"] <= low]
+    early = jobs[jobs["round"] <= low]
     region = early["key"] >> (ROUND_BITS + low)
     runs = [early] if threads == 1 else np.split(early, np.flatnonzero(np.diff(region)) + 1)
-    later = (tasks[tasks["round"] == r] for r in range(low + 1, last + 1))
+    later = (jobs[jobs["round"] == r] for r in range(low + 1, last + 1))
     return [runs, *([*of_round[:, None]] for of_round in later)]
 
 
-def area(tasks: Records) -> Integers:
-    """The number of bins in the tile of each task."""
-    return np.asarray((tasks["bottom"] - tasks["top"]) * (tasks["right"] - tasks["left"]))
+def area(jobs: Records) -> Integers:
+    """The number of bins in the tile of each job."""
+    return np.asarray((jobs["bottom"] - jobs["top"]) * (jobs["right"] - jobs["left"]))

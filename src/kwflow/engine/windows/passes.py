@@ -4,11 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kwflow.core.ground import Floats, Integers, Shape
-from kwflow.core.sphere import Sphere
+from kwflow.core.arrays import Floats, Integers, Shape
 from kwflow.engine.ground.grid import BLOCK, LEAF, Grid, Records, blocks, make_grid
-from kwflow.engine.ground.sphere_fan import bin_shapes
-from kwflow.engine.ground.terrain import Terrain
+from kwflow.engine.ground.network import Network
 from kwflow.engine.windows.pieces import PIECE, Band
 from kwflow.engine.windows.sorting import sort_by_window
 from kwflow.engine.windows.window import improve_row
@@ -16,7 +14,7 @@ from kwflow.engine.windows.workspace import Level, make_workspace
 from kwflow.engine.workers import Workers
 
 LEAST_PERIOD = 64  # a window and its halo must not meet round the back
-WIDEST_ON_SPHERE = 4  # times its height, for a window whose bins are narrow
+MOST_WIDENING = 4  # times its height, for a window whose bins are narrow
 COLD = -1.0  # see `improve_row`
 
 
@@ -24,14 +22,14 @@ class _Layout(NamedTuple):
     """How a row is cut into windows. The first three fields are those of a `Workspace`."""
 
     grid: Grid
-    reach: Shape
+    longest_step: Shape
     halo: Shape
     columns: Integers  # the edges of the windows
     window_of: Integers  # by column, counted from the first edge
 
 
 def run_pass(
-    terrain: Terrain,
+    network: Network,
     level: Level,
     bands: list[Band],
     window: int,
@@ -40,22 +38,23 @@ def run_pass(
     workers: Workers,
 ) -> list[Band]:
     """Improve windows of that side, shifted by some quarters of it. The old bands are used up."""
-    halo = terrain.grid.reach * BLOCK
-    rows = _edges(terrain.shape[0], terrain.periods[0], window, halo, quarters)
+    halo = network.grid.halo_blocks * BLOCK
+    rows = _edges(network.geometry.shape[0], network.geometry.periods[0], window, halo, quarters)
 
     layouts: dict[int, _Layout] = {}
 
     def improve(row: int) -> Band:
         top, bottom = int(rows[row]), int(rows[row + 1])
-        near = _near(bands, top, bottom, terrain.periods[0])
-        # On a flat grid, all rows of one height are laid out alike.
-        kind = row if terrain.is_sphere else bottom - top
+        near = _near(bands, top, bottom, network.geometry.periods[0])
+        kind = bottom - top if network.geometry.is_translation_invariant else row
         if kind not in layouts:
-            wide = window if enough == COLD else _width(terrain, top, bottom, window)
-            layouts[kind] = _lay_out(terrain, top, bottom, wide, quarters, near)
-        small, reach, small_halo, columns, window_of = layouts[kind]
-        space = make_workspace(small, reach, small_halo, workers.halt)
-        listed, starts = sort_by_window(near, terrain.shape, top, bottom, columns[0], window_of)
+            wide = window if enough == COLD else _width(network, top, bottom, window)
+            layouts[kind] = _lay_out(network, top, bottom, wide, quarters, near)
+        small, longest_step, small_halo, columns, window_of = layouts[kind]
+        space = make_workspace(small, longest_step, small_halo, workers.halt)
+        listed, starts = sort_by_window(
+            near, network.geometry.shape, top, bottom, columns[0], window_of
+        )
         next_link = np.empty(2 * np.diff(starts).max(), np.int32)
         written = np.empty(len(listed) + (bottom - top) * len(window_of) + 1, PIECE)
         count = improve_row(
@@ -66,7 +65,7 @@ def run_pass(
     # A window reads the potential in its halo, so neighbouring rows take turns. Round a ring the
     # last row lies beside the first, and may be too thin to keep two others apart.
     count = len(rows) - 1
-    regular = count - 2 if terrain.periods[0] else count
+    regular = count - 2 if network.geometry.periods[0] else count
     improved = workers.alternately(improve, regular)
     improved += [improve(row) for row in range(regular, count)]
     workers.check()
@@ -74,9 +73,9 @@ def run_pass(
     return improved
 
 
-def solve_leaves(terrain: Terrain, level: Level, bands: list[Band], workers: Workers) -> list[Band]:
+def solve_leaves(network: Network, level: Level, bands: list[Band], workers: Workers) -> list[Band]:
     """Complete a flow that so far only crosses the borders of the leaves."""
-    return run_pass(terrain, level, bands, LEAF, 0, COLD, workers)
+    return run_pass(network, level, bands, LEAF, 0, COLD, workers)
 
 
 def _edges(bins: int, period: int, window: int, halo: int, quarters: int) -> Integers:
@@ -98,46 +97,44 @@ def _near(bands: list[Band], top: int, bottom: int, period: int) -> Records:
     return np.concatenate(near).view(PIECE)
 
 
-def _width(terrain: Terrain, top: int, bottom: int, window: int) -> int:
-    """The width of the windows in these rows.
-
-    On the sphere, they are about square on the ground.
-    """
-    if not isinstance(terrain.ruler.metric, Sphere):
-        return window
-    narrowness = 1 / np.median(bin_shapes(terrain.ruler.metric)[top:bottom])
-    wide = int(window * min(narrowness, WIDEST_ON_SPHERE))
-    return max(window, min(wide, terrain.shape[1] // 2) // BLOCK * BLOCK)
+def _width(network: Network, top: int, bottom: int, window: int) -> int:
+    """The width of the windows in these rows. Where bins are narrow, it takes more of them."""
+    proportions = network.geometry.bin_proportions().take(range(top, bottom), mode="wrap")
+    narrowness = 1 / np.median(proportions)
+    wide = int(window * min(narrowness, MOST_WIDENING))
+    return max(window, min(wide, network.geometry.shape[1] // 2) // BLOCK * BLOCK)
 
 
 def _lay_out(
-    terrain: Terrain, top: int, bottom: int, wide: int, quarters: int, near: Records
+    network: Network, top: int, bottom: int, wide: int, quarters: int, near: Records
 ) -> _Layout:
     """The windows of one row, and the small grid on which they are solved.
 
-    On the sphere, that grid has only the steps that touch the row.
+    Where each row has its own steps, that grid has only those that touch the windows.
     """
-    grid = terrain.grid
+    grid = network.grid
     offsets = np.column_stack((grid.steps["dy"], grid.steps["dx"]))
     lengths: Integers | Floats = grid.steps["length"]
-    reach = np.abs(offsets).max(axis=0)
-    if terrain.is_sphere:
+    longest_step = np.abs(offsets).max(axis=0)
+    if grid.row_lengths.size:
         rows = np.arange(grid.height)
         touches = (rows + offsets[:, :1] >= top) & (rows < bottom)
         touches[np.abs(offsets).sum(axis=1) == 1] |= rows < bottom
         lengths = np.where(touches, grid.row_lengths, np.inf)
-        is_used = np.isfinite(lengths[:, max(top - reach[0], 0) : bottom]).any(axis=1)
+        is_used = np.isfinite(lengths[:, max(top - longest_step[0], 0) : bottom]).any(axis=1)
         offsets = offsets[is_used]
         lengths = lengths[is_used]
         of_pieces = [np.abs(near[axis]).max(initial=0) for axis in ("dy", "dx")]
-        reach = np.maximum(np.abs(offsets).max(axis=0), of_pieces)
-    down, across = reach.tolist()
+        longest_step = np.maximum(np.abs(offsets).max(axis=0), of_pieces)
+    down, across = longest_step.tolist()
     halo: Shape = blocks(down) * BLOCK, blocks(across) * BLOCK
     shape: Shape = bottom - top + 2 * halo[0], wide + 2 * halo[1]
-    if terrain.is_sphere:
+    if grid.row_lengths.size:
         padded = np.pad(lengths, ((0,), (halo[0],)), constant_values=np.inf)
         lengths = padded[:, top : top + shape[0]]
     small = make_grid(shape, offsets, lengths, None, grid.outside, grid.is_unbalanced)
-    columns = _edges(terrain.shape[1], terrain.periods[1], wide, halo[1], quarters)
+    columns = _edges(
+        network.geometry.shape[1], network.geometry.periods[1], wide, halo[1], quarters
+    )
     window_of = np.repeat(np.arange(len(columns) - 1), np.diff(columns))
     return _Layout(small, (down, across), halo, columns, window_of)

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kwflow.core.ground import Floats, Integers, Shape
+from kwflow.core.arrays import Floats, Integers, Shape
 from kwflow.engine.ground.grid import LEAF, Records, short_way, wrapped
-from kwflow.engine.ground.terrain import Terrain
+from kwflow.engine.ground.network import Network
 from kwflow.engine.simplex.tree import Tree, loaded_arcs
-from kwflow.runtime.jit import compiled, kernel, step
+from kwflow.runtime.jit import compiled, inlined, kernel
 
 # Mass goes from (y, x) to (y + dy, x + dx), or back if the flow is negative; dy is never negative.
 # A step of (0, 0) goes to the outside. The start lies on the grid; the end may lie across a seam.
@@ -24,14 +24,14 @@ class Band(NamedTuple):
     pieces: Records
 
 
-@step
+@inlined
 def look_up(table: Floats, piece: Records) -> float:
     """A table of lengths goes by row, dy and |dx|. A flat grid needs only one row."""
     row = piece.y if len(table) > 1 else 0
     return table[np.uint32(row), np.uint32(piece.dy), np.uint32(abs(piece.dx))]
 
 
-@step
+@inlined
 def write_piece(piece: Records, y: int, x: int, dy: int, dx: int, flow: int) -> None:
     """Fill in one piece."""
     piece.y = y
@@ -50,47 +50,41 @@ def cost_of(pieces: Records, table: Floats) -> float:
     return total
 
 
-def from_tree(tree: Tree, terrain: Terrain, reach: Shape) -> Band:
-    """An arc from a coarser level is cut into steps.
-
-    On the sphere, they need only be within reach.
-    """
-    grid = terrain.grid
+def from_tree(tree: Tree, network: Network) -> Band:
+    """The flow of a tree. An arc from a coarser level is cut into pieces."""
+    grid = network.grid
     arcs = loaded_arcs(tree)
     start = np.minimum(arcs["tail"], arcs["head"]).astype(np.int64)
     end = np.maximum(arcs["tail"], arcs["head"]).astype(np.int64)
     flows = np.where(arcs["tail"] == start, arcs["flow"], -arcs["flow"])
     places = np.array(np.divmod(start, grid.stride))
     end_places = np.divmod(np.where(end < grid.spare, end, start), grid.stride)
-    moves = np.array(terrain.ruler.metric.fold(*(end_places - places)))
+    moves = np.array(network.geometry.fold(*(end_places - places)))
     # Across a seam, the short way may go up.
     is_upward = (moves[0] < 0) | ((moves[0] == 0) & (moves[1] < 0))
     places += moves * is_upward
     moves[:, is_upward] *= -1
     flows[is_upward] *= -1
 
-    if terrain.is_sphere:
-        times = np.ceil(np.abs(moves.T) / reach).max(axis=1).astype(np.int64).clip(1)
-    else:
-        times = np.gcd(*moves).clip(1)
+    times = network.costs.count_pieces(moves)
     arc = np.repeat(np.arange(len(arcs)), times)
     done = np.arange(len(arc)) - (np.cumsum(times) - times)[arc]
     before, after = (moves[:, arc] * part // times[arc] for part in (done, done + 1))
     pieces = np.empty(len(arc), PIECE)
-    pieces["y"], pieces["x"] = (places[:, arc] + before) % np.array(terrain.shape)[:, None]
+    pieces["y"], pieces["x"] = (places[:, arc] + before) % np.array(network.geometry.shape)[:, None]
     pieces["dy"], pieces["dx"] = after - before
     pieces["flow"] = flows[arc]
     return Band(0, grid.height, pieces)
 
 
-def refined(band: Band, terrain: Terrain) -> Band:
+def refined(band: Band, network: Network) -> Band:
     """What the flow of a coarser level sends over the borders of this level's leaves."""
-    slip = 2 * (terrain.periods[0] % 2)
-    pieces = _refine(band.pieces, terrain.shape, terrain.periods)
+    slip = 2 * (network.geometry.periods[0] % 2)
+    pieces = _refine(band.pieces, network.geometry.shape, network.geometry.periods)
     return Band(2 * band.top - slip, 2 * band.bottom + slip, pieces)
 
 
-@step
+@inlined
 def fine_ends(place: int, move: int, half: int, bins: int) -> tuple[int, int]:
     """Where one of the two parallel copies of a coarse piece starts and ends, along one axis.
 
@@ -101,13 +95,13 @@ def fine_ends(place: int, move: int, half: int, bins: int) -> tuple[int, int]:
     return start + half, end + half
 
 
-@step
+@inlined
 def _crosses(y: int, x: int, dy: int, dx: int, shape: Shape, side: int) -> bool:
     """Whether a step joins two different squares of that side."""
     return ((y ^ wrapped(y + dy, shape[0])) | (x ^ wrapped(x + dx, shape[1]))) >= side
 
 
-@step
+@inlined
 def _keep_if_crossing(
     fine: Records, count: int, piece: tuple[int, int, int, int, int], shape: Shape
 ) -> int:

@@ -3,13 +3,13 @@
 import numpy as np
 from numpy import int64, uint32
 
-from kwflow.core.ground import Integers, Shape
+from kwflow.core.arrays import Integers, Shape
 from kwflow.engine.ground.grid import Records, wrapped
 from kwflow.engine.windows.pieces import PIECE, write_piece
-from kwflow.runtime.jit import compiled, step
+from kwflow.runtime.jit import compiled, inlined
 
 
-@step
+@inlined
 def _turns_to(place: int, first: int, bins: int) -> int:
     """What to add to a row or column to bring it into the turn that starts at `first`."""
     if first <= place < first + bins:

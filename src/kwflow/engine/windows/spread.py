@@ -5,7 +5,7 @@ Where mass moves far, the mending costs so little that this already meets a tole
 
 import numpy as np
 
-from kwflow.core.ground import Integers
+from kwflow.core.arrays import Integers
 from kwflow.engine.ground.grid import Records
 from kwflow.engine.windows.pieces import PIECE, Band, fine_ends, write_piece
 from kwflow.runtime.jit import compiled

@@ -4,27 +4,23 @@ A coarse level is solved exactly. Each finer level takes its flow and its potent
 before, and improves both in windows until their gap is small enough. No tree is ever larger than a
 window.
 
-The flow gives an upper bound and the potential a lower one. A `Bracket` is the two together.
+The flow gives an upper bound and the potential a lower one. A `PrimalDual` is the two together.
 """
 
 import math
-from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from kwflow.core.chunks import summed_size
-from kwflow.core.ground import Floats, Integers, Metric, Shape
-from kwflow.engine.ground.fan import USUAL_REACH, WIDEST_REACH, Fan, make_fan
-from kwflow.engine.ground.grid import BLOCK, Ruler, make_ruler, unpadded
-from kwflow.engine.ground.sphere_fan import WINDOW_COLUMNS, fan_for_windows
-from kwflow.engine.ground.terrain import Stencil, Terrain
-from kwflow.engine.long_arcs.sphere_search import lowered_on_globe
+from kwflow.core.arrays import Floats, Integers
+from kwflow.core.chunks import l1_norm
+from kwflow.engine.ground.costs import Fan
+from kwflow.engine.ground.grid import BLOCK, unpadded
+from kwflow.engine.ground.network import Network
 from kwflow.engine.task import Bounds, Task
 from kwflow.engine.tiles.levels import pyramid, solve_levels
 from kwflow.engine.windows import pieces
-from kwflow.engine.windows.envelope import feasible_from_coarser
+from kwflow.engine.windows.lipschitz import feasible_from_coarser
 from kwflow.engine.windows.passes import LEAST_PERIOD, run_pass, solve_leaves
 from kwflow.engine.windows.pieces import MOST_ROWS, Band
 from kwflow.engine.windows.spread import mending, spread
@@ -46,11 +42,10 @@ LOWERING_SHARE = (
     0.1  # of the tolerance, which is kept for making a potential on the sphere feasible
 )
 LOWERINGS = 3  # attempts at that
-REACH_ON_SPHERE = USUAL_REACH, WINDOW_COLUMNS
 OFFSETS = (1, 3, 0, 2)  # of the passes in turn, in quarters of a window
 
 
-class Bracket(NamedTuple):
+class PrimalDual(NamedTuple):
     """A flow and a potential, with their objectives. All are in ticks."""
 
     bands: list[Band]
@@ -66,74 +61,62 @@ class Bracket(NamedTuple):
 
 def fan_for(task: Task, tolerance: float) -> Fan | None:
     """The fan for a tolerance, or None if windows are of no use for this task."""
-    if task.supply.size <= 2 * EXACT_BINS or min(task.shape) == 1 or task.shape[0] > MOST_ROWS:
+    shape = task.geometry.shape
+    if task.supply.size <= 2 * EXACT_BINS or min(shape) == 1 or shape[0] > MOST_ROWS:
         return None
-    # On the sphere each row has its own fan, and this one stands for that of square bins.
-    metric = Metric() if task.is_sphere else task.metric
-    fan = make_fan(metric, task.shape, FAN_SHARE * tolerance, task.L)
+    fan = task.costs.fan(FAN_SHARE * tolerance, task.L)
     is_fine_enough = fan.loss <= 0.8 * tolerance or task.L is not None
-    return fan if is_fine_enough and np.abs(fan.offsets).max() <= WIDEST_REACH else None
+    return (
+        fan if is_fine_enough and np.abs(fan.stencil(task.geometry).offsets).max() <= 63 else None
+    )
 
 
-def _stencil_maker(
-    task: Task, fan: Fan, tolerance: float, ruler: Ruler
-) -> Callable[[Ruler, Shape], Stencil]:
-    """The function that gives each level its fan."""
-    if task.is_sphere:
-        return partial(fan_for_windows, loss=FAN_SHARE * tolerance)
-    shortened = np.floor(task.metric.length(*fan.offsets.T) * fan.shortening * ruler.ticks)
-    stencil = Stencil(fan.offsets, shortened.astype(np.int64))
-    return lambda ruler, shape: stencil
-
-
-def narrow(
+def close_gap(
     task: Task,
     fan: Fan,
     tolerance: float,
     bounds: Bounds,
     workers: Workers,
     is_patient: bool = True,
-) -> tuple[Bracket, Ruler]:
-    """The best bracket that windows reach, which need not prove the tolerance. It ignores a mask.
+) -> PrimalDual:
+    """The best pair that windows find, which need not prove the tolerance.
 
     If it is patient, it widens the windows until they would cost as much as an exact solve.
     """
-    widest = min(LAST_WINDOW, max(task.shape) // 8) if is_patient else 0
-    ruler = make_ruler(task.metric, task.shape)
-    outside = round((task.outside_cost or 0) * ruler.ticks)
-    make_stencil = _stencil_maker(task, fan, tolerance, ruler)
-    finest = Terrain(task.shape, ruler, make_stencil, None, outside, outside > 0)
+    widest = min(LAST_WINDOW, max(task.geometry.shape) // 8) if is_patient else 0
+    finest = Network(task.costs, fan.stencil, task.outside_ticks, task.outside_ticks > 0)
     levels = pyramid(task.supply, finest, EXACT_BINS, LEAST_PERIOD)
-    bracket = None
+    pair = None
     while levels:
-        supply, terrain = levels.pop(0)
-        stage = _Stage(supply, terrain, 2 ** len(levels), bounds, workers)
-        if bracket is None:
-            bracket = stage.solve_exactly()
+        supply, network = levels.pop(0)
+        stage = _Stage(supply, network, fan, 2 ** len(levels), bounds, workers)
+        if pair is None:
+            pair = stage.solve_exactly()
             if not levels:
-                return stage.proved(bracket), ruler
+                return stage.proved(pair)
         elif not levels:
-            quick = stage.spread_from(bracket, tolerance)
-            return quick or stage.finish(stage.start_from(bracket), tolerance, widest), ruler
+            quick = stage.spread_from(pair, tolerance)
+            return quick or stage.finish(stage.start_from(pair), tolerance, widest)
         else:
-            bracket = stage.improve(stage.start_from(bracket), tolerance, widest)
+            pair = stage.improve(stage.start_from(pair), tolerance, widest)
         if bounds.are_wanted:
-            stage.proved(bracket)
+            stage.proved(pair)
     raise AssertionError("the last level returns")
 
 
-def _length_tables(terrain: Terrain) -> tuple[Floats, Floats]:
+def _length_tables(network: Network) -> tuple[Floats, Floats]:
     """The true lengths and the shortened ones, for `pieces.look_up`."""
-    grid = terrain.grid
-    (metric, ticks) = terrain.ruler
+    grid = network.grid
+    geometry = network.geometry
     dy, dx = grid.steps["dy"], np.abs(grid.steps["dx"])
-    reach = REACH_ON_SPHERE if terrain.is_sphere else (dy.max(initial=0), dx.max(initial=0))
-    rows = grid.height if terrain.is_sphere else 1
-    row, down, across = np.ogrid[:rows, : reach[0] + 1, : reach[1] + 1]
-    true = metric.length(np.minimum(down, grid.height - 1 - row), across, row) * ticks
+    longest = network.costs.longest_piece(grid)
+    rows = 1 if geometry.is_translation_invariant else grid.height
+    row, down, across = np.ogrid[:rows, : longest[0] + 1, : longest[1] + 1]
+    true = geometry.length(np.minimum(down, grid.height - 1 - row), across, row)
+    true *= network.costs.ticks
     true[:, 0, 0] = grid.outside
     shortened = np.floor(true)
-    of_steps = grid.row_lengths.T if terrain.is_sphere else grid.steps["length"]
+    of_steps = grid.row_lengths.T if grid.row_lengths.size else grid.steps["length"]
     shortened[:, dy, dx] = np.minimum(of_steps, shortened[:, dy, dx])
     return true, shortened
 
@@ -142,60 +125,65 @@ class _Stage:
     """The work on one level, whose bins are `side` bins of the task wide."""
 
     def __init__(
-        self, supply: Integers, terrain: Terrain, side: int, bounds: Bounds, workers: Workers
+        self,
+        supply: Integers,
+        network: Network,
+        fan: Fan,
+        side: int,
+        bounds: Bounds,
+        workers: Workers,
     ) -> None:
         self.supply = supply
-        self.terrain = terrain
+        self.network = network
+        self.fan = fan
         self.side = side
         self.bounds = bounds
         self.workers = workers
-        self.ticks = terrain.ruler.ticks
-        self.lengths, self.shortened = _length_tables(terrain)
-        self.mass = summed_size(supply)
+        self.ticks = network.costs.ticks
+        self.lengths, self.shortened = _length_tables(network)
+        self.mass = l1_norm(supply)
         bounds.say(f"solving {supply.shape[0]}x{supply.shape[1]}")
 
-    def solve_exactly(self) -> Bracket:
-        """The bracket of the coarsest level, from its optimum on the fan."""
-        *_, (tree, terrain, _) = solve_levels(self.supply, self.terrain, self.workers)
-        level = tree.potential[terrain.grid.spare] if terrain.outside else 0
-        band = pieces.from_tree(tree, terrain, REACH_ON_SPHERE)
-        return self._bracket([band], unpadded(terrain.grid, tree.potential) - level)
+    def solve_exactly(self) -> PrimalDual:
+        """The pair of the coarsest level, from its optimum on the fan."""
+        *_, (tree, network, _) = solve_levels(self.supply, self.network, self.workers)
+        at_outside = tree.potential[network.grid.spare] if network.outside else 0
+        band = pieces.from_tree(tree, network)
+        return self._pair([band], unpadded(network.grid, tree.potential) - at_outside)
 
-    def proved(self, bracket: Bracket) -> Bracket:
-        """The bracket with a potential that is feasible for every move.
-
-        On a flat grid it is so already.
-        """
-        if not self.terrain.is_sphere:
-            return bracket
+    def proved(self, pair: PrimalDual) -> PrimalDual:
+        """The pair with a potential that is feasible for every move."""
+        if self.fan.is_sufficient:
+            return pair
         self.bounds.say("checking all pairs of bins")
-        potential = lowered_on_globe(bracket.potential, self.terrain, self.workers)
+        pricing = self.network.costs.all_pairs(self.network.grid, self.network.geometry.complete_L)
+        potential = pricing.lipschitz_envelope(pair.potential, self.workers)
         lower = self._objective(potential)
         self.bounds.note(lower / self.ticks, side=self.side)
-        return bracket._replace(potential=potential, lower=lower)
+        return pair._replace(potential=potential, lower=lower)
 
-    def finish(self, bracket: Bracket, tolerance: float, widest: int) -> Bracket:
+    def finish(self, pair: PrimalDual, tolerance: float, widest: int) -> PrimalDual:
         """Improve the last level. If proving it loses more than was kept for that, aim lower."""
         aim = self._aim(tolerance)
         for _ in range(LOWERINGS):
-            bracket = self.improve(bracket, aim, widest)
-            proved = self.proved(bracket)
-            if proved.proves(tolerance) or not bracket.proves(aim):
+            pair = self.improve(pair, aim, widest)
+            proved = self.proved(pair)
+            if proved.proves(tolerance) or not pair.proves(aim):
                 break
-            aim = self._aim(tolerance) - (bracket.lower - proved.lower) / bracket.upper
+            aim = self._aim(tolerance) - (pair.lower - proved.lower) / pair.upper
             if aim <= 0:
                 break
         return proved
 
     def _aim(self, tolerance: float) -> float:
-        return tolerance * (1 - LOWERING_SHARE * self.terrain.is_sphere)
+        return tolerance if self.fan.is_sufficient else tolerance * (1 - LOWERING_SHARE)
 
-    def spread_from(self, coarser: Bracket, tolerance: float) -> Bracket | None:
-        """A bracket without any pivot, if that proves the tolerance.
+    def spread_from(self, coarser: PrimalDual, tolerance: float) -> PrimalDual | None:
+        """A pair without any pivot, if that proves the tolerance.
 
         No finer level can start from it.
         """
-        if any(period % 2 for period in self.terrain.periods):
+        if any(period % 2 for period in self.network.geometry.periods):
             return None
         room = 2 * (coarser.lower / (1 - tolerance) - coarser.upper)
         # Mending moves at least the mass that the coarser level cancelled.
@@ -211,37 +199,34 @@ class _Stage:
         cost = mending_cost + self._cost_of_spread(bands, coarser)
         potential = self._potential_from(coarser, cost)
         lower = self._objective(potential)
-        bracket = Bracket(bands + mended, potential, lower, cost, cost, self.mass)
-        if bracket.proves(tolerance):
-            bracket = self.proved(bracket)
-        return bracket if bracket.proves(tolerance) else None
+        pair = PrimalDual(bands + mended, potential, lower, cost, cost, self.mass)
+        if pair.proves(tolerance):
+            pair = self.proved(pair)
+        return pair if pair.proves(tolerance) else None
 
-    def _cost_of_spread(self, bands: list[Band], coarser: Bracket) -> float:
-        """The cost of a spread flow.
-
-        On a flat grid, each piece is exactly twice as long as it was.
-        """
-        if not self.terrain.is_sphere:
+    def _cost_of_spread(self, bands: list[Band], coarser: PrimalDual) -> float:
+        """The cost of a spread flow."""
+        if self.network.geometry.is_translation_invariant:  # each piece is twice as long as it was
             return 2 * coarser.upper
 
         def cost(band: Band) -> float:
             y, dy, dx = (band.pieces[name].astype(np.int64) for name in ("y", "dy", "dx"))
-            lengths = self.terrain.ruler.metric.length(dy, dx, y) * self.ticks
-            lengths[(dy == 0) & (dx == 0)] = self.terrain.outside
+            lengths = self.network.geometry.length(dy, dx, y) * self.ticks
+            lengths[(dy == 0) & (dx == 0)] = self.network.outside
             return float((np.abs(band.pieces["flow"]) * lengths).sum())
 
         return math.fsum(self.workers.each(cost, bands))
 
-    def start_from(self, coarser: Bracket) -> Bracket:
+    def start_from(self, coarser: PrimalDual) -> PrimalDual:
         """Solve each leaf for the flow that the coarser level sends over its borders."""
-        bands = self.workers.each(lambda band: pieces.refined(band, self.terrain), coarser.bands)
+        bands = self.workers.each(lambda band: pieces.refined(band, self.network), coarser.bands)
         coarser.bands.clear()
-        bands = solve_leaves(self.terrain, self._level(np.empty((0, 0))), bands, self.workers)
+        bands = solve_leaves(self.network, self._level(np.empty((0, 0))), bands, self.workers)
         cost = self._cost(bands, self.lengths)
         self.bounds.note(upper=cost / self.ticks, side=self.side)
-        return self._bracket(bands, self._potential_from(coarser, cost))
+        return self._pair(bands, self._potential_from(coarser, cost))
 
-    def _potential_from(self, coarser: Bracket, cost: float) -> Floats:
+    def _potential_from(self, coarser: PrimalDual, cost: float) -> Floats:
         """A feasible potential for this level, from the coarser one.
 
         Mass that the coarser level cancelled now moves about, and carries small flows for less.
@@ -251,40 +236,40 @@ class _Stage:
         new_mass = 1 - coarser.mass / self.mass if self.mass else 0
         flattening = min(2 * coarser.upper / cost, 1) ** new_mass if cost else 1
         return feasible_from_coarser(
-            coarser.potential, 2 * flattening, self.terrain.grid, self.workers
+            coarser.potential, 2 * flattening, self.network.grid, self.workers
         )
 
-    def improve(self, bracket: Bracket, tolerance: float, widest: int) -> Bracket:
+    def improve(self, pair: PrimalDual, tolerance: float, widest: int) -> PrimalDual:
         """Pass over the level until its gap is small enough, or the windows exceed `widest`."""
         # Where most bins are empty, mass travels further and wide windows cost little.
         is_sparse = np.count_nonzero(self.supply) < SPARSE * self.supply.size
-        halo = 0 if self.terrain.is_sphere else self.terrain.grid.reach * BLOCK
+        halo = self.network.grid.halo_blocks * BLOCK * self.fan.is_sufficient
         window = max(FIRST_WINDOW * (1 + is_sparse), 4 * halo)
         passes = 0
         widest = max(window, widest)
         # Windows cannot mend what is wrong over longer distances, so coarser levels must do better.
         share = max(COARSE_SHARE ** math.log2(self.side), LEAST_SHARE)
         while window <= widest and window < max(self.supply.shape):
-            gap = bracket.shortened - bracket.lower
-            lost_to_fan = bracket.upper - bracket.shortened
-            whole_gap = tolerance * bracket.upper
+            gap = pair.shortened - pair.lower
+            lost_to_fan = pair.upper - pair.shortened
+            whole_gap = tolerance * pair.upper
             allowed = share * max(whole_gap - lost_to_fan, 0.1 * whole_gap)
             if gap <= allowed:
                 break
             quarters = OFFSETS[passes % len(OFFSETS)]
             enough = SKIPPED_SHARE * allowed / self.supply.size
-            level = self._level(bracket.potential)
+            level = self._level(pair.potential)
             bands = run_pass(
-                self.terrain, level, bracket.bands, window, quarters, enough, self.workers
+                self.network, level, pair.bands, window, quarters, enough, self.workers
             )
-            bracket = self._bracket(bands, bracket.potential)
+            pair = self._pair(bands, pair.potential)
             passes += 1
-            if bracket.shortened - bracket.lower > SLOW_PASS * gap:
+            if pair.shortened - pair.lower > SLOW_PASS * gap:
                 window *= 2
-        return bracket
+        return pair
 
     def _level(self, potential: Floats) -> Level:
-        return Level(self.supply, potential, self.shortened, self.terrain.periods)
+        return Level(self.supply, potential, self.shortened, self.network.geometry.periods)
 
     def _cost(self, bands: list[Band], lengths: Floats) -> float:
         return math.fsum(
@@ -300,10 +285,10 @@ class _Stage:
         )
         return math.fsum(sums)
 
-    def _bracket(self, bands: list[Band], potential: Floats) -> Bracket:
+    def _pair(self, bands: list[Band], potential: Floats) -> PrimalDual:
         potential = np.ascontiguousarray(potential)
         lower = self._objective(potential)
-        bracket = Bracket(
+        pair = PrimalDual(
             bands,
             potential,
             lower,
@@ -311,10 +296,10 @@ class _Stage:
             self._cost(bands, self.shortened),
             self.mass,
         )
-        proved = 0.0 if self.terrain.is_sphere else lower
-        self.bounds.note(proved / self.ticks, bracket.upper / self.ticks, self.side)
+        proved = lower if self.fan.is_sufficient else 0.0
+        self.bounds.note(proved / self.ticks, pair.upper / self.ticks, self.side)
         self.bounds.say(f"improving {self.supply.shape[0]}x{self.supply.shape[1]}")
-        return bracket
+        return pair
 
 
 @kernel

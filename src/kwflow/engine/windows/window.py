@@ -12,7 +12,7 @@ import numpy as np
 from numpy import int64, uint32
 from numpy.typing import NDArray
 
-from kwflow.core.ground import Integers
+from kwflow.core.arrays import Integers
 from kwflow.engine.ground.grid import (
     Records,
     Tile,
@@ -20,16 +20,16 @@ from kwflow.engine.ground.grid import (
     outside_node,
     step_length,
 )
-from kwflow.engine.simplex.pivot import UNBOUNDED, release
+from kwflow.engine.simplex.pivot import UNBOUNDED, free_fixed_arc
 from kwflow.engine.simplex.pricing import optimise, prepare
 from kwflow.engine.simplex.tree import (
     append_child,
-    carry,
-    chain,
-    hang,
+    attach_subtree,
+    augment_path,
+    make_successor,
     stand_alone,
 )
-from kwflow.engine.tiles.merging import plant
+from kwflow.engine.tiles.merging import greedy_tree
 from kwflow.engine.windows.pieces import look_up, write_piece
 from kwflow.engine.windows.workspace import (
     Level,
@@ -43,58 +43,62 @@ from kwflow.engine.windows.workspace import (
     potential_at,
     with_halo,
 )
-from kwflow.runtime.jit import kernel, step
+from kwflow.runtime.jit import inlined, kernel
 
 PINNED = 2**60  # an arc with this much flow never leaves the tree
 NEIGHBOURS = 4  # the steps by which a bin without flow may join the tree
 
 
-@step
+@inlined
 def _copy(target: Records, piece: Records) -> None:
     write_piece(
         target, int64(piece.y), int64(piece.x), int64(piece.dy), int64(piece.dx), piece.flow
     )
 
 
-@step
-def _fall(level: Level, piece: Records) -> float:
-    """How far the potential in hand falls along a piece. The outside has the potential 0."""
+@inlined
+def _potential_difference(level: Level, piece: Records) -> float:
+    """How far the potential in hand drops along a piece. The outside has the potential 0."""
     start = potential_at(level, int64(piece.y), int64(piece.x))
     if not (piece.dy or piece.dx):
         return start
     return start - potential_at(level, piece.y + piece.dy, piece.x + piece.dx)
 
 
-@step
+@inlined
 def _length(level: Level, piece: Records) -> float:
     """The length of a piece as an arc of the tree.
 
     On the sphere a piece need not be a step, and the potential in hand must fit it all the same.
     """
     length = look_up(level.lengths, piece)
-    return max(length, abs(_fall(level, piece))) if len(level.lengths) > 1 else length
+    return (
+        max(length, abs(_potential_difference(level, piece))) if len(level.lengths) > 1 else length
+    )
 
 
-@step
+@inlined
 def _free(space: Workspace, level: Level, window: Tile, piece: Records) -> None:
     """Hand a piece's flow to the tree, by one pivot."""
     u, v = local_ends(space, window, piece)
     if piece.flow < 0:
         u, v = v, u
-    release(space.tree, u, v, int64(_length(level, piece)), abs(piece.flow))
+    free_fixed_arc(space.tree, u, v, int64(_length(level, piece)), abs(piece.flow))
 
 
-@step
+@inlined
 def _slack(level: Level, pieces: Records) -> float:
     """What these pieces add to the gap between the two bounds."""
     total = 0.0
     for piece in pieces:
-        total += abs(piece.flow) * look_up(level.lengths, piece) - piece.flow * _fall(level, piece)
+        total += abs(piece.flow) * look_up(
+            level.lengths, piece
+        ) - piece.flow * _potential_difference(level, piece)
     return total
 
 
-@step
-def _plant_cold(
+@inlined
+def _start_from_greedy_tree(
     space: Workspace, level: Level, window: Tile, tile: Tile, pieces: Records
 ) -> np.uint32:
     """Start from a greedy tree.
@@ -108,10 +112,10 @@ def _plant_cold(
         u, v = local_ends(space, window, piece)
         space.supply[u] -= piece.flow
         space.supply[v] += piece.flow
-    return plant(space.tree, space.grid, space.supply, tile, space.scratch.owed)
+    return greedy_tree(space.tree, space.grid, space.supply, tile, space.scratch.owed)
 
 
-@step
+@inlined
 def _join_a_neighbour(
     space: Workspace, level: Level, window: Tile, y: int, x: int, root: np.uint32
 ) -> None:
@@ -127,15 +131,15 @@ def _join_a_neighbour(
         if holds(window, other_y, other_x):
             v = local_number(space, window, other_y, other_x)
             length = step_length(space.grid, min(y, other_y) - window.top + space.halo[0], k >> 1)
-            height = potential_at(level, other_y, other_x) + length
+            through_it = potential_at(level, other_y, other_x) + length
             is_in_tree = space.tree.node[v].parent != v or v == root
-            if is_in_tree and height < least:
+            if is_in_tree and through_it < least:
                 node.parent = v
                 node.length = length
-                least = height
+                least = through_it
 
 
-@step
+@inlined
 def _grow(
     space: Workspace, level: Level, window: Tile, pieces: Records, next_link: NDArray[np.int32]
 ) -> np.uint32:
@@ -185,14 +189,14 @@ def _grow(
                 listed += 1
     for i in range(listed - 1, 0, -1):
         append_child(tree, tree.node[queue[i]].parent, queue[i])
-    chain(tree, tree.last[root], root)
+    make_successor(tree, tree.last[root], root)
     for piece in pieces:
         if piece.flow and is_inside(window, piece):  # it closes a cycle
             _free(space, level, window, piece)
     return root
 
 
-@step
+@inlined
 def _write_flow(space: Workspace, window: Tile, written: Records, count: int) -> int:
     """Append the flow of the window's tree as pieces, and return the new count."""
     stride = space.grid.stride
@@ -211,7 +215,7 @@ def _write_flow(space: Workspace, window: Tile, written: Records, count: int) ->
     return count
 
 
-@step
+@inlined
 def _pin_halo(
     space: Workspace, level: Level, window: Tile, wide: Tile, pieces: Records, top: np.uint32
 ) -> np.uint32:
@@ -229,7 +233,7 @@ def _pin_halo(
                 tree.node[u].flow = PINNED
                 tree.node[u].length = potential_at(level, y, x)
                 append_child(tree, root, u)
-    chain(tree, tree.last[root], root)
+    make_successor(tree, tree.last[root], root)
     if top != root:  # by an empty arc from a corner, which the crossing pieces will soon replace
         is_down = wide.top < window.top or wide.bottom > window.bottom
         is_after = wide.bottom > window.bottom if is_down else wide.right > window.right
@@ -239,8 +243,8 @@ def _pin_halo(
         size = int64(tree.node[top].size)
         k = find_step(space.grid, int64(is_down), 1 - is_down)
         length = step_length(space.grid, int64(min(corner, gate)) // space.grid.stride, k)
-        hang(tree, top, corner, gate, int64(0), int64(length))
-        carry(tree, gate, root, int64(0), size)
+        attach_subtree(tree, top, corner, gate, int64(0), int64(length))
+        augment_path(tree, gate, root, int64(0), size)
         tree.node[root].size += size
     for piece in pieces:
         if not is_inside(window, piece):
@@ -285,7 +289,7 @@ def improve_row(
             continue
         tile = in_workspace(space, window, window)
         if is_cold:
-            root = _plant_cold(space, level, window, tile, pieces)
+            root = _start_from_greedy_tree(space, level, window, tile, pieces)
         else:
             root = _grow(space, level, window, pieces, next_link)
         for is_pinned in range(1 if is_cold else 2):

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import int64, uint32
 from numpy.typing import NDArray
 
-from kwflow.core.ground import Floats, Integers, Shape
+from kwflow.core.arrays import Floats, Integers, Shape
 from kwflow.engine.ground.grid import (
     Grid,
     Records,
@@ -21,7 +21,7 @@ from kwflow.engine.simplex.tree import (
     Tree,
     make_tree,
 )
-from kwflow.runtime.jit import step
+from kwflow.runtime.jit import inlined
 
 
 class Level(NamedTuple):
@@ -37,7 +37,7 @@ class Workspace(NamedTuple):
     """The small grid of one thread. A window's corner lies at `halo` on it."""
 
     grid: Grid
-    reach: Shape  # no arc spans more rows and columns
+    longest_step: Shape  # no arc spans more rows and columns
     halo: Shape  # the same in whole blocks
     tree: Tree
     cache: PricingCache
@@ -47,42 +47,44 @@ class Workspace(NamedTuple):
     queue: NDArray[np.uint32]
 
 
-def make_workspace(grid: Grid, reach: Shape, halo: Shape, halt: NDArray[np.uint8]) -> Workspace:
+def make_workspace(
+    grid: Grid, longest_step: Shape, halo: Shape, halt: NDArray[np.uint8]
+) -> Workspace:
     """Allocate all that one thread needs to solve windows on that small grid."""
     size = slots(grid)
     scratch = make_scratch(size)._replace(owed=np.zeros(grid.height + grid.width, np.int64))
     arrays = np.zeros(size, np.int64), np.zeros(size, np.int32), np.zeros(size, np.uint32)
     return Workspace(
-        grid, reach, halo, make_tree(size, halt), make_pricing_cache(grid), scratch, *arrays
+        grid, longest_step, halo, make_tree(size, halt), make_pricing_cache(grid), scratch, *arrays
     )
 
 
-@step
+@inlined
 def holds(window: Tile, y: int, x: int) -> bool:
     """Whether a bin lies in the window."""
     return (window.top <= y) & (y < window.bottom) & (window.left <= x) & (x < window.right)
 
 
-@step
+@inlined
 def is_inside(window: Tile, piece: Records) -> bool:
     """Whether both ends of a piece lie in the window."""
     y, x = int64(piece.y), int64(piece.x)
     return holds(window, y, x) & holds(window, y + piece.dy, x + piece.dx)
 
 
-@step
+@inlined
 def on_grid(level: Level, y: int, x: int) -> tuple[np.uint32, np.uint32]:
     """The index of a bin that may lie across a seam."""
     height, width = level.supply.shape
     return uint32(wrapped(y, height)), uint32(wrapped(x, width))
 
 
-@step
+@inlined
 def potential_at(level: Level, y: int, x: int) -> float:
     return level.potential[on_grid(level, y, x)]
 
 
-@step
+@inlined
 def local_number(space: Workspace, window: Tile, y: int, x: int) -> np.uint32:
     """The number of a bin on the small grid."""
     row = y - window.top + space.halo[0]
@@ -90,7 +92,7 @@ def local_number(space: Workspace, window: Tile, y: int, x: int) -> np.uint32:
     return uint32(row * space.grid.stride + column)
 
 
-@step
+@inlined
 def local_ends(space: Workspace, window: Tile, piece: Records) -> tuple[np.uint32, np.uint32]:
     """The numbers of a piece's two ends on the small grid."""
     u = local_number(space, window, int64(piece.y), int64(piece.x))
@@ -98,7 +100,7 @@ def local_ends(space: Workspace, window: Tile, piece: Records) -> tuple[np.uint3
     return u, outside_node(space.grid, *space.halo) if u == v else v
 
 
-@step
+@inlined
 def in_workspace(space: Workspace, window: Tile, part: Tile) -> Tile:
     """Where a part of the level lies on the small grid."""
     down = space.halo[0] - window.top
@@ -106,13 +108,13 @@ def in_workspace(space: Workspace, window: Tile, part: Tile) -> Tile:
     return Tile(part.top + down, part.bottom + down, part.left + across, part.right + across)
 
 
-@step
+@inlined
 def with_halo(space: Workspace, level: Level, window: Tile) -> Tile:
     """The window with all bins that an arc joins to it."""
     top = window.top - space.halo[0]
-    bottom = window.bottom + space.reach[0]
+    bottom = window.bottom + space.longest_step[0]
     left = window.left - space.halo[1]
-    right = window.right + space.reach[1]
+    right = window.right + space.longest_step[1]
     if not level.periods[0]:
         top, bottom = max(top, 0), min(bottom, level.supply.shape[0])
     if not level.periods[1]:

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from kwflow.core.arrays import Floats
 from kwflow.core.errors import InputError
-from kwflow.core.ground import Floats
 from kwflow.core.located import Located, raster_axis
 
 

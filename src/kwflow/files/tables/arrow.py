@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from kwflow.core.arrays import Floats
 from kwflow.core.errors import InputError
-from kwflow.core.ground import Floats
 from kwflow.core.located import Histogram
 from kwflow.files.options import Options
 from kwflow.files.reference_systems import system_of

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
+from kwflow.core.arrays import Floats
 from kwflow.core.errors import InputError
-from kwflow.core.ground import Floats
 from kwflow.core.located import System
 from kwflow.files.reference_systems import system_of
 from kwflow.files.tables.numerals import PLACE

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from kwflow.core import axis_names
+from kwflow.core.arrays import Integers
 from kwflow.core.axis_names import words
 from kwflow.core.distinct import codes
-from kwflow.core.ground import Integers
 from kwflow.files.tables.table import Table
 
 INDEX_NAME = re.compile(r"|#|unnamed: 0|index|idx|id|rows?|no\.?|nr\.?", re.IGNORECASE)

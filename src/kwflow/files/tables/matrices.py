@@ -278,16 +278,16 @@ def _are_labels(
         if _could_be_coordinates(cells, others):
             table.advise(f"{where} runs {shown}, and is read as mass; --{flag} takes it as labels")
         return False
-    counting = f"{where} counts {shown}"
+    positive_integer = f"{where} counts {shown}"
     has_whole_numbers = any(cell.isdecimal() for other in others for cell in other)
     # Some programs give every value decimals, and labels none.
     if len(cells) > 1 and not has_whole_numbers:
-        table.advise(f"{counting}, and is taken as labels; --no-{flag} reads it as mass")
+        table.advise(f"{positive_integer}, and is taken as labels; --no-{flag} reads it as mass")
         return True
     if len(cells) >= (5 if start or flag == "index" else 3):
-        raise _doubt(table, f"{counting}, so it may be labels and not mass", flag)
+        raise _doubt(table, f"{positive_integer}, so it may be labels and not mass", flag)
     if len(cells) > 1 or not has_whole_numbers:
-        table.advise(f"{counting}, and is read as mass; --{flag} takes it as labels")
+        table.advise(f"{positive_integer}, and is read as mass; --{flag} takes it as labels")
     return False
 
 

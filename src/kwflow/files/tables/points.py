@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from kwflow.core.arrays import Floats
 from kwflow.core.axis_names import words
 from kwflow.core.errors import InputError
-from kwflow.core.ground import Floats
 from kwflow.core.located import Histogram, Scatter
 from kwflow.files.options import Options
 from kwflow.files.tables import cell_codes, columns

@@ -13,8 +13,8 @@ from kwflow.files.options import Options, ignore
 from kwflow.files.rasters.images import SUFFIXES
 from kwflow.files.reading import read_file
 from kwflow.inputs.common import bring_together
-from kwflow.inputs.terms import COMMAND, Notify
-from kwflow.inputs.wishes import Wishes
+from kwflow.inputs.grid_options import GridOptions
+from kwflow.inputs.phrases import COMMAND, Notify
 from kwflow.study.datasets.base import OWN_IMAGES, Dataset, Image
 
 # These describe a raster beside them. A world file would pass for a column of six masses.
@@ -99,7 +99,7 @@ def _masses(members: Members, notify: Notify) -> dict[str, Array]:
     masses = {}
     if names := _to_align(members):
         placed = [members[name][1] for name in names]
-        common = bring_together(placed, None, Wishes(terms=COMMAND), notify)
+        common = bring_together(placed, None, GridOptions(phrases=COMMAND), notify)
         masses = {name: own for name, (_, own) in zip(names, common.histograms, strict=True)}
     for name, (_, histogram) in members.items():
         if name in masses:

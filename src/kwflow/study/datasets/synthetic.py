@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from numpy.random import Generator
 
-from kwflow.core.ground import Floats
+from kwflow.core.arrays import Floats
 from kwflow.core.histogram import Array
 from kwflow.study.datasets.base import SYNTHETIC, Dataset, Image
 

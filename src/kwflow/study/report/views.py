@@ -6,8 +6,9 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
+from kwflow.core.arrays import Floats
+from kwflow.core.geometry.flat import GROUNDS, Flat, euclidean_bound
 from kwflow.core.graph import size_of
-from kwflow.core.ground import GROUNDS, Floats, Metric
 from kwflow.solvers import registry
 from kwflow.study.datasets.base import DOTMARK, SYNTHETIC, UNVERIFIED
 from kwflow.study.datasets.synthetic import CLASSES
@@ -40,13 +41,13 @@ def square(size: int) -> str:
 
 def arcs_of(size: int, ground: str, L: int) -> int:
     """The number of directed arcs of a reduced graph."""
-    _, arcs = size_of((size, size), Metric(ground), L or None, "reduced")
+    _, arcs = size_of(Flat((size, size), ground), L or None, "reduced")
     return arcs
 
 
 def bound_percent(L: int) -> float:
     """The paper's bound on the error of G_L."""
-    return 100 * Metric().error_bound(L)
+    return 100 * euclidean_bound(L)
 
 
 def count_pairs(runs: pd.DataFrame) -> int:

@@ -7,7 +7,7 @@ from itertools import combinations, product
 from typing import Any, NamedTuple
 
 from kwflow.core import graph
-from kwflow.core.ground import Metric
+from kwflow.core.geometry.flat import Flat
 from kwflow.solvers import registry
 from kwflow.study.datasets.base import Dataset
 from kwflow.study.datasets.synthetic import CLASSES, Synthetic
@@ -34,7 +34,7 @@ class Cell(NamedTuple):
 
     def nodes_and_arcs(self) -> tuple[int, int]:
         shape = self.size, self.size
-        return graph.size_of(shape, Metric(self.ground), self.L, self.formulation)
+        return graph.size_of(Flat(shape, self.ground), self.L, self.formulation)
 
     def seconds(self) -> float:
         """The predicted time for one pair."""

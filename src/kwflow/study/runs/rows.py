@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from kwflow.core.errors import InputError
-from kwflow.core.ground import Metric
+from kwflow.core.geometry.flat import euclidean_bound
 from kwflow.files.writing import as_text_cell, from_text_cell
 from kwflow.solvers import registry
 from kwflow.study import folder
@@ -262,7 +262,7 @@ def _broken_bounds(runs: pd.DataFrame) -> list[str]:
     faults = []
     for L, rows in finite.groupby("L"):
         error = 1 - rows["exact"] / rows["distance"]
-        bound = Metric().error_bound(int(L))
+        bound = euclidean_bound(int(L))
         is_broken = (error > bound + 2 * DEFAULT_PRECISION) | (error < -2 * DEFAULT_PRECISION)
         faults += [
             f"{name_of(row)}: the error of {row['solver']}, {error[i]:.4%}, "

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from kwflow.core.ground import Floats
+from kwflow.core.arrays import Floats
 from kwflow.study.report import views
 from kwflow.study.runs.rows import INSTANCE, RUN
 

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import pandas as pd
 
-from kwflow.core.ground import GROUNDS
+from kwflow.core.geometry.flat import GROUNDS
 from kwflow.study.report import paper, views
 from kwflow.study.report.claims.intervals import (
     SAME_CLOCK,

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import kwflow
-from kwflow.core.ground import GROUNDS
+from kwflow.core.geometry.flat import GROUNDS
 from kwflow.study.report import paper, views
 from kwflow.study.report.claims.verdicts import (
     UNTESTED,

@@ -7,7 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from kwflow.core.ground import Integers, Metric
+from kwflow.core.arrays import Integers
+from kwflow.core.geometry.flat import Flat
 from kwflow.study.datasets.histograms import Histograms
 from kwflow.study.report import paper, views
 from kwflow.study.report.figures import style
@@ -25,7 +26,7 @@ def graphs(runs: pd.DataFrame) -> style.Drawing:
         raise style.Lacking("the ground l1 or linf, or an L below N-1")
     figure, panels = style.panels(len(stencils), 2.3)
     for axes, (title, ground, L) in zip(panels, stencils, strict=True):
-        half = Metric(ground).steps((L + 1, L + 1), L)
+        half = Flat((L + 1, L + 1), ground).steps(L)
         steps = np.concatenate((half, -half))
         _stencil(axes, steps, L)
         axes.set_title(f"{title}: {len(steps)} arcs")

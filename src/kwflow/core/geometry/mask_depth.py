@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from kwflow.core.ground import Shape
-from kwflow.core.mask import Flags
+from kwflow.core.arrays import Flags, Shape
 from kwflow.runtime.jit import compiled
 
 

@@ -7,14 +7,11 @@ forbidden corner, but never pass between two.
 from fractions import Fraction
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kwflow.core.arrays import Flags, Integers, Shape
 from kwflow.core.errors import InputError
-from kwflow.core.ground import Integers, Shape
 from kwflow.core.histogram import Array, place
 from kwflow.core.supply import Difference, exact_total
-
-Flags = NDArray[np.bool_]
 
 
 def open_moves(mask: Flags, dy: int, dx: int, periods: Shape = (0, 0)) -> Flags:

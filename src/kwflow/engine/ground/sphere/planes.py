@@ -2,7 +2,7 @@
 
 Over a block, the potential lies close to a plane in latitude and longitude. A great circle's length
 is a convex function of its ends in space, so it lies above its tangent plane, less a little for the
-curve of the two blocks. Together they bound the excess of every arc from one block to the other.
+curve of the two blocks. Together they bound the violation of every arc from one block to the other.
 """
 
 import math
@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kwflow.core.ground import Floats
-from kwflow.core.sphere import Sphere
-from kwflow.engine.ground.grid import BLOCK, Records, Ruler, blocks
+from kwflow.core.arrays import Floats
+from kwflow.core.geometry.sphere import Sphere
+from kwflow.engine.ground.grid import BLOCK, Records, blocks
 from kwflow.runtime import lanes
-from kwflow.runtime.jit import kernel, step
+from kwflow.runtime.jit import inlined, kernel
 
 HALF = (BLOCK - 1) / 2
 # potential = north * latitude + east * longitude + rest, with radians counted from the block's
@@ -40,15 +40,13 @@ class Tangent(NamedTuple):
     tail_north: float
     head_north: float
     head_east: float  # that at the tail is its negative
-    tail_height: float  # how far the blocks reach from their middles
+    tail_height: float  # how far the blocks extend from their middles
     head_height: float
     width: float
 
 
-def fit_planes(potential: Floats, ruler: Ruler) -> Planes:
+def fit_planes(potential: Floats, sphere: Sphere, ticks: float) -> Planes:
     """Fit a plane to the potential of each block, and measure what it leaves."""
-    sphere = ruler.metric
-    assert isinstance(sphere, Sphere)
     rows, columns = map(blocks, potential.shape)
     latitudes = np.radians(np.pad(sphere.latitudes, (0, -len(potential) % BLOCK), "edge"))
     first, last = latitudes[::BLOCK], latitudes[BLOCK - 1 :: BLOCK]
@@ -58,8 +56,8 @@ def fit_planes(potential: Floats, ruler: Ruler) -> Planes:
         latitude=middles,
         half_height=np.abs(last - first) / 2,
         norths=latitudes - np.repeat(middles, BLOCK),
-        turn=math.radians(sphere.longitude_step),
-        radius=sphere.radius * ruler.ticks,
+        turn=math.radians(sphere.longitude_spacing),
+        radius=sphere.radius * ticks,
     )
     _fit(np.ascontiguousarray(potential), planes)
     return planes
@@ -91,7 +89,7 @@ def _fit(potential: Floats, planes: Planes) -> None:
                     plane.ceiling = max(plane.ceiling, rest)
 
 
-@step
+@inlined
 def tangent_between(planes: Planes, row: int, other_row: int, offset: int) -> Tangent:
     """The tangent between two blocks in those rows of blocks, `offset` columns of blocks apart."""
     tail, head = planes.latitude[row], planes.latitude[other_row]
@@ -109,21 +107,21 @@ def tangent_between(planes: Planes, row: int, other_row: int, offset: int) -> Ta
     north_at_head = cos_head * sin_tail - sin_head * cos_tail * cos_turn
     sine = math.sqrt(north * north + east * east)
 
-    heights = planes.half_height[row], planes.half_height[other_row]
+    potentials = planes.half_height[row], planes.half_height[other_row]
     width = HALF * planes.turn
     if sine < width:  # so close, or so nearly opposite, that the slopes have no digits
-        return Tangent(0.0, 0.0, 0.0, 0.0, *heights, width)
-    curve = ((heights[0] + width) ** 2 + (heights[1] + width) ** 2) / math.sqrt(2 * (1 + up))
+        return Tangent(0.0, 0.0, 0.0, 0.0, *potentials, width)
+    curve = ((potentials[0] + width) ** 2 + (potentials[1] + width) ** 2) / math.sqrt(2 * (1 + up))
     length = (math.atan2(sine, up) * (1 - 1e-7) - curve) * planes.radius
     scale = planes.radius / sine
     return Tangent(
-        length, -north * scale, -north_at_head * scale, cos_tail * east * scale, *heights, width
+        length, -north * scale, -north_at_head * scale, cos_tail * east * scale, *potentials, width
     )
 
 
-@step
-def greatest_excess(tail: Records, head: Records, tangent: Tangent) -> float:
-    """An upper bound on the excess of any arc between the blocks that have these planes."""
+@inlined
+def greatest_violation(tail: Records, head: Records, tangent: Tangent) -> float:
+    """An upper bound on the violation of any arc between the blocks that have these planes."""
     tilts = tangent.tail_height * abs(tail.north - tangent.tail_north)
     tilts += tangent.head_height * abs(head.north + tangent.head_north)
     tilts += tangent.width * (
@@ -132,8 +130,8 @@ def greatest_excess(tail: Records, head: Records, tangent: Tangent) -> float:
     return float(tail.ceiling - head.floor - tangent.length + tilts)
 
 
-@step
-def hopeful_tails(
+@inlined
+def candidate_tails(
     planes: Planes, tails: tuple[int, int], heads: tuple[int, int], tangent: Tangent, needed: Floats
 ) -> int:
     """A bit for each bin of one block for which the other may hold a partner.
@@ -150,9 +148,9 @@ def hopeful_tails(
     along_row = lanes.minus(
         lanes.repeat(least), lanes.times(easts, lanes.repeat(tangent.head_east))
     )
-    hopeful = 0
+    candidates = 0
     for i in range(BLOCK):
         rise = tangent.tail_north * planes.norths[np.uint32(tails[0] * BLOCK + i)]
         own = lanes.load(needed, i * needed.shape[1] + tails[1] * BLOCK)
-        hopeful |= lanes.above(own, lanes.plus(along_row, lanes.repeat(rise))) << (i * BLOCK)
-    return hopeful
+        candidates |= lanes.above(own, lanes.plus(along_row, lanes.repeat(rise))) << (i * BLOCK)
+    return candidates

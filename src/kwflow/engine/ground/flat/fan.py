@@ -6,35 +6,29 @@ the shortened steps is feasible for every move.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from kwflow.core.ground import Floats, Integers, Metric, Shape
+from kwflow.core.arrays import Floats, Integers, Shape
+from kwflow.core.geometry.flat import Flat
 
-USUAL_REACH = 16
-WIDEST_REACH = 32  # oblong bins need longer steps for the same angles
-
-
-class Fan(NamedTuple):
-    """A stencil whose steps are shortened, so that they stand for all moves."""
-
-    offsets: Integers  # half the stencil, nearest steps first
-    shortening: Floats  # for each step
-    loss: float  # the most by which a step is shortened
+USUAL_L = 16
+WIDEST_L = 32  # oblong bins need longer steps for the same angles
 
 
-def make_fan(metric: Metric, shape: Shape, loss: float, L: int | None) -> Fan:
-    """The fan of a flat grid. It loses no more than `loss`, unless that takes too long a step."""
-    if metric.ground != "l2":
-        offsets = metric.steps(shape, None)
-        return Fan(offsets, np.ones(len(offsets)), 0.0)
-    oblong = max(metric.spacing) / min(metric.spacing)
-    reach = int(min(USUAL_REACH * oblong, L or WIDEST_REACH, WIDEST_REACH))
-    extent = metric.extent(shape)
-    longest = min(reach, extent[0] - 1), min(reach, extent[1] - 1)
-    quadrant = fill_quadrant(metric.spacing, widest_angle(loss), longest)
-    angles = np.arctan2(*(quadrant * metric.spacing).T)
+def fan_steps(geometry: Flat, loss: float, L: int | None) -> tuple[Integers, Floats]:
+    """Half the stencil, nearest steps first, and the factor by which each is shortened.
+
+    None loses more than `loss`, unless that takes too long a step.
+    """
+    if geometry.has_exact_stencil:
+        offsets = geometry.steps(None)
+        return offsets, np.ones(len(offsets))
+    widest = int(min(USUAL_L * geometry.oblongness, L or WIDEST_L, WIDEST_L))
+    extent = geometry.extent
+    longest = min(widest, extent[0] - 1), min(widest, extent[1] - 1)
+    quadrant = fill_quadrant(geometry.spacing, widest_angle(loss), longest)
+    angles = np.arctan2(*(quadrant * geometry.spacing).T)
     factors = np.cos(np.diff(angles) / 2)
     has_moves = (quadrant[:-1] + quadrant[1:] < extent).all(axis=1)  # on a thin grid, not all do
     factors = np.where(has_moves, factors, 1)
@@ -42,7 +36,7 @@ def make_fan(metric: Metric, shape: Shape, loss: float, L: int | None) -> Fan:
     offsets = np.vstack((quadrant, quadrant[1:-1] * (1, -1)))
     shortening = np.append(shortening, shortening[1:-1])
     order = np.argsort(np.abs(offsets).sum(axis=1), kind="stable")
-    return Fan(offsets[order], shortening[order], float(1 - factors.min()))
+    return offsets[order], shortening[order]
 
 
 def widest_angle(loss: float) -> float:

@@ -1,11 +1,16 @@
-"""A feasible potential for a level, from that of the coarser one."""
+"""A Lipschitz potential for a level, from that of the coarser one.
+
+A potential is feasible if it is 1-Lipschitz: no step changes it by more than the step's length. The
+greatest such function below a given one is its lower envelope, which sweeps over the rows find as a
+chamfer distance transform does. The feasible functions are convex, so a mean of two is one too.
+"""
 
 import numpy as np
 
-from kwflow.core.ground import Floats, Integers
+from kwflow.core.arrays import Floats, Integers
 from kwflow.engine.ground.grid import Grid, step_length, wrapped
 from kwflow.engine.workers import Workers
-from kwflow.runtime.jit import kernel, step
+from kwflow.runtime.jit import inlined, kernel
 
 
 def feasible_from_coarser(coarse: Floats, scale: float, grid: Grid, workers: Workers) -> Floats:
@@ -23,7 +28,7 @@ def feasible_from_coarser(coarse: Floats, scale: float, grid: Grid, workers: Wor
     return np.floor(below, out=below)  # lengths are whole, so rounding down violates no arc
 
 
-@step
+@inlined
 def _second_nearest(fine: int, coarse_bins: int, wraps: bool) -> np.uint32:
     """The coarse row or column that lies beside a fine one, on the side away from its own."""
     place = (fine >> 1) + 2 * (fine & 1) - 1
@@ -44,7 +49,7 @@ def _interpolate(coarse: Floats, scale: float, grid: Grid, fine: Floats) -> None
             fine[y, x] = min(max(np.rint(scale * mean), -limit), limit)
 
 
-@step
+@inlined
 def _lower_row(row: Floats, source: Floats, length: float) -> int:
     """Lower each bin to the one in `source` plus a length, and count the bins that change."""
     lowered = 0
@@ -55,7 +60,7 @@ def _lower_row(row: Floats, source: Floats, length: float) -> int:
     return lowered
 
 
-@step
+@inlined
 def _lower_along(row: Floats, length: float) -> int:
     """Lower a row by the steps along itself, both ways.
 
@@ -72,7 +77,7 @@ def _lower_along(row: Floats, length: float) -> int:
     return lowered
 
 
-@step
+@inlined
 def _lower_by_step(row: Floats, source: Floats, dx: int, length: float, wraps: bool) -> int:
     """Lower a row by one step from another, also across the seam."""
     lowered = 0

@@ -2,6 +2,8 @@
 
 A guess is cheap, and it finds different arcs for different bins. The exact search would send them
 all to the same few bins while the potentials are still rough, and such arcs make poor pivots.
+
+Guessing may miss arcs, but each that it lists has a negative reduced cost.
 """
 
 from typing import NamedTuple
@@ -9,25 +11,23 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint32
 
-from kwflow.core.ground import Integers
-from kwflow.engine.ground.great_circles import Globe, length_on_globe
+from kwflow.core.arrays import Integers
 from kwflow.engine.ground.grid import Grid, Records, wrapped
-from kwflow.engine.long_arcs.search import Field, length_in_field
+from kwflow.engine.ground.kinds import Pairs, length_between
 from kwflow.engine.simplex.tree import Tree
-from kwflow.runtime.jit import by_first_argument, kernel, step
+from kwflow.runtime.jit import inlined, kernel
 
 ROW = 2**32  # a partner at (y, x) is stored as y * ROW + x
-length_between = by_first_argument({Field: length_in_field, Globe: length_on_globe})
 
 
 class Choice(NamedTuple):
     """A partner, and by how much the arc to it is violated."""
 
-    excess: float
+    violation: float
     partner: int
 
 
-class Seeker(NamedTuple):
+class Origin(NamedTuple):
     """A bin that looks for a partner: downhill for `sign` 1, and uphill for -1."""
 
     y: int
@@ -41,22 +41,22 @@ def own_places(grid: Grid) -> Integers:
     return np.asarray(y * ROW + x)
 
 
-@step
+@inlined
 def _better(
-    tree: Tree, grid: Grid, field: Field | Globe, seeker: Seeker, partner: int, best: Choice
+    tree: Tree, grid: Grid, pairs: Pairs, origin: Origin, partner: int, best: Choice
 ) -> Choice:
     """The better of the best partner so far and another one."""
-    y, x, sign = seeker
+    y, x, sign = origin
     if partner == y * ROW + x:  # as part of the choice below, this test would slow it by half
         return best
     other_y, other_x = partner // ROW, partner % ROW
     own = tree.potential[uint32(y * grid.stride + x)]
-    fall = own - tree.potential[uint32(other_y * grid.stride + other_x)]
-    excess = sign * fall - length_between(field, y, other_y, other_x - x)
-    return Choice(excess, partner) if excess > best.excess else best
+    difference = own - tree.potential[uint32(other_y * grid.stride + other_x)]
+    violation = sign * difference - length_between(pairs, y, other_y, other_x - x)
+    return Choice(violation, partner) if violation > best.violation else best
 
 
-@step
+@inlined
 def _around(place: int, bins: int, wraps: bool) -> tuple[int, int, int]:
     """A row or column between its two neighbours. At the end of an axis it is its own neighbour."""
     if wraps:
@@ -64,17 +64,15 @@ def _around(place: int, bins: int, wraps: bool) -> tuple[int, int, int]:
     return max(place - 1, 0), place, min(place + 1, bins - 1)
 
 
-@step
-def _best_around(
-    tree: Tree, grid: Grid, field: Field | Globe, seeker: Seeker, best: Choice
-) -> Choice:
+@inlined
+def _best_around(tree: Tree, grid: Grid, pairs: Pairs, origin: Origin, best: Choice) -> Choice:
     """The best among the partner so far and its eight neighbours."""
     centre_y, centre_x = best.partner // ROW, best.partner % ROW
     rows = _around(centre_y, grid.height, grid.ghost_rows > 0)
     columns = _around(centre_x, grid.width, grid.ghost_columns > 0)
     for y in rows:
         for x in columns:
-            best = _better(tree, grid, field, seeker, y * ROW + x, best)
+            best = _better(tree, grid, pairs, origin, y * ROW + x, best)
     return best
 
 
@@ -82,7 +80,7 @@ def _best_around(
 def guess(
     tree: Tree,
     grid: Grid,
-    field: Field | Globe,
+    pairs: Pairs,
     partners: Integers,
     sign: int,
     ahead: int,
@@ -97,24 +95,24 @@ def guess(
         y = row if ahead > 0 else grid.height - 1 - row
         for column in range(0 if tree.halt[0] else grid.width):
             x = column if ahead > 0 else grid.width - 1 - column
-            seeker = Seeker(y, x, sign)
+            origin = Origin(y, x, sign)
             best = Choice(-np.inf, y * ROW + x)
-            best = _better(tree, grid, field, seeker, partners[y, x], best)
+            best = _better(tree, grid, pairs, origin, partners[y, x], best)
             if column:
-                best = _better(tree, grid, field, seeker, partners[y, x - ahead], best)
+                best = _better(tree, grid, pairs, origin, partners[y, x - ahead], best)
             if row:
                 for beside in range(max(x - 1, 0), min(x + 2, grid.width)):
-                    best = _better(tree, grid, field, seeker, partners[y - ahead, beside], best)
+                    best = _better(tree, grid, pairs, origin, partners[y - ahead, beside], best)
             onward = partners[best.partner // ROW, best.partner % ROW]
-            best = _better(tree, grid, field, seeker, onward, best)
-            best = _best_around(tree, grid, field, seeker, best)
+            best = _better(tree, grid, pairs, origin, onward, best)
+            best = _best_around(tree, grid, pairs, origin, best)
             partners[y, x] = best.partner
-            if best.excess > 0:
+            if best.violation > 0:
                 other_y = best.partner // ROW
                 other_x = best.partner % ROW
                 arc = arcs[count]
                 u, v = y * grid.stride + x, other_y * grid.stride + other_x
                 arc.tail, arc.head = (u, v) if sign > 0 else (v, u)
-                arc.length = length_between(field, y, other_y, other_x - x)
+                arc.length = length_between(pairs, y, other_y, other_x - x)
                 count += 1
     return count

@@ -1,4 +1,4 @@
-"""Find each bin's best partners among all bins of the sphere, while looking at few of them.
+"""Price the arcs between all pairs of bins of the sphere, while looking at few of them.
 
 Lengths depend only on two rows and a difference of columns. So all pairs of blocks that lie the
 same way share one small table of lengths, and it is filled only if the potentials of one such pair
@@ -11,32 +11,32 @@ import numpy as np
 from numpy import uint32
 from numpy.typing import NDArray
 
-from kwflow.core.ground import Floats
-from kwflow.engine.ground.great_circles import (
+from kwflow.core.arrays import Floats
+from kwflow.core.geometry.sphere import Sphere
+from kwflow.engine.ground.flat.pricing import insert_partner
+from kwflow.engine.ground.grid import BLOCK, Grid, Records, blocks, slots, unpadded
+from kwflow.engine.ground.sphere.great_circles import (
     Globe,
     angles,
     between_rows,
     lengths_along,
     make_globe,
 )
-from kwflow.engine.ground.grid import BLOCK, Records, blocks, slots, unpadded
-from kwflow.engine.ground.terrain import Terrain
-from kwflow.engine.long_arcs.search import insert_partner
-from kwflow.engine.long_arcs.sphere_planes import (
+from kwflow.engine.ground.sphere.planes import (
     Planes,
+    candidate_tails,
     fit_planes,
-    greatest_excess,
-    hopeful_tails,
+    greatest_violation,
     tangent_between,
 )
 from kwflow.engine.workers import Workers
 from kwflow.runtime import lanes
-from kwflow.runtime.jit import compiled, step
+from kwflow.runtime.jit import compiled, inlined
 
 SPAN = 2 * BLOCK  # room for the differences of column between two blocks
 
 
-class Relief(NamedTuple):
+class Potentials(NamedTuple):
     """The potential, padded to whole blocks."""
 
     at_tails: Floats  # minus infinity beyond the grid
@@ -46,52 +46,62 @@ class Relief(NamedTuple):
     planes: Planes
 
 
-def best_partners_on_globe(
-    potential: Floats, terrain: Terrain, count: int, least: float, rounded: bool, workers: Workers
-) -> tuple[Floats, Records]:
-    """Find each bin's best partners, as `search.best_partners` does on a flat grid.
+class SpherePricing:
+    """See `AllPairs`."""
 
-    Lengths are rounded up to whole ticks, or not at all.
-    """
-    padding = [(0, -bins % BLOCK) for bins in potential.shape]
-    at_tails = np.pad(potential, padding, constant_values=-np.inf)
-    at_heads = np.pad(potential, padding, constant_values=np.inf)
-    planes = fit_planes(potential, terrain.ruler)
-    high = np.pad(planes.of_block["high"], ((0, 0), (0, lanes.WIDTH)), constant_values=-np.inf)
-    low = np.pad(planes.of_block["low"], ((0, 0), (0, lanes.WIDTH)), constant_values=np.inf)
-    relief = Relief(at_tails, at_heads, high, low, planes)
-    grid = terrain.grid
-    globe = make_globe(terrain.ruler, terrain.shape)
-    excess = np.full((slots(grid), count), least)
-    partner = np.zeros((slots(grid), count), np.uint32)
-    workers.each(
-        lambda row: _search_from(
-            relief, globe, row, grid.stride, rounded, excess, partner, workers.halt
-        ),
-        range(blocks(grid.height)),
-    )
-    return excess, partner
+    def __init__(self, sphere: Sphere, ticks: float, grid: Grid) -> None:
+        self.sphere = sphere
+        self.ticks = ticks
+        self.grid = grid
+        self.pairs = make_globe(sphere, ticks)
 
+    def best_partners(
+        self, potential: Floats, count: int, least: float, workers: Workers, rounded: bool = True
+    ) -> tuple[Floats, Records]:
+        """Lengths are rounded up to whole ticks, or not at all."""
+        grid = self.grid
+        padded = self._padded(potential)
+        violation = np.full((slots(grid), count), least)
+        partner = np.zeros((slots(grid), count), np.uint32)
 
-def lowered_on_globe(potential: Floats, terrain: Terrain, workers: Workers) -> Floats:
-    """The greatest potential below this one that no pair of bins violates."""
-    excess, _ = best_partners_on_globe(potential, terrain, 1, 0.0, False, workers)
-    return np.asarray(potential - unpadded(terrain.grid, excess[:, 0]))
+        def search_from(row: int) -> None:
+            _search_from(
+                padded, self.pairs, row, grid.stride, rounded, violation, partner, workers.halt
+            )
+
+        workers.each(search_from, range(blocks(grid.height)))
+        return violation, partner
+
+    def lipschitz_envelope(self, potential: Floats, workers: Workers) -> Floats:
+        violation, _ = self.best_partners(potential, 1, 0.0, workers, rounded=False)
+        return np.asarray(potential - unpadded(self.grid, violation[:, 0]))
+
+    def _padded(self, potential: Floats) -> Potentials:
+        to_blocks = [(0, -bins % BLOCK) for bins in potential.shape]
+        to_vectors = (0, 0), (0, lanes.WIDTH)
+        planes = fit_planes(potential, self.sphere, self.ticks)
+        return Potentials(
+            at_tails=np.pad(potential, to_blocks, constant_values=-np.inf),
+            at_heads=np.pad(potential, to_blocks, constant_values=np.inf),
+            high=np.pad(planes.of_block["high"], to_vectors, constant_values=-np.inf),
+            low=np.pad(planes.of_block["low"], to_vectors, constant_values=np.inf),
+            planes=planes,
+        )
 
 
 @compiled
 def _search_from(
-    relief: Relief,
+    potentials: Potentials,
     globe: Globe,
     row: int,
     stride: int,
     rounded: bool,
-    excess: Floats,
+    violation: Floats,
     partner: Records,
     halt: NDArray[np.uint8],
 ) -> None:
     """Find the best partners of all bins in one row of blocks."""
-    planes = relief.planes.of_block
+    planes = potentials.planes.of_block
     rows, columns = planes.shape
     table = np.empty(BLOCK * BLOCK * SPAN)
     least_turns = np.ones(2 * columns)
@@ -99,54 +109,54 @@ def _search_from(
         for dx in range((offset - 1) * BLOCK + 1, (offset + 1) * BLOCK):
             least_turns[offset] = min(least_turns[offset], globe.near[globe.middle + dx])
     # A partner must lie lower than this by more than its distance. It falls as partners are found.
-    least = excess[row * BLOCK * stride, -1]
+    least = violation[row * BLOCK * stride, -1]
     needed = np.empty((BLOCK, columns * BLOCK))
     for y in range(BLOCK):
         for x in range(columns * BLOCK):
-            needed[y, x] = relief.at_tails[row * BLOCK + y, x] - least
+            needed[y, x] = potentials.at_tails[row * BLOCK + y, x] - least
 
     for other_row in range(rows):
         if halt[0]:
             return
         rise, weight = _nearest_rows(globe, row, other_row)
-        high, low = relief.high[row], relief.low[other_row]
-        largest_fall = _largest_fall(high, low) - least
+        high, low = potentials.high[row], potentials.low[other_row]
+        largest_difference = _largest_difference(high, low) - least
         for offset in range(1 - columns, columns):
             gap = _gap(globe, rise + weight * least_turns[offset])
-            if gap >= largest_fall:
+            if gap >= largest_difference:
                 continue
-            tangent = tangent_between(relief.planes, row, other_row, offset)
+            tangent = tangent_between(potentials.planes, row, other_row, offset)
             is_filled = False
             for first in range(max(-offset, 0), min(columns - offset, columns), lanes.WIDTH):
-                falls = lanes.minus(lanes.load(high, first), lanes.load(low, first + offset))
-                doubtful = lanes.above(falls, lanes.repeat(gap + least))
+                differences = lanes.minus(lanes.load(high, first), lanes.load(low, first + offset))
+                doubtful = lanes.above(differences, lanes.repeat(gap + least))
                 while doubtful:
                     column = first + lanes.lowest_bit(doubtful)
                     doubtful &= doubtful - 1
                     tails, heads = (row, column), (other_row, column + offset)
-                    if greatest_excess(planes[tails], planes[heads], tangent) <= least:
+                    if greatest_violation(planes[tails], planes[heads], tangent) <= least:
                         continue
-                    hopeful = hopeful_tails(relief.planes, tails, heads, tangent, needed)
-                    if hopeful and not is_filled:
+                    candidates = candidate_tails(potentials.planes, tails, heads, tangent, needed)
+                    if candidates and not is_filled:
                         _fill(table, globe, row, other_row, offset)
                         is_filled = True
                     _try_blocks(
-                        relief,
+                        potentials,
                         table,
                         tails,
                         heads,
-                        hopeful,
+                        candidates,
                         needed,
                         stride,
                         rounded,
-                        excess,
+                        violation,
                         partner,
                     )
 
 
-@step
-def _largest_fall(high: Floats, low: Floats) -> float:
-    """The most that the potential falls from one row of blocks to another."""
+@inlined
+def _largest_difference(high: Floats, low: Floats) -> float:
+    """The most that the potential drops from one row of blocks to another."""
     highest, lowest = -np.inf, np.inf
     for column in range(len(high)):
         highest = max(highest, high[column])
@@ -154,7 +164,7 @@ def _largest_fall(high: Floats, low: Floats) -> float:
     return highest - lowest
 
 
-@step
+@inlined
 def _nearest_rows(globe: Globe, row: int, other_row: int) -> tuple[float, float]:
     """The least difference and weight that `between_rows` gives for two rows of blocks."""
     rise = weight = 1.0
@@ -166,14 +176,14 @@ def _nearest_rows(globe: Globe, row: int, other_row: int) -> tuple[float, float]
     return rise, weight
 
 
-@step
+@inlined
 def _gap(globe: Globe, haversine: float) -> float:
     """A little less than the length of an arc with this haversine."""
     near = haversine * (1 - 1e-7)
     return float(lanes.first(angles(lanes.repeat(near), lanes.repeat(1 - near))) * globe.radius)
 
 
-@step
+@inlined
 def _fill(table: Floats, globe: Globe, row: int, other_row: int, offset: int) -> None:
     """Tabulate the lengths between two blocks, by the two rows and the difference of column."""
     first_dx = (offset - 1) * BLOCK + 1
@@ -186,45 +196,45 @@ def _fill(table: Floats, globe: Globe, row: int, other_row: int, offset: int) ->
                 lanes.store(table, (i * BLOCK + k) * SPAN + part, lengths)
 
 
-@step
+@inlined
 def _lengths_from(table: Floats, i: int, j: int, k: int) -> lanes.Lanes:
     """The lengths from bin (i, j) of one block to row k of the other."""
     return lanes.load(table, (i * BLOCK + k) * SPAN + BLOCK - 1 - j)
 
 
-@step
+@inlined
 def _try_blocks(
-    relief: Relief,
+    potentials: Potentials,
     table: Floats,
     tails: tuple[int, int],
     heads: tuple[int, int],
-    hopeful: int,
+    candidates: int,
     needed: Floats,
     stride: int,
     rounded: bool,
-    excess: Floats,
+    violation: Floats,
     partner: Records,
 ) -> None:
     """Try every bin of the block `heads` as a partner of each hopeful bin of the block `tails`."""
     width = needed.shape[1]
     left = tails[1] * BLOCK
     corner = heads[0] * BLOCK * width + heads[1] * BLOCK
-    while hopeful:
-        i = lanes.lowest_bit(hopeful) >> 3
-        j = lanes.lowest_bit(hopeful) & 7
-        hopeful &= hopeful - 1
+    while candidates:
+        i = lanes.lowest_bit(candidates) >> 3
+        j = lanes.lowest_bit(candidates) & 7
+        candidates &= candidates - 1
         totals = lanes.repeat(np.inf)
         for k in range(BLOCK):
-            heights = lanes.load(relief.at_heads, corner + k * width)
-            totals = lanes.smaller(lanes.plus(heights, _lengths_from(table, i, j, k)), totals)
+            at_heads = lanes.load(potentials.at_heads, corner + k * width)
+            totals = lanes.smaller(lanes.plus(at_heads, _lengths_from(table, i, j, k)), totals)
         if not lanes.above(lanes.repeat(needed[uint32(i), uint32(left + j)]), totals):
             continue
         y, x = tails[0] * BLOCK + i, left + j
         u = y * stride + x
-        own = relief.at_tails[y, x]
+        own = potentials.at_tails[y, x]
         for k in range(BLOCK):
-            heights = lanes.load(relief.at_heads, corner + k * width)
-            totals = lanes.plus(heights, _lengths_from(table, i, j, k))
+            at_heads = lanes.load(potentials.at_heads, corner + k * width)
+            totals = lanes.plus(at_heads, _lengths_from(table, i, j, k))
             hits = lanes.above(lanes.repeat(needed[i, x]), totals)
             while hits:
                 m = lanes.lowest_bit(hits)
@@ -233,10 +243,10 @@ def _try_blocks(
                 length = table[(i * BLOCK + k) * SPAN + BLOCK - 1 - j + m]
                 value = (
                     own
-                    - relief.at_heads[other_y, other_x]
+                    - potentials.at_heads[other_y, other_x]
                     - (np.ceil(length) if rounded else length)
                 )
                 v = other_y * stride + other_x
-                if value > excess[u, -1] and v != u:
-                    insert_partner(excess[u], partner[u], value, v)
-                    needed[i, x] = own - excess[u, -1]
+                if value > violation[u, -1] and v != u:
+                    insert_partner(violation[u], partner[u], value, v)
+                    needed[i, x] = own - violation[u, -1]

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint32
 
-from kwflow.core.ground import Floats, Shape
-from kwflow.core.sphere import TURN, Sphere, haversine
-from kwflow.engine.ground.grid import BLOCK, Records, Ruler, blocks
+from kwflow.core.arrays import Floats
+from kwflow.core.geometry.sphere import TURN, Sphere, haversine
+from kwflow.engine.ground.grid import BLOCK, Coordinates, Records, blocks, to_whole_blocks
 from kwflow.runtime import lanes
-from kwflow.runtime.jit import step
+from kwflow.runtime.jit import inlined
 from kwflow.runtime.lanes import Lanes
 
 # The sine and cosine of half the latitude, and the same counted from the first row, where the
@@ -41,11 +41,15 @@ class Globe(NamedTuple):
     radius: float  # in ticks
 
 
-def make_globe(ruler: Ruler, shape: Shape) -> Globe:
+class SphereNorm(NamedTuple):
+    """The bins lie on a sphere of diameter 1, where a chord is the sine of half its angle."""
+
+    radius: float  # in ticks
+
+
+def make_globe(sphere: Sphere, ticks: float) -> Globe:
     """Tabulate the sines that the lengths on one level of the sphere are made of."""
-    sphere = ruler.metric
-    assert isinstance(sphere, Sphere)
-    row_of = np.arange(blocks(shape[0]) * BLOCK).clip(max=shape[0] - 1)
+    row_of = to_whole_blocks(sphere.shape[0])
     halves = np.radians(sphere.latitudes[row_of]) / 2
     local_halves = np.radians(sphere.latitudes[row_of] - sphere.latitudes[0]) / 2
     rows = np.empty(len(row_of), ROW)
@@ -53,15 +57,13 @@ def make_globe(ruler: Ruler, shape: Shape) -> Globe:
     rows["cos"] = np.cos(halves)
     rows["local_sin"] = np.sin(local_halves)
     rows["local_cos"] = np.cos(local_halves)
-    rows["radius"] = sphere.cosines()[row_of]
-    middle = blocks(shape[1]) * BLOCK
-    turns = np.abs(sphere.fold(0, np.arange(-middle, middle + 1))[1]) * sphere.longitude_step
-    return Globe(
-        rows, haversine(turns), haversine(TURN / 2 - turns), middle, sphere.radius * ruler.ticks
-    )
+    rows["radius"] = sphere.cosines[row_of]
+    middle = blocks(sphere.shape[1]) * BLOCK
+    turns = np.abs(sphere.fold(0, np.arange(-middle, middle + 1))[1]) * sphere.longitude_spacing
+    return Globe(rows, haversine(turns), haversine(TURN / 2 - turns), middle, sphere.radius * ticks)
 
 
-@step
+@inlined
 def angles(near: Lanes, far: Lanes) -> Lanes:
     """Angles, from their haversines and those of their supplements. The smaller has more digits."""
     square = lanes.smaller(near, far)
@@ -77,7 +79,7 @@ def angles(near: Lanes, far: Lanes) -> Lanes:
     return lanes.if_above(near, far, lanes.minus(lanes.repeat(HALF_TURN), angle), angle)
 
 
-@step
+@inlined
 def between_rows(globe: Globe, y: int, other_y: int) -> tuple[float, float, float]:
     """The haversines of the difference and the sum of two latitudes, and a turn's weight."""
     own = globe.rows[uint32(y)]
@@ -87,7 +89,7 @@ def between_rows(globe: Globe, y: int, other_y: int) -> tuple[float, float, floa
     return difference * difference, total * total, own.radius * other.radius
 
 
-@step
+@inlined
 def lengths_along(globe: Globe, y: int, other_y: int, first_dx: int) -> Lanes:
     """The lengths in ticks from one bin to eight that lie side by side."""
     difference, total, weight = between_rows(globe, y, other_y)
@@ -97,10 +99,22 @@ def lengths_along(globe: Globe, y: int, other_y: int, first_dx: int) -> Lanes:
     return lanes.times(angle, lanes.repeat(globe.radius))
 
 
-@step
+@inlined
 def length_on_globe(globe: Globe, y: int, other_y: int, dx: int) -> float:
     """The length between two bins in whole ticks, rounded up."""
     difference, total, weight = between_rows(globe, y, other_y)
     near = difference + weight * globe.near[uint32(globe.middle + dx)]
     far = total + weight * globe.far[uint32(globe.middle + dx)]
     return float(np.ceil(lanes.first(angles(lanes.repeat(near), lanes.repeat(far))) * globe.radius))
+
+
+@inlined
+def lengths_on_globe(norm: SphereNorm, starts: Coordinates, ends: Coordinates) -> Lanes:
+    """The lengths in ticks between eight pairs of places in space."""
+    near = far = lanes.repeat(0.0)
+    for axis in range(3):
+        chord = lanes.minus(starts[axis], ends[axis])
+        to_antipode = lanes.plus(starts[axis], ends[axis])
+        near = lanes.plus(near, lanes.times(chord, chord))
+        far = lanes.plus(far, lanes.times(to_antipode, to_antipode))
+    return lanes.times(angles(near, far), lanes.repeat(norm.radius))

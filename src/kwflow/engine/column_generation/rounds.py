@@ -1,17 +1,20 @@
-"""Arcs beyond the stencil: guess them, pool them, and end with a search of all pairs."""
+"""Column generation for the arcs beyond the stencil, which are too many to store.
+
+The restricted problem has only the arcs of the pool, and is pivoted to its optimum. Pricing then
+looks among all other arcs for negative reduced costs: first by cheap guesses, and then by a search
+of all pairs. It ends only when that search finds none, so the tree is optimal for all arcs (Ahuja,
+Magnanti and Orlin, section 17.5).
+"""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from kwflow.core.ground import Floats
-from kwflow.engine.ground.great_circles import Globe, make_globe
+from kwflow.core.arrays import Floats
+from kwflow.engine.column_generation.guess import guess, own_places
+from kwflow.engine.column_generation.pool import Pool
 from kwflow.engine.ground.grid import ARC, Grid, Records, unpadded
-from kwflow.engine.ground.terrain import Terrain
-from kwflow.engine.long_arcs.guess import guess, own_places
-from kwflow.engine.long_arcs.pool import Pool
-from kwflow.engine.long_arcs.search import Field, best_partners, make_field
-from kwflow.engine.long_arcs.sphere_search import best_partners_on_globe, lowered_on_globe
+from kwflow.engine.ground.network import Network
 from kwflow.engine.simplex.tree import Tree
 from kwflow.engine.workers import Workers
 
@@ -36,26 +39,20 @@ def _outside_arcs(grid: Grid) -> Records:
     return arcs
 
 
-class LongArcs:
-    """The long arcs of one level, which span up to `reach` rows and columns of a flat grid."""
+class ColumnGeneration:
+    """The long arcs of one level, which span up to `L` rows and columns."""
 
-    def __init__(self, tree: Tree, terrain: Terrain, reach: int, workers: Workers) -> None:
+    def __init__(self, tree: Tree, network: Network, L: int, workers: Workers) -> None:
         self.tree = tree
-        self.terrain = terrain
         self.workers = workers
-        self.grid = terrain.grid
-        self.ruler = terrain.ruler
-        self.field: Field | Globe
-        if terrain.is_sphere:
-            self.field = make_globe(self.ruler, terrain.shape)
-        else:
-            self.field = make_field(self.grid, self.ruler, reach)
+        self.grid = network.grid
+        self.pricing = network.costs.all_pairs(self.grid, L)
         self.pool = Pool(tree, _outside_arcs(self.grid))
         self.downhill = own_places(self.grid)
         self.uphill = own_places(self.grid)
         self.ahead = 1
         self.bins = self.grid.height * self.grid.width
-        self.unit = min(self.ruler.metric.spacing) * self.ruler.ticks
+        self.unit = min(network.geometry.spacing) * network.costs.ticks
 
     def guess_rounds(self, enough: float = FEW_GUESSES) -> Iterator[int]:
         """Improve the tree by guessing.
@@ -69,45 +66,36 @@ class LongArcs:
             for partners, sign in ((self.downhill, 1), (self.uphill, -1)):
                 room = self.pool.room(self.bins)
                 self.pool.count += guess(
-                    self.tree, self.grid, self.field, partners, sign, self.ahead, room
+                    self.tree, self.grid, self.pricing.pairs, partners, sign, self.ahead, room
                 )
             found = self.pool.count - before
             self._drain()
             yield found
 
     def rounds(self) -> Iterator[int]:
-        """Guess and search in turn, until no arc within reach is violated.
+        """Guess and search in turn, until no arc of G_L is violated.
 
         After each round, yield how many violated arcs it had found.
         """
         least = -float(round(NEARLY_TIGHT * self.unit))
         while True:
             yield from self.guess_rounds()
-            excess, partner = self._search(least)
-            found = int((excess[:, 0] > 0).sum())
+            violation, partner = self.pricing.best_partners(
+                self._potential(), PER_BIN, least, self.workers
+            )
+            found = int((violation[:, 0] > 0).sum())
             if not found:
                 return
-            self.pool.add_partners(excess, partner, least)
+            self.pool.add_partners(violation, partner, least)
             self._drain()
             yield found
 
-    def feasible_potential(self) -> Floats:
-        """The greatest potential below the tree's that no pair of bins violates.
+    def lipschitz_potential(self) -> Floats:
+        """The greatest 1-Lipschitz potential below the tree's. It proves a lower bound."""
+        return self.pricing.lipschitz_envelope(self._potential(), self.workers)
 
-        It proves a lower bound.
-        """
-        potential = unpadded(self.grid, self.tree.potential)
-        if isinstance(self.field, Globe):
-            return lowered_on_globe(potential, self.terrain, self.workers)
-        field = make_field(self.grid, self.ruler, max(self.terrain.shape), rounded=False)
-        excess, _ = best_partners(self.tree, self.grid, field, 1, 0.0, self.workers)
-        return np.asarray(potential - unpadded(self.grid, excess[:, 0]))
-
-    def _search(self, least: float) -> tuple[Floats, Records]:
-        if isinstance(self.field, Field):
-            return best_partners(self.tree, self.grid, self.field, PER_BIN, least, self.workers)
-        potential = unpadded(self.grid, self.tree.potential)
-        return best_partners_on_globe(potential, self.terrain, PER_BIN, least, True, self.workers)
+    def _potential(self) -> Floats:
+        return unpadded(self.grid, self.tree.potential)
 
     def _drain(self) -> None:
         self.pool.drain(GONE_SLACK * self.unit)

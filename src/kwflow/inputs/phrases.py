@@ -6,23 +6,25 @@ from typing import NamedTuple
 Notify = Callable[[str], object]  # hears of what was assumed or changed
 
 
-class Terms(NamedTuple):
+class Phrases(NamedTuple):
     """How messages name the keywords, or the flags, that a user should change."""
 
-    cell_size: str
-    spacing: str
     bin_by_bin: str  # how to have coordinates ignored
     resample: str
     missing: str  # what to do about NaN
     points_or_not: str
     sphere: str
-    prefix: str  # before the name of any other keyword
+    prefix: str  # before the name of a keyword
     no_coordinates: str  # how to say where the bins of a sphere lie
 
+    def keyword(self, name: str) -> str:
+        """A keyword as the user would type it."""
+        if name == "sphere":
+            return self.sphere
+        return f"{self.prefix}{name.replace('_', '-')}" if self.prefix else name
 
-PYTHON = Terms(
-    cell_size="cell_size",
-    spacing="spacing",
+
+PYTHON = Phrases(
     bin_by_bin="pass plain arrays (.to_numpy()) to compare bin by bin",
     resample="resample or pad one of them",
     missing="replace it, by 0 say",
@@ -31,9 +33,7 @@ PYTHON = Terms(
     prefix="",
     no_coordinates="give latitude= and longitude=, with one value for each row and each column",
 )
-COMMAND = Terms(
-    cell_size="--cell-size",
-    spacing="--spacing",
+COMMAND = Phrases(
     bin_by_bin="--ignore-coordinates compares bin by bin",
     resample="--resize {side} brings them to one grid",
     missing="pass --nan-as-zero to count it as 0",

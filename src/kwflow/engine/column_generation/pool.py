@@ -1,13 +1,16 @@
-"""The pool: the few long arcs that are stored, because they were violated or nearly tight."""
+"""The pool: the few long arcs that are stored, because they were violated or nearly tight.
+
+These are the columns of the restricted problem. After `drain`, none has a negative reduced cost.
+"""
 
 import numpy as np
 from numpy import int64, uint32
 
-from kwflow.core.ground import Floats
+from kwflow.core.arrays import Floats
 from kwflow.engine.ground.grid import ARC, Records, copy_arc
 from kwflow.engine.simplex.cluster_pivot import is_full, pivot_in_clusters, potential_of
 from kwflow.engine.simplex.clusters import Clusters, cut_into_clusters, make_clusters, settle
-from kwflow.engine.simplex.pivot import pivot_all
+from kwflow.engine.simplex.pivot import pivot_on_candidates
 from kwflow.engine.simplex.tree import Tree
 from kwflow.runtime.jit import kernel
 
@@ -43,11 +46,11 @@ class Pool:
             self.violated = np.empty_like(larger)
         return self.arcs[self.count : self.count + extra]
 
-    def add_partners(self, excess: Floats, partner: Records, least: float) -> None:
+    def add_partners(self, violation: Floats, partner: Records, least: float) -> None:
         """Take in the result of a search."""
-        self.room(excess.size)
+        self.room(violation.size)
         self.count = _add_partners(
-            self.tree, self.arcs, self.permanent, self.count, excess, partner, least
+            self.tree, self.arcs, self.permanent, self.count, violation, partner, least
         )
 
     def drain(self, slack: float) -> None:
@@ -66,7 +69,7 @@ def _add_partners(
     arcs: Records,
     permanent: int,
     count: int,
-    excess: Floats,
+    violation: Floats,
     partner: Records,
     least: float,
 ) -> int:
@@ -74,18 +77,18 @@ def _add_partners(
     kept = permanent
     for i in range(permanent, count):
         found_again = False
-        for k in range(excess.shape[1]):
+        for k in range(violation.shape[1]):
             found_again |= (
-                excess[arcs[i].tail, k] > least and partner[arcs[i].tail, k] == arcs[i].head
+                violation[arcs[i].tail, k] > least and partner[arcs[i].tail, k] == arcs[i].head
             )
         copy_arc(arcs[kept], arcs[i])
         kept += not found_again
-    for u in range(len(excess)):
-        for k in range(excess.shape[1]):
-            if excess[u, k] > least:
+    for u in range(len(violation)):
+        for k in range(violation.shape[1]):
+            if violation[u, k] > least:
                 arc = arcs[kept]
                 arc.tail, arc.head = u, partner[u, k]
-                arc.length = tree.potential[u] - tree.potential[arc.head] - excess[u, k]
+                arc.length = tree.potential[u] - tree.potential[arc.head] - violation[u, k]
                 kept += 1
     return kept
 
@@ -113,7 +116,7 @@ def _drain(tree: Tree, root: np.uint32, arcs: Records, violated: Records) -> Non
             if tree.potential[arc.tail] - tree.potential[arc.head] > arc.length:
                 copy_arc(violated[uint32(count)], arc)
                 count += 1
-        pivots = pivot_all(tree, root, violated, count, int64(PATIENCE), count)
+        pivots = pivot_on_candidates(tree, root, violated, count, int64(PATIENCE), count)
 
 
 @kernel

@@ -1,0 +1,97 @@
+"""From the arguments of `kwflow.solve` to a `Geometry`. Nothing below this reads them again."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from kwflow.core.arrays import Flags, Shape
+from kwflow.core.errors import InputError
+from kwflow.core.geometry.base import Geometry
+from kwflow.core.geometry.flat import GROUNDS, Flat
+from kwflow.core.geometry.sphere import SPHERE
+from kwflow.core.histogram import Array, as_array, place, shape_text
+from kwflow.core.numbers import positive
+
+
+def check_ground(ground: str) -> None:
+    """Refuse an unknown ground distance."""
+    known = (*GROUNDS, SPHERE)
+    if ground not in known:
+        raise InputError(f"ground must be one of {', '.join(known)}, not {ground!r}")
+
+
+def flat_grid(given_shape: tuple[int, ...], ground: str, spacing: Any, periodic: Any) -> Flat:
+    """The geometry of histograms of that shape, on one axis or two."""
+    check_ground(ground)
+    if ground == SPHERE:
+        raise InputError("the ground 'sphere' needs the latitudes and longitudes of the bins")
+    rows, columns = (1, *given_shape)[-2:]
+    sizes = _bin_size(spacing, given_shape)
+    return Flat((rows, columns), ground, sizes, _periods(periodic, given_shape))
+
+
+def completed(geometry: Geometry, mask: Any, histograms: Iterable[tuple[str, Array]]) -> Geometry:
+    """The geometry with the argument `mask`, once it is checked against these named histograms."""
+    if mask is not None:
+        geometry = replace(geometry, mask=_allowed_bins(mask, histograms))
+    if not geometry.diameter <= geometry.max_span * geometry.shortest < math.inf:
+        fault = f"the grid is more than {geometry.max_span:,} times as long as its shortest move"
+        raise InputError(geometry.span_error.format(fault=fault))
+    return geometry
+
+
+def _bin_size(spacing: Any, given_shape: tuple[int, ...]) -> tuple[float, float]:
+    """The argument `spacing`, as a size down and a size across."""
+    given = np.ravel(1.0 if spacing is None else spacing).tolist()
+    sizes = [positive(size, "spacing") for size in given]
+    if len(sizes) not in (1, len(given_shape)):
+        raise InputError(
+            f"spacing must be one number, or one for each of the {len(given_shape)} axes, not "
+            f"{spacing}"
+        )
+    if len(given_shape) == 2 and min(given_shape) == 1:  # the axis with one bin has no moves
+        sizes = [sizes[0] if given_shape[0] > 1 else sizes[-1]]
+    return sizes[0], sizes[-1]
+
+
+def wrapped_axes(periodic: Any, axes: int) -> tuple[bool, ...]:
+    """The argument `periodic`, as one flag for each axis."""
+    flags = np.asarray(False if periodic is None else periodic, dtype=object)
+    are_flags = all(isinstance(flag, bool | np.bool_) for flag in flags.flat)
+    if not are_flags or flags.shape not in ((), (axes,)):
+        each = "a pair such as (False, True) for rows and columns" if axes == 2 else "one of them"
+        raise InputError(f"periodic must be True, False or {each} in a tuple, not {periodic!r}")
+    return tuple(map(bool, np.broadcast_to(flags, axes)))
+
+
+def _periods(periodic: Any, given_shape: tuple[int, ...]) -> Shape:
+    """An axis of one or two bins is the same whether it wraps or not."""
+    flags = wrapped_axes(periodic, len(given_shape))
+    periods = [bins * (wraps and bins > 2) for bins, wraps in zip(given_shape, flags, strict=True)]
+    return periods[0] if len(periods) == 2 else 0, periods[-1]
+
+
+def _allowed_bins(mask: Any, histograms: Iterable[tuple[str, Array]]) -> Flags:
+    """The argument `mask` as flags. It must fit the histograms, and forbid none of their mass."""
+    array = as_array(mask, "mask")
+    if array.dtype.kind == "f" and np.isnan(array).any():
+        raise InputError(
+            f"mask: {place(np.isnan(array))} is NaN; use true where mass may pass, and false "
+            "elsewhere"
+        )
+    allowed = array != 0
+    for name, masses in histograms:
+        if array.shape != masses.shape:
+            raise InputError(
+                f"mask: its shape is {shape_text(array.shape)}, but the histograms are "
+                f"{shape_text(masses.shape)}"
+            )
+        if (stranded := (masses > 0) & ~allowed).any():
+            raise InputError(
+                f"{name}: {place(stranded)} holds mass, but the mask forbids it; zero it, or "
+                "allow it"
+            )
+    return np.array(allowed, order="C", ndmin=2)

@@ -1,1 +1,0 @@
-"""The arcs beyond the stencil, which are generated only when they are violated."""

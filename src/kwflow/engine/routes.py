@@ -1,0 +1,46 @@
+"""The routes through the engine, what each supports, and the order in which they are tried."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from kwflow.core.features import Feature, features_of
+from kwflow.engine import estimates
+from kwflow.engine.exact import solve_exactly
+from kwflow.engine.few_bins.matching import solve_few
+from kwflow.engine.line import solve_line
+from kwflow.engine.task import Bounds, Result, Task
+from kwflow.engine.windows.route import solve_in_windows
+from kwflow.engine.workers import Workers
+
+
+class Route(NamedTuple):
+    """One way to solve a task."""
+
+    name: str
+    supports: frozenset[Feature]
+    seconds: Callable[[Task], float]  # expected; infinite if it is of no use for this task
+    solve: Callable[[Task, Bounds, Workers], Result | None]  # None if it gives up
+
+
+FLAT = features_of("l1", "linf", "l2", "periodic", "L", "tolerance")
+OPEN_GRIDS = FLAT | {"two_axes", "long_moves", "sphere", "unbalanced_cost"}
+
+LINE = Route("running sum", FLAT | {"mask"}, estimates.along_a_line, solve_line)
+FEW_BINS = Route("few bins", OPEN_GRIDS, estimates.on_few_bins, solve_few)
+WINDOWS = Route("windows", OPEN_GRIDS, estimates.in_windows, solve_in_windows)
+TILES = Route("levels and tiles", OPEN_GRIDS | {"mask"}, estimates.exactly, solve_exactly)
+ROUTES: tuple[Route, ...] = (LINE, FEW_BINS, WINDOWS, TILES)
+
+
+def quickest_first(task: Task) -> list[tuple[float, Route]]:
+    """The routes that can take a task, each with its expected seconds."""
+    needed = task.features
+    timed = [(route.seconds(task), route) for route in ROUTES if needed <= route.supports]
+    return sorted((each for each in timed if each[0] < math.inf), key=lambda each: each[0])
+
+
+def expected_seconds(task: Task) -> float:
+    """A rough time for the quickest route."""
+    seconds, _ = quickest_first(task)[0]
+    return seconds
