@@ -32,6 +32,7 @@ class Fan(NamedTuple):
     stencil: StencilOfLevel
     loss: float  # the most by which a step is shortened
     is_sufficient: bool  # whether a potential that is feasible for it is so for every move
+    usual_loss: float  # the most within 45 degrees of the bins' longer side
 
 
 class Embedding(NamedTuple):

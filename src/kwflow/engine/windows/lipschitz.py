@@ -5,6 +5,8 @@ greatest such function below a given one is its lower envelope, which sweeps ove
 chamfer distance transform does. The feasible functions are convex, so a mean of two is one too.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from kwflow.core.arrays import Floats, Integers
@@ -14,11 +16,28 @@ from kwflow.runtime.jit import inlined, kernel
 
 
 def feasible_from_coarser(coarse: Floats, scale: float, grid: Grid, workers: Workers) -> Floats:
-    """Interpolate, and take the mean of the nearest feasible potentials below and above."""
+    """A feasible potential near to the coarser one, interpolated and times `scale`."""
 
-    def envelope(sign: int) -> Floats:
+    def interpolated(sign: int) -> Floats:
         potential = np.empty((grid.height, grid.width))
         _interpolate(coarse, sign * scale, grid, potential)
+        return potential
+
+    return _between_envelopes(interpolated, grid, workers)
+
+
+def feasible_near(potential: Floats, grid: Grid, workers: Workers) -> Floats:
+    """A feasible potential near to any other."""
+    limit = grid.outside or np.inf
+    whole = np.rint(potential).clip(-limit, limit)
+    return _between_envelopes(lambda sign: sign * whole, grid, workers)
+
+
+def _between_envelopes(signed: Callable[[int], Floats], grid: Grid, workers: Workers) -> Floats:
+    """The mean of the nearest feasible potentials below and above. `signed` makes +- a copy."""
+
+    def envelope(sign: int) -> Floats:
+        potential = signed(sign)
         _lower(potential, grid, np.full(grid.height, -1))
         return potential
 

@@ -57,9 +57,11 @@ def run_pass(
         )
         next_link = np.empty(2 * np.diff(starts).max(), np.int32)
         written = np.empty(len(listed) + (bottom - top) * len(window_of) + 1, PIECE)
+        tilts = np.zeros((len(columns) - 1, 2))
         count = improve_row(
-            space, level, top, bottom, columns, listed, starts, enough, next_link, written
+            space, level, top, bottom, columns, listed, starts, enough, next_link, written, tilts
         )
+        _paint(level, top, bottom, tilts[np.roll(window_of, columns[0])[::BLOCK]])
         return Band(top, bottom + space.halo[0], written[:count].view(np.uint8).copy().view(PIECE))
 
     # A window reads the potential in its halo, so neighbouring rows take turns. Round a ring the
@@ -76,6 +78,12 @@ def run_pass(
 def solve_leaves(network: Network, level: Level, bands: list[Band], workers: Workers) -> list[Band]:
     """Complete a flow that so far only crosses the borders of the leaves."""
     return run_pass(network, level, bands, LEAF, 0, COLD, workers)
+
+
+def _paint(level: Level, top: int, bottom: int, by_block_column: Floats) -> None:
+    """Give the tilts of a row of windows to the blocks whose first bin lies in it."""
+    rows = np.arange(top, bottom) % len(level.supply)
+    level.tilts[rows[rows % BLOCK == 0] // BLOCK] = by_block_column
 
 
 def _edges(bins: int, period: int, window: int, halo: int, quarters: int) -> Integers:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kwflow.core.arrays import Floats, Integers, Shape
-from kwflow.engine.ground.grid import LEAF, Records, short_way, wrapped
+from kwflow.engine.ground.grid import BLOCK, LEAF, Records, short_way, wrapped
 from kwflow.engine.ground.network import Network
 from kwflow.engine.simplex.tree import Tree, loaded_arcs
 from kwflow.runtime.jit import compiled, inlined, kernel
@@ -14,6 +14,7 @@ from kwflow.runtime.jit import compiled, inlined, kernel
 # A step of (0, 0) goes to the outside. The start lies on the grid; the end may lie across a seam.
 PIECE = np.dtype([("x", "i4"), ("y", "i2"), ("dy", "i1"), ("dx", "i1"), ("flow", "i8")])
 MOST_ROWS = 2**14  # so that y fits, even a turn further on
+LONGEST_STEP = 63  # so that twice a step fits
 
 
 class Band(NamedTuple):
@@ -48,6 +49,13 @@ def cost_of(pieces: Records, table: Floats) -> float:
     for i in range(len(pieces)):
         total += abs(pieces[i].flow) * look_up(table, pieces[i])
     return total
+
+
+@kernel
+def add_costs_by_block(pieces: Records, table: Floats, by_block: Floats) -> None:
+    """Add the cost of each piece to the block in which it starts."""
+    for piece in pieces:
+        by_block[piece.y // BLOCK, piece.x // BLOCK] += abs(piece.flow) * look_up(table, piece)
 
 
 def from_tree(tree: Tree, network: Network) -> Band:

@@ -5,7 +5,8 @@ import numpy as np
 from kwflow.engine.task import Bounds, Result, Task
 from kwflow.engine.windows import pieces
 from kwflow.engine.windows.surroundings import back_in_region, surround
-from kwflow.engine.windows.tolerance import PrimalDual, close_gap, fan_for
+from kwflow.engine.windows.stage import PrimalDual
+from kwflow.engine.windows.tolerance import close_gap, fan_for
 from kwflow.engine.workers import Workers
 
 
@@ -24,7 +25,7 @@ def _on_its_own_grid(task: Task, bounds: Bounds, workers: Workers) -> Result | N
     if fan is None:
         return None
     pair = close_gap(task, fan, task.allowed_gap, bounds, workers)
-    return _as_result(task, pair, workers) if pair.proves(task.allowed_gap) else None
+    return _as_result(task, pair, workers) if pair else None
 
 
 def _as_result(task: Task, pair: PrimalDual, workers: Workers) -> Result:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy import int64, uint32
 from numpy.typing import NDArray
 
-from kwflow.core.arrays import Integers
+from kwflow.core.arrays import Floats, Integers
 from kwflow.engine.ground.grid import (
     Records,
     Tile,
@@ -252,6 +252,21 @@ def _pin_halo(
     return root
 
 
+@inlined
+def _fitted_plane(space: Workspace, window: Tile) -> tuple[float, float]:
+    """The slopes down and across of the plane that fits the tree's potential best."""
+    height, width = window.bottom - window.top, window.right - window.left
+    corner = local_number(space, window, window.top, window.left)
+    down = across = 0.0
+    for y in range(height):
+        for x in range(width):
+            value = space.tree.potential[uint32(corner + y * space.grid.stride + x)]
+            down += (y - (height - 1) / 2) * value
+            across += (x - (width - 1) / 2) * value
+    scale = 12 / (height * width)
+    return scale * down / max(height**2 - 1, 1), scale * across / max(width**2 - 1, 1)
+
+
 @kernel
 def improve_row(
     space: Workspace,
@@ -264,11 +279,15 @@ def improve_row(
     enough: float,
     next_link: NDArray[np.int32],
     written: Records,
+    tilts: Floats,
 ) -> int:
     """Improve a row of windows, write the pieces that start in it, and count them.
 
     A window whose slack is at most `enough` for each bin is left as it is. If `enough` is negative,
     there is no flow inside the windows yet, and no potential.
+
+    A window's row of `tilts` gets the slopes of the potential that its flow asks for, less those
+    that its halo allows.
     """
     tree = space.tree
     count = int64(0)
@@ -304,6 +323,10 @@ def improve_row(
             )
             if not is_pinned:
                 count = _write_flow(space, window, written, count)
+            if not is_cold:
+                down, across = _fitted_plane(space, window)
+                tilts[i, 0] += -down if is_pinned else down
+                tilts[i, 1] += -across if is_pinned else across
         if not is_cold:
             for y in range(top, bottom):
                 for x in range(window.left, window.right):

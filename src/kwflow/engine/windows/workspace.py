@@ -31,6 +31,7 @@ class Level(NamedTuple):
     potential: Floats  # in whole ticks
     lengths: Floats  # for `pieces.look_up`
     periods: Shape
+    tilts: Floats  # by block; see `improve_row`
 
 
 class Workspace(NamedTuple):

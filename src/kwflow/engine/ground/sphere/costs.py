@@ -41,7 +41,8 @@ class SphereCosts(ArcCosts):
     def fan(self, loss: float, L: int | None) -> Fan:
         _, on_square_bins = fan_steps(Flat(self.geometry.shape), loss, L)
         stencil = partial(stencils.fan_for_windows, ticks=self.ticks, loss=loss)
-        return Fan(stencil, float(1 - on_square_bins.min()), is_sufficient=False)
+        worst = float(1 - on_square_bins.min())
+        return Fan(stencil, worst, is_sufficient=False, usual_loss=worst)
 
     def longest_piece(self, grid: Grid) -> Shape:
         return stencils.LONGEST_IN_WINDOWS
