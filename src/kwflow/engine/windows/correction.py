@@ -49,12 +49,12 @@ class Correction:
         return float((self.conductances * self.rises**2).sum() / 2)
 
     def applied(self) -> PrimalDual:
-        """The corrected pair. The old one is used up."""
+        """The corrected pair."""
         stage = self.stage
         shape = stage.supply.shape
         lifts = _fit_heights(self.rises, self.conductances, stage.network.geometry.periods)
-        potential = self.pair.potential
-        potential += self._interpolated(lifts, *(np.arange(bins) + 0.5 for bins in shape))
+        potential = self._interpolated(lifts, *(np.arange(bins) + 0.5 for bins in shape))
+        potential += self.pair.potential
         potential = feasible_near(potential, stage.network.grid, stage.workers)
         return stage.pair(self.pair.bands + self._circulation(), potential)
 

@@ -120,16 +120,20 @@ def _improve(stage: Stage, pair: PrimalDual, tolerance: float, widest: int) -> P
         return stage.pair(bands, pair.potential)
 
     has_tilts = False
+    # The model behind a correction needs short moves all over the grid.
+    may_correct = not _is_sparse(stage)
     while window <= widest and window < max(stage.supply.shape):
         allowed = _allowed_slack(stage, pair, tolerance)
         if pair.slack <= allowed:
             break
-        slow = SLOW_ROUND * pair.slack
-        correction = Correction(stage, pair, window) if has_tilts else None
-        if correction and correction.expected_gain > TILTED_SHARE * allowed:
-            pair = after_a_pass(correction.applied())
-            if pair.slack > max(slow, allowed):  # it is still rough where the windows meet
-                pair = after_a_pass(pair)
+        slow = max(SLOW_ROUND * pair.slack, allowed)
+        correction = Correction(stage, pair, window) if may_correct and has_tilts else None
+        if correction and TILTED_SHARE * allowed < correction.expected_gain < pair.slack:
+            corrected = after_a_pass(correction.applied())
+            if corrected.slack > slow:  # it is still rough where the windows meet
+                corrected = after_a_pass(corrected)
+            may_correct = corrected.slack <= slow
+            pair = corrected if corrected.slack < pair.slack else pair
         else:
             pair = after_a_pass(pair)
         has_tilts = True
@@ -138,10 +142,13 @@ def _improve(stage: Stage, pair: PrimalDual, tolerance: float, widest: int) -> P
     return pair
 
 
+def _is_sparse(stage: Stage) -> bool:
+    return bool(np.count_nonzero(stage.supply) < SPARSE * stage.supply.size)
+
+
 def _first_window(stage: Stage) -> int:
     # Where most bins are empty, mass travels further and wide windows cost little.
-    is_sparse = np.count_nonzero(stage.supply) < SPARSE * stage.supply.size
-    window = FIRST_WINDOW * (2 if is_sparse else 1)
+    window = FIRST_WINDOW * (2 if _is_sparse(stage) else 1)
     if stage.network.geometry.is_translation_invariant:  # so every row has the longest step
         return max(window, 4 * stage.network.grid.halo_blocks * BLOCK)
     return window
