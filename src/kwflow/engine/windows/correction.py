@@ -23,7 +23,7 @@ from kwflow.engine.windows.lipschitz import feasible_near
 from kwflow.engine.windows.pieces import PIECE, Band, add_costs_by_block
 from kwflow.engine.windows.stage import PrimalDual, Stage
 
-CONDUCTANCE = 2.0  # over the cost of a bin's moves; a fit to pictures, halftones and noise
+CONDUCTANCE = 1.4  # over the cost of a bin's moves; a fit to pictures, halftones and noise
 LEAST_COST = 1e-3  # of a cell, over the mean; it keeps empty cells connected
 LEAK = 1e-9  # ties each corner to zero, since a potential is free by a constant
 

@@ -15,6 +15,7 @@ from kwflow.engine.workers import Workers
 
 LEAST_PERIOD = 64  # a window and its halo must not meet round the back
 MOST_WIDENING = 4  # times its height, for a window whose bins are narrow
+HALOS_IN_WINDOW = 4  # at least, along each axis
 COLD = -1.0  # see `improve_row`
 
 
@@ -38,8 +39,9 @@ def run_pass(
     workers: Workers,
 ) -> list[Band]:
     """Improve windows of that side, shifted by some quarters of it. The old bands are used up."""
-    halo = network.grid.halo_blocks * BLOCK
-    rows = _edges(network.geometry.shape[0], network.geometry.periods[0], window, halo, quarters)
+    high, least_wide = (window, window) if enough == COLD else _sides(network, window)
+    halo = halo_of(network.grid)[0]
+    rows = _edges(network.geometry.shape[0], network.geometry.periods[0], high, halo, quarters)
 
     layouts: dict[int, _Layout] = {}
 
@@ -48,7 +50,7 @@ def run_pass(
         near = _near(bands, top, bottom, network.geometry.periods[0])
         kind = bottom - top if network.geometry.is_translation_invariant else row
         if kind not in layouts:
-            wide = window if enough == COLD else _width(network, top, bottom, window)
+            wide = window if enough == COLD else max(_width(network, top, bottom, window), least_wide)
             layouts[kind] = _lay_out(network, top, bottom, wide, quarters, near)
         small, longest_step, small_halo, columns, window_of = layouts[kind]
         space = make_workspace(small, longest_step, small_halo, workers.halt)
@@ -78,6 +80,20 @@ def run_pass(
 def solve_leaves(network: Network, level: Level, bands: list[Band], workers: Workers) -> list[Band]:
     """Complete a flow that so far only crosses the borders of the leaves."""
     return run_pass(network, level, bands, LEAF, 0, COLD, workers)
+
+
+def halo_of(grid: Grid) -> Shape:
+    """The rows and columns round a window that its steps can reach, in whole blocks."""
+    down, across = (int(np.abs(grid.steps[axis]).max(initial=1)) for axis in ("dy", "dx"))
+    return blocks(down) * BLOCK, blocks(across) * BLOCK
+
+
+def _sides(network: Network, window: int) -> Shape:
+    """A window is longer along an axis with longer steps, which oblong bins need."""
+    if not network.geometry.is_translation_invariant:
+        return window, window
+    down, across = halo_of(network.grid)
+    return max(window, HALOS_IN_WINDOW * down), max(window, HALOS_IN_WINDOW * across)
 
 
 def _paint(level: Level, top: int, bottom: int, by_block_column: Floats) -> None:

@@ -11,13 +11,12 @@ import math
 import numpy as np
 
 from kwflow.engine.ground.costs import Fan
-from kwflow.engine.ground.grid import BLOCK
 from kwflow.engine.ground.network import Network
 from kwflow.engine.task import Bounds, Task
 from kwflow.engine.tiles.levels import pyramid
 from kwflow.engine.windows import starts
 from kwflow.engine.windows.correction import Correction
-from kwflow.engine.windows.passes import LEAST_PERIOD, run_pass
+from kwflow.engine.windows.passes import HALOS_IN_WINDOW, LEAST_PERIOD, halo_of, run_pass
 from kwflow.engine.windows.pieces import LONGEST_STEP, MOST_ROWS
 from kwflow.engine.windows.stage import PrimalDual, Stage
 from kwflow.engine.workers import Workers
@@ -130,7 +129,7 @@ def _improve(stage: Stage, pair: PrimalDual, tolerance: float, widest: int) -> P
         correction = Correction(stage, pair, window) if may_correct and has_tilts else None
         if correction and TILTED_SHARE * allowed < correction.expected_gain < pair.slack:
             corrected = after_a_pass(correction.applied())
-            if corrected.slack > slow:  # it is still rough where the windows meet
+            if corrected.slack > allowed:  # it is still rough where the windows meet
                 corrected = after_a_pass(corrected)
             may_correct = corrected.slack <= slow
             pair = corrected if corrected.slack < pair.slack else pair
@@ -150,7 +149,7 @@ def _first_window(stage: Stage) -> int:
     # Where most bins are empty, mass travels further and wide windows cost little.
     window = FIRST_WINDOW * (2 if _is_sparse(stage) else 1)
     if stage.network.geometry.is_translation_invariant:  # so every row has the longest step
-        return max(window, 4 * stage.network.grid.halo_blocks * BLOCK)
+        return max(window, HALOS_IN_WINDOW * min(halo_of(stage.network.grid)))
     return window
 
 

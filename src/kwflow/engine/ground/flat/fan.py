@@ -13,7 +13,7 @@ from kwflow.core.arrays import Floats, Integers, Shape
 from kwflow.core.geometry.flat import Flat
 
 USUAL_L = 16
-WIDEST_L = 32  # oblong bins need longer steps for the same angles
+WIDEST_L = 63  # oblong bins need longer steps for the same angles
 
 
 def fan_steps(geometry: Flat, loss: float, L: int | None) -> tuple[Integers, Floats]:
