@@ -38,7 +38,8 @@ TILTED_SHARE = 0.7  # which the tilts may cause before they are corrected
 FIRST_WINDOW = 32
 LAST_WINDOW = 256
 SPARSE = 0.5  # a level with fewer of its bins occupied starts with windows twice as wide
-SLOW_ROUND = 0.6  # one that leaves more than this share of the slack is followed by wider windows
+SLOW_PASS = 0.6  # one that leaves more than this share of the slack has stalled
+SLOW_CORRECTION = 0.85
 OFFSETS = (1, 3, 0, 2)  # of the passes in turn, in quarters of a window
 
 
@@ -105,7 +106,10 @@ def _finish(stage: Stage, pair: PrimalDual, tolerance: float, widest: int) -> Pr
 
 
 def _improve(stage: Stage, pair: PrimalDual, tolerance: float, widest: int) -> PrimalDual:
-    """Pass over the level until its gap is small enough, or the windows exceed `widest`."""
+    """Pass over the level until its gap is small enough, or the windows exceed `widest`.
+
+    When passes stall, corrections take over. When those do, the windows are widened.
+    """
     window = _first_window(stage)
     widest = max(window, widest)
     offsets = itertools.cycle(OFFSETS)
@@ -118,25 +122,30 @@ def _improve(stage: Stage, pair: PrimalDual, tolerance: float, widest: int) -> P
         )
         return stage.pair(bands, pair.potential)
 
-    has_tilts = False
-    # The model behind a correction needs short moves all over the grid.
-    may_correct = not _is_sparse(stage)
+    may_correct = not _is_sparse(stage)  # its model needs short moves all over the grid
+    has_stalled = False
     while window <= widest and window < max(stage.supply.shape):
         allowed = _allowed_slack(stage, pair, tolerance)
-        if pair.slack <= allowed:
+        slack = pair.slack
+        if slack <= allowed:
             break
-        slow = max(SLOW_ROUND * pair.slack, allowed)
-        correction = Correction(stage, pair, window) if may_correct and has_tilts else None
-        if correction and TILTED_SHARE * allowed < correction.expected_gain < pair.slack:
+        correction = Correction(stage, pair, window) if may_correct and stage.tilts.any() else None
+        least_gain = 0 if has_stalled else TILTED_SHARE * allowed
+        # A model that promises more than there is to gain does not fit the pair.
+        if correction and least_gain < correction.expected_gain < slack:
             corrected = after_a_pass(correction.applied())
             if corrected.slack > allowed:  # it is still rough where the windows meet
                 corrected = after_a_pass(corrected)
-            may_correct = corrected.slack <= slow
-            pair = corrected if corrected.slack < pair.slack else pair
+            pair = corrected if corrected.slack < slack else pair
+            may_correct = pair.slack <= SLOW_CORRECTION * slack
+            must_widen = not may_correct
+            has_stalled = True
         else:
             pair = after_a_pass(pair)
-        has_tilts = True
-        if pair.slack > slow:
+            is_slow = pair.slack > SLOW_PASS * slack
+            must_widen = is_slow and (has_stalled or not may_correct)
+            has_stalled = is_slow
+        if must_widen:
             window *= 2
     return pair
 
