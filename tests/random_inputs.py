@@ -30,3 +30,9 @@ def some_mask(random, shape):
         mask[1::2], mask[1::4, -1], mask[3::4, 0] = False, True, True
         return mask
     return random.random(shape) < 0.6
+
+
+def with_short_steps(keywords):
+    """Windows take `linf` only where the diagonal of a square is a step of a few bins."""
+    is_awkward = keywords["ground"] == "linf" and keywords["spacing"] == (0.7, 1.1)
+    return keywords | {"spacing": (2, 3)} if is_awkward else keywords

@@ -31,6 +31,7 @@ def on_few_bins(monkeypatch):
 def in_windows(monkeypatch):
     """Only windows take a tolerance. Tiles give the exact answers to compare with."""
     monkeypatch.setattr(tolerance, "EXACT_BINS", 150)
+    monkeypatch.setattr(tolerance, "FEWEST_WINDOWS", 1)
     monkeypatch.setattr(estimates, "to_prove", lambda task, gap: 0)
     exactly = routes.TILES._replace(seconds=lambda task: math.inf if task.tolerance else 1)
     monkeypatch.setattr(routes, "ROUTES", (routes.WINDOWS, exactly))

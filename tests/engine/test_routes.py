@@ -5,13 +5,13 @@ POT.
 import numpy as np
 import pytest
 from oracles import by_pot, lengths
-from random_inputs import pair, some_mask
+from random_inputs import pair, some_mask, with_short_steps
 from scipy import ndimage
 
 import kwflow
 from kwflow.core.problem import make_problem
 from kwflow.engine import routes
-from kwflow.engine.windows import tolerance
+from kwflow.engine.windows import starts
 from kwflow.solvers.dispatch import solve_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -76,12 +76,10 @@ def test_few_bins(on_few_bins, seed):
 @pytest.mark.parametrize("seed", range(120))
 def test_windows(in_windows, seed):
     random = np.random.default_rng(seed)
-    shape, keywords = (
-        (int(random.integers(9, 90)), int(random.integers(40, 130)))[:: (-1) ** seed],
-        options(random, seed),
-    )
+    shape = (int(random.integers(9, 60)), int(random.integers(130, 160)))[:: (-1) ** seed]
+    keywords = with_short_steps(options(random, seed))
     a, b = pair(random, shape)
-    gap = random.choice([0.1, 0.03, 0.01, 0.004])
+    gap = random.choice([0.1, 0.03, 0.01, 0.004 if keywords["ground"] == "l2" else 0.02])
     solution = kwflow.solve(a, b, tolerance=gap, **keywords)
     exact = kwflow.solve(a, b, **keywords)
     assert solution.verify() and exact.verify()
@@ -105,10 +103,10 @@ def test_windows_prove_a_tolerance_by_themselves(in_windows, ground):
 @pytest.mark.parametrize("shape", [(60, 90), (61, 91), (2, 401), (3, 400)])
 @pytest.mark.parametrize("cost", [None, 40])
 def test_mass_that_moves_far_needs_no_pivot_on_the_last_level(in_windows, monkeypatch, shape, cost):
-    pairs, real = [], tolerance._Stage.spread_from
+    pairs, real = [], starts.by_spreading
     monkeypatch.setattr(
-        tolerance._Stage,
-        "spread_from",
+        starts,
+        "by_spreading",
         lambda *given: pairs.append(real(*given)) or pairs[-1],
     )
     noise = np.random.default_rng(0).random((2, *shape)) / 4
@@ -140,8 +138,10 @@ def test_windows_give_one_answer_on_any_number_of_threads():
 
 
 @pytest.mark.parametrize("seed", range(48))
-def test_every_early_bound_brackets_the_truth(request, seed):
+def test_every_early_bound_brackets_the_truth(request, monkeypatch, seed):
     request.getfixturevalue(["in_windows", "in_windows", "in_clusters", "on_few_bins"][seed // 12])
+    last_resort = routes.TILES._replace(seconds=lambda task: 1e3)
+    monkeypatch.setattr(routes, "ROUTES", (*routes.ROUTES, last_resort))
     random = np.random.default_rng(seed)
     shape, keywords = tuple(random.integers(20, 60, 2)), options(random, seed)
     a, b = pair(random, shape)

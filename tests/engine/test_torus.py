@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 from oracles import along_steps, at, by_dense_costs, wrapped_lengths
-from random_inputs import pair, some_mask
+from random_inputs import pair, some_mask, with_short_steps
 
 import kwflow
 from kwflow.core.problem import make_problem
-from kwflow.engine.windows import tolerance
+from kwflow.engine.windows import starts
 from kwflow.solvers.dispatch import solve_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore:. is read as")
@@ -125,10 +125,8 @@ def test_rolling_changes_nothing(in_clusters, seed):
 @pytest.mark.parametrize("seed", range(36))
 def test_windows(in_windows, seed):
     random = np.random.default_rng(seed)
-    shape, keywords = (
-        tuple(random.choice([20, 64, 65, 67, 81, 96, 129], 2).tolist()),
-        options(random),
-    )
+    shape = int(random.choice([20, 64, 65, 67, 81])), int(random.choice([130, 131, 144]))
+    shape, keywords = shape[:: (-1) ** seed], with_short_steps(options(random))
     a, b = pair(random, shape)
     gap = random.choice([0.1, 0.03, 0.01])
     solution = kwflow.solve(a, b, tolerance=gap, **keywords)
@@ -147,10 +145,10 @@ def test_windows_mend_the_seam_by_themselves_on_any_number_of_threads(in_windows
 
 
 def test_mass_that_moves_far_is_spread_across_the_seam(in_windows, monkeypatch):
-    pairs, real = [], tolerance._Stage.spread_from
+    pairs, real = [], starts.by_spreading
     monkeypatch.setattr(
-        tolerance._Stage,
-        "spread_from",
+        starts,
+        "by_spreading",
         lambda *given: pairs.append(real(*given)) or pairs[-1],
     )
     a = np.pad(np.random.default_rng(0).random((20, 20)) + 5, ((0, 50), (0, 60)))

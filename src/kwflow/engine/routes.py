@@ -42,5 +42,4 @@ def quickest_first(task: Task) -> list[tuple[float, Route]]:
 
 def expected_seconds(task: Task) -> float:
     """A rough time for the quickest route."""
-    seconds, _ = quickest_first(task)[0]
-    return seconds
+    return min((seconds for seconds, _ in quickest_first(task)), default=math.inf)

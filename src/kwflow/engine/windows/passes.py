@@ -50,7 +50,9 @@ def run_pass(
         near = _near(bands, top, bottom, network.geometry.periods[0])
         kind = bottom - top if network.geometry.is_translation_invariant else row
         if kind not in layouts:
-            wide = window if enough == COLD else max(_width(network, top, bottom, window), least_wide)
+            wide = (
+                window if enough == COLD else max(_width(network, top, bottom, window), least_wide)
+            )
             layouts[kind] = _lay_out(network, top, bottom, wide, quarters, near)
         small, longest_step, small_halo, columns, window_of = layouts[kind]
         space = make_workspace(small, longest_step, small_halo, workers.halt)
@@ -86,6 +88,11 @@ def halo_of(grid: Grid) -> Shape:
     """The rows and columns round a window that its steps can reach, in whole blocks."""
     down, across = (int(np.abs(grid.steps[axis]).max(initial=1)) for axis in ("dy", "dx"))
     return blocks(down) * BLOCK, blocks(across) * BLOCK
+
+
+def cuts_level(network: Network, window: int) -> bool:
+    """Whether the level has several such windows. A single one would have no halo to hang on."""
+    return bool(np.less(_sides(network, window), network.geometry.shape).any())
 
 
 def _sides(network: Network, window: int) -> Shape:

@@ -4,8 +4,8 @@ import numpy as np
 
 from kwflow.engine.task import Bounds, Result, Task
 from kwflow.engine.windows import pieces
-from kwflow.engine.windows.surroundings import back_in_region, surround
 from kwflow.engine.windows.stage import PrimalDual
+from kwflow.engine.windows.surroundings import back_in_region, surround
 from kwflow.engine.windows.tolerance import close_gap, fan_for
 from kwflow.engine.workers import Workers
 

@@ -16,7 +16,13 @@ from kwflow.engine.task import Bounds, Task
 from kwflow.engine.tiles.levels import pyramid
 from kwflow.engine.windows import starts
 from kwflow.engine.windows.correction import Correction
-from kwflow.engine.windows.passes import HALOS_IN_WINDOW, LEAST_PERIOD, halo_of, run_pass
+from kwflow.engine.windows.passes import (
+    HALOS_IN_WINDOW,
+    LEAST_PERIOD,
+    cuts_level,
+    halo_of,
+    run_pass,
+)
 from kwflow.engine.windows.pieces import LONGEST_STEP, MOST_ROWS
 from kwflow.engine.windows.stage import PrimalDual, Stage
 from kwflow.engine.workers import Workers
@@ -37,6 +43,7 @@ TILTED_SHARE = 0.7  # which the tilts may cause before they are corrected
 
 FIRST_WINDOW = 32
 LAST_WINDOW = 256
+FEWEST_WINDOWS = 8  # along the longer axis, for them to be widened
 SPARSE = 0.5  # a level with fewer of its bins occupied starts with windows twice as wide
 SLOW_PASS = 0.6  # one that leaves more than this share of the slack has stalled
 SLOW_CORRECTION = 0.85
@@ -66,7 +73,7 @@ def close_gap(
 
     If it is patient, it widens the windows until they would cost as much as an exact solve.
     """
-    widest = min(LAST_WINDOW, max(task.geometry.shape) // 8) if is_patient else 0
+    widest = min(LAST_WINDOW, max(task.geometry.shape) // FEWEST_WINDOWS) if is_patient else 0
     finest = Network(task.costs, fan.stencil, task.outside_ticks, task.outside_ticks > 0)
     levels = pyramid(task.supply, finest, EXACT_BINS, LEAST_PERIOD)
 
@@ -124,7 +131,7 @@ def _improve(stage: Stage, pair: PrimalDual, tolerance: float, widest: int) -> P
 
     may_correct = not _is_sparse(stage)  # its model needs short moves all over the grid
     has_stalled = False
-    while window <= widest and window < max(stage.supply.shape):
+    while window <= widest and cuts_level(stage.network, window):
         allowed = _allowed_slack(stage, pair, tolerance)
         slack = pair.slack
         if slack <= allowed:

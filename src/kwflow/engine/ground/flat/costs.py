@@ -40,7 +40,9 @@ class FlatCosts(ArcCosts):
         offsets, shortening = fan_steps(self.geometry, loss, L)
         lengths = np.floor(self.geometry.length(*offsets.T) * shortening * self.ticks)
         stencil = Stencil(offsets, lengths.astype(np.int64))
-        shorter, longer = np.abs(offsets * self.geometry.spacing).T[np.argsort(self.geometry.spacing)]
+        shorter, longer = np.abs(offsets * self.geometry.spacing).T[
+            np.argsort(self.geometry.spacing)
+        ]
         usual = shortening[shorter <= longer].min(initial=1)
         return Fan(lambda level: stencil, float(1 - shortening.min()), True, float(1 - usual))
 
