@@ -2,7 +2,7 @@
 # make test       lint, types, import rules and the quick tests
 # make test-all   also the slow tests: faults, installs, tensors, large reference distances
 # make test-slurm the workflow on a one-machine Slurm cluster (as root)
-# make bench      measure the engine and the readers, and rewrite the figures in docs/performance.md
+# make bench      measure the engine and its peers into docs/performance.md (SECTIONS=peers for one)
 # make page       rewrite docs/reproduction.md from its stored rows (ADD=results/runs.csv adds a run)
 PYTHON ?= python3
 CORES ?= 10
@@ -61,9 +61,7 @@ test-slurm: .venv/extras
 	$(IN_VENV) bash tests/workflow/with_slurm.sh pytest -q -m slurm
 
 bench: setup
-	$(IN_VENV) python benchmarks/measure.py
-	$(IN_VENV) python benchmarks/summarise.py
-	$(IN_VENV) python benchmarks/reading.py
+	$(IN_VENV) python benchmarks/measure.py $(SECTIONS)
 
 page: setup
 	$(IN_VENV) python -m kwflow.study.report.pages.publish $(ADD)

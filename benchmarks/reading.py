@@ -6,12 +6,15 @@ work adds to that process at its peak.
 
 import multiprocessing
 import tempfile
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from markdown_table import as_table
 
 from kwflow.files.options import Options, ignore
 from kwflow.files.reading import read_file
@@ -21,7 +24,7 @@ from kwflow.runtime.machine import peak_megabytes
 
 POINTS = 2_000_000
 SIDE = 2048
-REPEATS = 9
+REPEATS = 5
 
 
 def tables() -> dict[str, tuple[pd.DataFrame, bool]]:
@@ -33,7 +36,7 @@ def tables() -> dict[str, tuple[pd.DataFrame, bool]]:
     )
     return {
         "2 million points on a grid": (on_grid, True),
-        "the same without a header": (on_grid, False),
+        "2 million points on a grid, with no header": (on_grid, False),
         "2 million scattered points": (
             pd.DataFrame(random.random((POINTS, 3)), columns=list("xyw")),
             True,
@@ -53,8 +56,7 @@ def measure(path: Path, has_header: bool, by_pandas: bool) -> tuple[float, float
     return perf_counter() - started, peak_megabytes() - before
 
 
-def main() -> None:
-    print("| table | kwflow | pandas | time ratio | memory ratio |\n|---|---|---|---|---|")
+def rows() -> Iterator[dict[str, Any]]:
     context = multiprocessing.get_context("spawn")
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -68,13 +70,19 @@ def main() -> None:
                 [pool.submit(measure, path, has_header, peer).result() for peer in (False, True)]
                 for _ in range(REPEATS)
             ]
-            ours, theirs = np.median(turns, axis=0)
-            figures = [
-                f"{seconds:.2f} s, {megabytes:.0f} MB" for seconds, megabytes in (ours, theirs)
-            ]
-            ratios = [f"{ratio:.1f}" for ratio in ours / theirs]
-            print("|", " | ".join([name, *figures, *ratios]), "|", flush=True)
+            medians = np.median(turns, axis=0).ravel()
+            columns = ("seconds", "mb", "pandas_seconds", "pandas_mb")
+            yield {"table": name} | dict(zip(columns, medians, strict=True))
 
 
-if __name__ == "__main__":
-    main()
+def table(measured: pd.DataFrame) -> str:
+    lines = [
+        [
+            row["table"],
+            f"{row['seconds']:.2f} s, {row['mb']:.0f} MB",
+            f"{row['pandas_seconds']:.2f} s, {row['pandas_mb']:.0f} MB",
+            f"{row['seconds'] / row['pandas_seconds']:.1f}",
+        ]
+        for row in measured.to_dict("records")
+    ]
+    return as_table(["table", "kwflow", "`pandas.read_csv`", "ratio of times"], lines)

@@ -1,9 +1,9 @@
-"""Pairs of the kinds that users compare, at any size, from a seed.
+"""Pairs of the kinds that users compare, at any size, from a seed, as integer arrays."""
 
-Integer arrays of equal total.
-"""
+import io
 
 import numpy as np
+from PIL import Image
 from scipy import ndimage
 
 
@@ -41,6 +41,20 @@ def coast(shape, rng):
     return labels == 1 + np.bincount(labels.ravel())[1:].argmax()
 
 
+def photograph(shape, rng):
+    """An 8-bit picture with smooth areas, edges and grain."""
+    smooth = 120 + 35 * field(shape, rng, 1.5)
+    edges = 50 * (field(shape, rng, 1.5) > 0.3)
+    values = smooth + edges + rng.normal(size=shape)
+    return Image.fromarray(values.clip(0, 255).astype(np.uint8))
+
+
+def as_jpeg(picture):
+    file = io.BytesIO()
+    picture.save(file, "JPEG", quality=90)
+    return Image.open(file)
+
+
 def pair(kind, shape, seed=0):
     """(a, b, keywords)"""
     rng = np.random.default_rng(seed)
@@ -62,9 +76,10 @@ def pair(kind, shape, seed=0):
         case "coast":  # two populations that cannot cross the sea
             land = coast(shape, rng)
             return whole(truth * land, rng), whole(scene(shape, rng) * land, rng), {"mask": land}
-        case "unbalanced":  # mass may be made or destroyed, so none travels more than 40 bins
-            return whole(truth, rng), whole(scene(shape, rng), rng), {"unbalanced_cost": 20}
+        case "dithered":  # a picture against its halftone
+            picture = photograph(shape, rng)
+            return np.asarray(picture, np.int64), np.asarray(picture.convert("1"), np.int64), {}
+        case "compressed":  # a picture against its JPEG
+            picture = photograph(shape, rng)
+            return np.asarray(picture, np.int64), np.asarray(as_jpeg(picture), np.int64), {}
     raise ValueError(kind)
-
-
-KINDS = ["unrelated", "noisy", "blurred", "shifted", "counts", "points", "coast", "unbalanced"]

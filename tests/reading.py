@@ -11,7 +11,7 @@ def on_grid(paths, cell_size=None, **options):
     notices = []
     options = Options(**options, notify=notices.append)
     histograms = [histogram for path in paths for histogram in read_file(path, options)]
-    options = GridOptions(cell_size=cell_size, terms=COMMAND)
+    options = GridOptions(cell_size=cell_size, phrases=COMMAND)
     return bring_together(histograms, None, options, notices.append), notices
 
 

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from kwflow.core.points import Points
     from kwflow.core.solution import Solution
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = [
     "InputError",
     "Points",

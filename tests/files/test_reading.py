@@ -208,5 +208,5 @@ def test_a_declared_size_is_refused_unread(tmp_path, side):
 def test_point_lists(tmp_path, content, options, cell, expected):
     (tmp_path / "p.csv").write_text(content)
     inputs, _ = on_grid([tmp_path / "p.csv"], **options)
-    assert inputs.spacing == pytest.approx((cell, cell))
+    assert inputs.geometry.spacing == pytest.approx((cell, cell))
     assert [masses.tolist() for _, masses in inputs.histograms] == [expected]

@@ -1,0 +1,129 @@
+"""The sections of docs/performance.md. Each measures its rows, and makes a table of them."""
+
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import reading
+from markdown_table import as_table, two_digits
+from timing import SOLVERS, Setting, measure
+
+DENSE = ["unrelated", "noisy", "blurred", "shifted"]
+KINDS = [*DENSE, "counts", "points", "dithered", "compressed"]
+ONE_PERCENT: dict[str, Any] = {"tolerance": 0.01}
+GLOBE: dict[str, Any] = {"ground": "sphere"}
+EXACT_L2 = "`l2`, exact"
+AGREEMENT = 1e-6  # relative; scipy's linear program is no closer
+Rows = Iterator[dict[str, Any]]
+
+# Each peer gets the sizes that it solves in seconds.
+RACES = [
+    (Setting(EXACT_L2, 16, {}), ["LEMON", "OR-Tools", "POT", "scipy"]),
+    (Setting(EXACT_L2, 24, {}), ["LEMON", "OR-Tools", "POT", "scipy"]),
+    (Setting(EXACT_L2, 32, {}), ["LEMON", "OR-Tools", "POT"]),
+    (Setting(EXACT_L2, 64, {}), ["LEMON", "POT"]),
+    (Setting("`l2`, L=3", 64, {"L": 3}), ["LEMON", "OR-Tools"]),
+    (Setting("`l2`, L=3", 256, {"L": 3}), ["LEMON"]),
+    (Setting("`l1`", 128, {"ground": "l1"}), ["LEMON", "OR-Tools"]),
+    (Setting("`l1`", 256, {"ground": "l1"}), ["LEMON"]),
+    (Setting("the globe at 4°, exact", 45, GLOBE), ["POT"]),
+]
+
+OPTIONS = [
+    Setting("`l1`, exact", 1024, {"ground": "l1"}),
+    Setting("L=3, optimal on that graph", 1024, {"L": 3}),
+    Setting(EXACT_L2, 256, {}),
+    Setting(EXACT_L2, 512, {}),
+    Setting("to 1 %", 1024, ONE_PERCENT),
+    Setting("to 1 %, on two threads", 1024, ONE_PERCENT | {"threads": 2}),
+    Setting("to 0.5 %", 1024, {"tolerance": 0.005}),
+    Setting("to 1 %, on a torus", 1024, ONE_PERCENT | {"periodic": True}),
+    Setting("to 1 %, `unbalanced_cost=20`", 1024, ONE_PERCENT | {"unbalanced_cost": 20}),
+    Setting("to 1 %, `spacing=(1, 10)`", 1024, ONE_PERCENT | {"spacing": (1, 10)}),
+    Setting("the globe at 1°, exact", 180, GLOBE),
+    Setting("the globe at 0.25°, to 1 %", 720, ONE_PERCENT | GLOBE),
+]
+AROUND_A_MASK = Setting("L=3, around a mask (`coast`)", 512, {"L": 3})
+
+
+class Section(NamedTuple):
+    rows: Callable[[], Rows]
+    table: Callable[[pd.DataFrame], str]
+
+
+def geometric_mean(values: Any) -> float:
+    return float(np.exp(np.log(values).mean()))
+
+
+def race() -> Rows:
+    """The solvers take turns on each pair, so that a slow spell of the machine falls on all."""
+    for setting, peers in RACES:
+        for kind in DENSE:
+            rows = [measure(solver, setting, kind) for solver in ["kwflow", *peers]]
+            distances = [row["upper"] for row in rows]
+            if max(distances) > min(distances) * (1 + AGREEMENT):
+                sys.exit(f"The solvers disagree on {kind}, {setting}: {distances}")
+            yield from rows
+
+
+def race_table(rows: pd.DataFrame) -> str:
+    def against(seconds: pd.DataFrame, peer: str) -> str:
+        if peer not in seconds:
+            return ""
+        gains = seconds[peer] / seconds["kwflow"]
+        mean, least, most = map(two_digits, (geometric_mean(gains), gains.min(), gains.max()))
+        return f"**{mean}x** ({least} to {most})"
+
+    peers = list(SOLVERS)[1:]
+    lines = []
+    for (name, side), group in rows.groupby(["setting", "side"], sort=False):
+        seconds = group.pivot_table(index="kind", columns="solver", values="seconds")
+        own = two_digits(geometric_mean(seconds["kwflow"]))
+        lines.append([name, _grid(name, side), own, *(against(seconds, peer) for peer in peers)])
+    return as_table(["distance", "grid", "kwflow (s)", *peers], lines)
+
+
+def growth() -> Rows:
+    """The sizes of a kind follow each other, so that the machine has no time to drift."""
+    for kind in KINDS:
+        for side in (256, 512, 1024, 2048, *[4096] * (kind in DENSE[:2])):
+            yield measure("kwflow", Setting("to 1 %", side, ONE_PERCENT), kind)
+
+
+def growth_table(rows: pd.DataFrame) -> str:
+    seconds = rows.pivot_table(index="side", columns="kind", values="seconds")[KINDS]
+    peaks = rows.groupby("side")["peak_mb"].max() / 1000
+    lines = [
+        [side, *map(two_digits, row), f"{peaks[side]:.1f}"] for side, row in seconds.iterrows()
+    ]
+    return as_table(["side", *(f"`{kind}`" for kind in KINDS), "most GB"], lines)
+
+
+def options() -> Rows:
+    for setting in OPTIONS:
+        for kind in DENSE[:2]:
+            yield measure("kwflow", setting, kind)
+    yield measure("kwflow", AROUND_A_MASK, "coast") | {"kind": "unrelated"}  # as it is, on land
+
+
+def options_table(rows: pd.DataFrame) -> str:
+    lines = []
+    for (name, side), group in rows.groupby(["setting", "side"], sort=False):
+        by_kind = group.set_index("kind").reindex(DENSE[:2])
+        figures = [*by_kind["seconds"], by_kind["check_seconds"].max()]
+        lines.append([name, _grid(name, side), *map(two_digits, figures)])
+    return as_table(["solve", "grid", "`unrelated`", "`noisy`", "the slower `verify()`"], lines)
+
+
+def _grid(setting_name: Any, side: Any) -> str:
+    return f"{side}x{side * 2 if 'globe' in setting_name else side}"
+
+
+SECTIONS = {
+    "peers": Section(race, race_table),
+    "growth": Section(growth, growth_table),
+    "options": Section(options, options_table),
+    "reading": Section(reading.rows, reading.table),
+}
