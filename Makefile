@@ -1,6 +1,6 @@
 # make            set up .venv and reproduce the paper (PRESET=smoke, ortools or paper; CORES=10)
 # make test       lint, types, import rules and the quick tests
-# make test-all   also the slow tests: faults, installs, tensors, large reference distances
+# make test-all   also the slow tests: faults, installs, losses, large reference distances
 # make test-slurm the workflow on a one-machine Slurm cluster (as root)
 # make bench      measure the engine and its peers into docs/performance.md (SECTIONS=peers for one)
 # make page       rewrite docs/reproduction.md from its stored rows (ADD=results/runs.csv adds a run)
@@ -60,7 +60,7 @@ test-all: test .venv/peers
 test-slurm: .venv/extras
 	$(IN_VENV) bash tests/workflow/with_slurm.sh pytest -q -m slurm
 
-bench: setup
+bench: .venv/peers
 	$(IN_VENV) python benchmarks/measure.py $(SECTIONS)
 
 page: setup

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+import many_pairs
 import numpy as np
 import pandas as pd
 import reading
@@ -123,6 +124,7 @@ def _grid(setting_name: Any, side: Any) -> str:
 
 SECTIONS = {
     "peers": Section(race, race_table),
+    "many": Section(many_pairs.rows, many_pairs.table),
     "growth": Section(growth, growth_table),
     "options": Section(options, options_table),
     "reading": Section(reading.rows, reading.table),

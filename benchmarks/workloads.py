@@ -1,6 +1,7 @@
 """Pairs of the kinds that users compare, at any size, from a seed, as integer arrays."""
 
 import io
+import math
 
 import numpy as np
 from PIL import Image
@@ -53,6 +54,18 @@ def as_jpeg(picture):
     file = io.BytesIO()
     picture.save(file, "JPEG", quality=90)
     return Image.open(file)
+
+
+def digits(count, rng):
+    """Strokes on 28x28 bins, of which about a fifth are occupied, as in handwriting."""
+    along = np.linspace(0, 1, 80)[:, None]
+    weights = [math.comb(4, k) * along**k * (1 - along) ** (4 - k) for k in range(5)]
+    stack = np.zeros((count, 28, 28))
+    for picture in stack:
+        knots = rng.uniform(3, 25, (5, 2))
+        curve = sum(weight * knot for weight, knot in zip(weights, knots, strict=True))
+        picture[tuple(curve.astype(int).T)] = 1
+    return (np.floor(ndimage.gaussian_filter(stack, (0, 1.1, 1.1)) * 40) * 8).astype(np.int64)
 
 
 def pair(kind, shape, seed=0):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from kwflow.core.errors import InputError, ProofError, SolverError, TimeLimitError
 
 if TYPE_CHECKING:
-    from kwflow.api import distance, pairwise, solve
+    from kwflow.api import distance, nearest, pairwise, solve
     from kwflow.core.points import Points
     from kwflow.core.solution import Solution
 
@@ -19,6 +19,7 @@ __all__ = [
     "SolverError",
     "TimeLimitError",
     "distance",
+    "nearest",
     "pairwise",
     "solve",
 ]
@@ -26,6 +27,8 @@ __all__ = [
 
 def __getattr__(name: str) -> object:
     # Loaded on first use, so that `kwflow --help` and the workflow's many small jobs start at once.
+    if name in ("jax", "torch"):  # each needs its library
+        return _import_module(f"kwflow.{name}")
     if name not in __all__:
         raise AttributeError(f"module 'kwflow' has no attribute {name!r}")
     homes = {"Solution": "kwflow.core.solution", "Points": "kwflow.core.points"}

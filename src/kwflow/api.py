@@ -1,22 +1,24 @@
-"""The public functions: `solve`, `distance` and `pairwise`."""
+"""The public functions: `solve`, `distance`, `pairwise` and `nearest`."""
 
-import inspect
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import fields
+from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
 
-from kwflow.core.arrays import Floats
-from kwflow.core.histogram import shape_text
-from kwflow.core.problem import Keywords, Problem
+from kwflow import neighbours
+from kwflow.batch.layouts import Matrix
+from kwflow.calls import Call, announce, watched_distances
+from kwflow.core.arrays import Floats, Integers
+from kwflow.core.members import count_members
 from kwflow.core.solution import Solution
-from kwflow.inputs.grid_options import GridOptions
-from kwflow.inputs.python import Named, common_grid, named_members
+from kwflow.inputs.python import group_of, one_histogram
 from kwflow.pairs import SLOW_SECONDS, Pairs
-from kwflow.solvers.dispatch import expected_seconds
-from kwflow.wording import duration
+from kwflow.runtime.status import Tally
+from kwflow.series import stack_distances
+
+Axis = int | str | Sequence[int | str]
+Group = Iterable[Any] | Mapping[Any, Any]
 
 
 def solve(
@@ -38,6 +40,7 @@ def solve(
     longitude: Any = None,
     radius: float | None = None,
     density: bool = False,
+    axis: Axis | None = None,
 ) -> Solution:
     """The Wasserstein-1 distance between two histograms, with its flow and its proof.
 
@@ -68,6 +71,8 @@ def solve(
             the inputs do not carry them. Longitudes must be evenly spaced.
         radius: Of the sphere. By default it is the Earth's, and distances are in km.
         density: On the sphere, the values are for each unit of area, and not masses.
+        axis: The axes of the histogram, by number or by name. The results, `spacing`, `periodic`
+            and a plain `mask` follow their order.
 
     Returns:
         A `Solution`, with the distance, a lower bound, the flow and the potential.
@@ -83,9 +88,14 @@ def solve(
         >>> solution.verify()
         True
     """
-    arguments = locals()
-    pairs = _checked_pairs([("a", a)], [("b", b)], arguments)
-    return pairs.solve_one(0, 0, solver, time_limit)
+    pairs = _one_pair(a, b, Call(locals()))
+    announce(pairs)
+    return pairs.solve_one()
+
+
+def _one_pair(a: Any, b: Any, call: Call) -> Pairs:
+    histograms = [one_histogram(*each, call.axes, call.notify) for each in ((a, "a"), (b, "b"))]
+    return call.pairs(histograms, Matrix(range(1), range(1, 2)))
 
 
 def distance(
@@ -107,28 +117,41 @@ def distance(
     longitude: Any = None,
     radius: float | None = None,
     density: bool = False,
-) -> float:
-    """The Wasserstein-1 (earth mover's) distance between two histograms, as one number.
+    axis: Axis | None = None,
+    executor: Executor | None = None,
+) -> Any:
+    """The Wasserstein-1 (earth mover's) distance between two histograms, or two stacks of them.
 
     Args:
-        a, b: The histograms. They and all keywords are as in `solve`.
+        a, b: The histograms. They and the other keywords are as in `solve`.
+        axis: The axes of one histogram, by number or by name. All other axes hold stacks, which
+            broadcast. Those of `DataArray`s are matched by name and label, and stay lazy with Dask.
+        executor: As in `pairwise`.
 
     Returns:
-        `solve(a, b, ...).distance`. It is in bins, unless `spacing`, points or the sphere give it
-        a unit.
+        The distance of `solve`, to its 1e-8. It is in bins, unless `spacing`, points or the sphere
+        give it a unit. For stacks it is an array or a `DataArray`, in which a pair with an empty
+        member is NaN.
 
     Example:
         >>> distance([[1, 0], [0, 0]], [[0, 0], [0, 1]], ground="l1")
         2.0
         >>> distance([1, 0, 0, 0], [0, 0, 0, 1], periodic=True)
         1.0
+        >>> distance([[1, 0, 0], [0, 1, 0]], [0, 0, 1], axis=-1)
+        array([2., 1.])
     """
-    return solve(**locals()).distance
+    call = Call(locals())
+    if call.axes:
+        return stack_distances(a, b, call)
+    pairs = _one_pair(a, b, call)
+    announce(pairs)
+    return pairs.one_distance()
 
 
 def pairwise(
-    histograms: Iterable[Any] | Mapping[Any, Any],
-    others: Iterable[Any] | Mapping[Any, Any] | None = None,
+    histograms: Group,
+    others: Group | None = None,
     *,
     ground: str = "l2",
     L: int | None = None,
@@ -145,6 +168,8 @@ def pairwise(
     longitude: Any = None,
     radius: float | None = None,
     density: bool = False,
+    axis: Axis | None = None,
+    executor: Executor | None = None,
 ) -> Floats:
     """The distances between many histograms, which are all brought onto one grid.
 
@@ -152,7 +177,10 @@ def pairwise(
         histograms: A sequence of histograms, or a mapping whose values are taken in order.
         others: A second such group. Without it, `histograms` are compared with each other.
         threads: The pairs are spread over this many cores; by default over all.
-        time_limit: Seconds for each pair. The other keywords are as in `solve`.
+        time_limit: Seconds for each pair.
+        executor: Blocks of pairs run on this `concurrent.futures.Executor`, or Dask client, and
+            each is sent only the histograms that it needs.
+        axis: It counts within each histogram. The other keywords are as in `solve`.
 
     Returns:
         A matrix with a row for each of `histograms`, and a column for each of `others`.
@@ -163,49 +191,62 @@ def pairwise(
                [1., 0., 1.],
                [2., 1., 0.]])
     """
-    arguments = locals()
-    rows = named_members(histograms, "histograms")
-    columns = None if others is None else named_members(others, "others")
+    call = Call(locals())
+    rows = group_of(histograms, "histograms", call.axes, call.notify)
+    columns = [] if others is None else group_of(others, "others", call.axes, call.notify)
     if not rows and not columns:
         return np.zeros((0, 0))
-    return _checked_pairs(rows, columns, arguments).solve_all(solver, time_limit)
+    layout = Matrix.of(count_members(rows), None if others is None else count_members(columns))
+    return watched_distances(call.pairs([*rows, *columns], layout))
 
 
-def _checked_pairs(rows: Named, columns: Named | None, arguments: dict[str, Any]) -> Pairs:
-    """Check the arguments of a public function, which are given by name, and warn its caller."""
-    keywords = Keywords(**{name: arguments[name] for name in Keywords._fields})
-    about_the_grid = arguments.keys() & {field.name for field in fields(GridOptions)}
-    options = GridOptions(
-        keep_totals=keywords.unbalanced_cost is not None,
-        **{name: arguments[name] for name in about_the_grid},
-    )
-    notices: list[str] = []
-    common = common_grid(rows + (columns or []), arguments["mask"], options, notices.append)
-    split = None if columns is None else len(rows)
-    pairs = Pairs(common, split, keywords, arguments["threads"])
-    for notice in notices:
-        _warn(notice, UserWarning)
-    if pairs.indices:
-        _warn_if_slow(pairs.first, arguments["solver"])
-    return pairs
+def nearest(
+    queries: Group,
+    histograms: Group,
+    k: int = 1,
+    *,
+    ground: str = "l2",
+    L: int | None = None,
+    solver: str = "auto",
+    tolerance: float | None = None,
+    threads: int | None = None,
+    time_limit: float | None = None,
+    spacing: float | Sequence[float] | str | None = None,
+    mask: Any = None,
+    unbalanced_cost: float | None = None,
+    cell_size: float | None = None,
+    periodic: bool | Sequence[bool] = False,
+    latitude: Any = None,
+    longitude: Any = None,
+    radius: float | None = None,
+    density: bool = False,
+    axis: Axis | None = None,
+    executor: Executor | None = None,
+) -> tuple[Floats, Integers]:
+    """The k histograms that are nearest to each query.
 
+    The result is that of sorting the rows of `pairwise(queries, histograms)`. Proved lower bounds
+    rule most candidates out without a solve.
 
-def _warn_if_slow(problem: Problem, solver: str) -> None:
-    """Tell the caller of a solve that may take minutes, before it starts."""
-    seconds = expected_seconds(problem, solver)
-    if seconds > SLOW_SECONDS:
-        _warn(
-            f"solving {shape_text(problem.shape)} bins may take {duration(seconds)}; "
-            "tolerance=0.01 is much faster than an exact distance, and so are fewer bins",
-            RuntimeWarning,
-        )
+    Args:
+        queries, histograms: Two groups of histograms. They and the keywords are as in `pairwise`.
+        k: How many to find for each query.
 
+    Returns:
+        The distances and the indices, each with a row for each query, nearest first. Ties go to
+        the lower index. With a `tolerance`, none that is left out is nearer by more than that.
 
-def _warn(message: str, category: type[Warning]) -> None:
-    """Warn, with the place of the first caller outside this file."""
-    frame = inspect.currentframe()
-    depth = 1
-    while frame and frame.f_globals is globals():
-        frame = frame.f_back
-        depth += 1
-    warnings.warn(message, category, stacklevel=depth)
+    Example:
+        >>> nearest([[1, 0, 0, 0]], [[0, 0, 0, 1], [0, 1, 0, 0], [0, 0, 1, 0]], k=2)
+        (array([[1., 2.]]), array([[1, 2]]))
+    """
+    call = Call(locals())
+    rows = group_of(queries, "queries", call.axes, call.notify)
+    columns = group_of(histograms, "histograms", call.axes, call.notify)
+    layout = Matrix.of(count_members(rows), count_members(columns))
+    k = neighbours.checked_k(k, len(layout.columns))
+    reuses = neighbours.gives_potentials(solver)
+    pairs = call.pairs([*rows, *columns], layout, wants_potentials=reuses)
+    announce(pairs, neighbours.expected_solves(layout, k))
+    with Tally(len(layout.rows), "queries", SLOW_SECONDS) as tally:
+        return neighbours.nearest_of(pairs, k, tally.advance)

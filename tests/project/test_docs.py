@@ -21,11 +21,18 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
-def run_python(page):
+def run_python(page, with_losses=False):
     names = {}
     for block in blocks(page, "python"):
-        exec(block, names)
+        if with_losses or not re.search(r"import (torch|jax)|kwflow\.(torch|jax)", block):
+            exec(block, names)
     return names
+
+
+@pytest.mark.slow
+def test_the_losses_of_the_guide_and_the_readme(here):
+    assert run_python("docs/guide.md", with_losses=True)["gradient"].any()
+    assert run_python("README.md", with_losses=True)["loss"] > 0
 
 
 def test_the_guide(command):
@@ -61,6 +68,7 @@ def test_links(page):
 
 PUBLIC = [getattr(kwflow, name) for name in kwflow.__all__]
 PUBLIC += [kwflow.Solution.verify, kwflow.Solution.plan, kwflow.Solution.plot, Solver]
+PUBLIC += [kwflow.Solution.maps]
 PUBLIC += [getattr(Solver, name) for name in vars(Solver) if name[0] != "_"]
 
 

@@ -17,13 +17,13 @@ KEYWORDS = {"ground": "l2", "L": None, "solver": "auto"}
 KEYWORDS |= dict.fromkeys(
     ["tolerance", "threads", "time_limit", "spacing", "mask", "unbalanced_cost"]
 )
-KEYWORDS |= dict.fromkeys(["cell_size", "latitude", "longitude", "radius"])
+KEYWORDS |= dict.fromkeys(["cell_size", "latitude", "longitude", "radius", "axis"])
 KEYWORDS |= {"periodic": False, "density": False}
 SHARED_FLAGS = """
     --ground -L --exact --tolerance --plot --spacing --mask --unbalanced-cost --resize --invert
     --nan-as-zero --header --no-header --index --no-index --decimal --sheet --points --no-points
     --weights --cell-size --solver --threads --time-limit --by --variable --band --colormap
-    --ignore-coordinates --periodic --radius --density --select
+    --ignore-coordinates --periodic --radius --density --select --each --scheduler --output -o
 """
 
 
@@ -33,25 +33,28 @@ def words(text):
 
 def test_names():
     assert set(kwflow.__all__) == words(
-        "distance solve pairwise Points Solution InputError ProofError SolverError TimeLimitError"
+        "distance solve pairwise nearest Points Solution InputError ProofError SolverError "
+        "TimeLimitError"
     )
     assert issubclass(kwflow.InputError, ValueError)
     public = {name for name in dir(kwflow.solve([1], [1])) if not name.startswith("_")}
     assert public == words(
         "distance lower_bound flow potential discarded L solver verify plan plot binning_error "
-        "coordinates"
+        "coordinates maps"
     )
 
 
 def test_arguments():
-    for function, first in (
-        (kwflow.distance, "a b"),
-        (kwflow.solve, "a b"),
-        (kwflow.pairwise, "histograms others"),
+    many = {"executor": None}
+    for function, first, own in (
+        (kwflow.distance, "a b", many),
+        (kwflow.solve, "a b", {}),
+        (kwflow.pairwise, "histograms others", many),
+        (kwflow.nearest, "queries histograms", many | {"k": 1}),
     ):
         parameters = list(inspect.signature(function).parameters.values())
         assert [parameter.name for parameter in parameters[:2]] == first.split()
-        assert {parameter.name: parameter.default for parameter in parameters[2:]} == KEYWORDS
+        assert {parameter.name: parameter.default for parameter in parameters[2:]} == KEYWORDS | own
 
 
 def test_flags():
@@ -65,8 +68,9 @@ def test_flags():
         for name, command in typer.main.get_command(app).commands.items()
     }
     assert flags == {
-        "distance": words(f"{SHARED_FLAGS} --json"),
-        "pairwise": words(f"{SHARED_FLAGS} --output -o --against"),
+        "distance": words(f"{SHARED_FLAGS} --json --maps"),
+        "pairwise": words(f"{SHARED_FLAGS} --against"),
+        "nearest": words(f"{SHARED_FLAGS} -k --against"),
         "reproduce": set(),
         "report": {"--output", "-o"},
         "check": {"--tolerance"},

@@ -1,4 +1,4 @@
-"""The flags that `kwflow distance` and `kwflow pairwise` share, in the order of their help."""
+"""The flags that `distance`, `pairwise` and `nearest` share, in the order of their help."""
 
 import inspect
 from collections import Counter
@@ -102,6 +102,10 @@ class SharedFlags:
             metavar="AXIS=LABEL,...", help=f"The layer, as in time=2020-01-03,level=850. {EACH}"
         ),
     ] = None
+    each: Annotated[
+        str | None,
+        Option(metavar="AXIS", help="Take every layer along this axis, such as time or band."),
+    ] = None
     colormap: Annotated[
         str | None, Option(metavar="NAME", help="Read the values of a matplotlib heat map back.")
     ] = None
@@ -115,6 +119,13 @@ class SharedFlags:
     time_limit: Annotated[
         float | None,
         Option(metavar="SECONDS", help="Give up a solve after this long, with bounds."),
+    ] = None
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Solve many pairs on this Dask cluster.")
+    ] = None
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="FILE", help="Write a table, in the format of its name."),
     ] = None
 
 

@@ -41,6 +41,7 @@ def overview(
     Examples:
       kwflow distance a.png b.png
       kwflow pairwise maps/*.csv -o matrix.csv
+      kwflow nearest sketch.png library/*.png -k 5
       kwflow reproduce study
       kwflow check my_results.csv
     """
@@ -58,6 +59,10 @@ def distance(
         ),
     ],
     json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
+    maps: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Write each bin's cost and mean move, as .nc, .tif or .npz."),
+    ] = None,
     **flags: Any,
 ) -> None:
     """The distance between two images, rasters, matrices or point lists.
@@ -74,10 +79,12 @@ def distance(
       kwflow distance model.nc observed.nc --ground sphere --density
       kwflow distance run.nc run.nc --select time=2020-01-01 --select time=2020-01-03
       kwflow distance population.csv --by year --exact
+      kwflow distance forecast.nc observed.nc --each time -o series.csv --plot series.png
     """
-    from kwflow.cli import compare, request
+    from kwflow.cli import compare, request, series
 
-    compare.distance(request.Request(files, context.meta[REPEATED], json=json, **flags))
+    asked = request.Request(files, context.meta[REPEATED], json=json, maps=maps, **flags)
+    (series.series if asked.each else compare.distance)(asked)
 
 
 @app.command(cls=Command)
@@ -87,9 +94,6 @@ def pairwise(
     files: Annotated[
         list[Path], Argument(metavar="FILES...", help="Images, matrices or point lists.")
     ],
-    output: Annotated[
-        Path | None, Option("--output", "-o", metavar="FILE", help="By default, standard output.")
-    ] = None,
     against: Annotated[
         list[Path] | None, Option(metavar="FILE", help="Compare with this file only; repeatable.")
     ] = None,
@@ -97,16 +101,43 @@ def pairwise(
 ) -> None:
     """A labelled matrix of distances, as CSV or in the format that --output names.
 
+    With --output, a job that was stopped goes on from where it was.
+
     \b
     Examples:
       kwflow pairwise maps/*.png -o matrix.csv --plot matrix.png
       kwflow pairwise models/*.npy --against truth.npy
+      kwflow pairwise stack.nc --each time -o matrix.npy
     """
-    from kwflow.cli import compare, request
+    from kwflow.cli import many, request
 
-    compare.pairwise(
-        request.Request(files, context.meta[REPEATED], output=output, against=against, **flags)
-    )
+    many.pairwise(request.Request(files, context.meta[REPEATED], against=against, **flags))
+
+
+@app.command(cls=Command)
+@with_shared_flags
+def nearest(
+    context: typer.Context,
+    files: Annotated[
+        list[Path], Argument(metavar="QUERY CANDIDATES...", help="With --against, all are queries.")
+    ],
+    k: Annotated[int, Option("-k", metavar="N", help="How many to find for each query.")] = 1,
+    against: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="A file of candidates; repeatable.")
+    ] = None,
+    **flags: Any,
+) -> None:
+    """The candidates that are nearest to each query, without solving every pair.
+
+    \b
+    Examples:
+      kwflow nearest sketch.png library/*.png -k 5
+      kwflow nearest today.nc archive.nc --each time -k 10
+      kwflow nearest new/*.png --against known.npy --each band -o nearest.csv
+    """
+    from kwflow.cli import many, request
+
+    many.nearest(request.Request(files, context.meta[REPEATED], against=against, **flags), k)
 
 
 @app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
@@ -175,11 +206,15 @@ def main(arguments: list[str] | None = None) -> None:
     except InputError as error:
         _fail(str(error), status=2)
     except TimeLimitError as error:
-        _fail(str(error), status=3)
+        _fail(_with_notes(error), status=3)
     except (SolverError, ProofError, OverflowError) as error:
-        _fail(str(error), status=1)
+        _fail(_with_notes(error), status=1)
     except MemoryError:
         _fail("out of memory; try --resize", status=1)
+
+
+def _with_notes(error: Exception) -> str:
+    return ". ".join([str(error), *getattr(error, "__notes__", [])])
 
 
 def _say(notices: list[str]) -> None:

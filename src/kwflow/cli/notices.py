@@ -23,6 +23,10 @@ class Notices:
     def add(self, notice: str) -> None:
         self.all.append(notice)
 
+    def add_now(self, notice: str) -> None:
+        self.add(notice)
+        self.show()
+
     def show(self) -> None:
         """Print those that have not been printed yet."""
         for notice in self.all[self._shown :]:

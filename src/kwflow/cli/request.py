@@ -1,4 +1,4 @@
-"""From the flags of `distance` and `pairwise` to the pairs that are to be solved."""
+"""From the flags of the comparing commands to the pairs that are to be solved."""
 
 import re
 from collections.abc import Callable
@@ -6,18 +6,20 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from kwflow.cli import file_choices
+from kwflow.cli import file_choices, layers
 from kwflow.cli.flags import SharedFlags
+from kwflow.cli.layers import Content
 from kwflow.cli.notices import Notices, cell_size_notice, read_line
 from kwflow.core.errors import InputError
 from kwflow.core.geometry.sphere import SPHERE
 from kwflow.core.histogram import MAX_BINS, Array
-from kwflow.core.located import Histogram, Located
+from kwflow.core.located import Located
 from kwflow.core.problem import Keywords
-from kwflow.files.matrix_output import check_matrix_path
+from kwflow.files.maps_output import check_maps_path
 from kwflow.files.options import Options
-from kwflow.files.reading import read_file
+from kwflow.files.reading import read_file, read_layers
 from kwflow.files.source import STANDARD_INPUT
+from kwflow.files.table_output import check_table_path
 from kwflow.inputs.common import CommonGrid, bring_together
 from kwflow.inputs.grid_options import GridOptions
 from kwflow.inputs.phrases import COMMAND
@@ -32,7 +34,7 @@ class Loaded(NamedTuple):
     """The inputs of a command, read and on one grid."""
 
     common: CommonGrid
-    split: int | None  # how many histograms came before those of --against
+    contents: list[Content]  # of each file, with those of --against last
     keywords: Keywords
     unit: str
     has_points: bool
@@ -44,22 +46,31 @@ def _name_of(path: Path) -> str:
 
 @dataclass
 class Request(SharedFlags):
-    """One call of `distance` or `pairwise`: its files, its own flags, and the shared ones."""
+    """One call of a comparing command: its files, its own flags, and the shared ones."""
 
     files: list[Path]
     repeated: list[str]  # a notice for each flag whose last value won
     json: bool = False
-    output: Path | None = None
+    maps: Path | None = None
     against: list[Path] | None = None
 
-    def load(self, notices: Notices, check_count: Callable[[list[Histogram]], None]) -> Loaded:
-        """Read the files onto one grid. `check_count` may refuse what they hold."""
+    def load(
+        self, notices: Notices, check_count: Callable[[list[Content]], None], in_step: bool = False
+    ) -> Loaded:
+        """Read the files onto one grid. `check_count` may refuse what they hold.
+
+        If two stacks are to be `in_step`, they keep the layers that both have, even empty ones.
+        """
         self._check_flags()
         paths = self.files + (self.against or [])
         *for_inputs, for_mask = file_choices.options_for_each(self, self._options(), len(paths))
         contents = [self._read(*each, notices) for each in zip(paths, for_inputs, strict=True)]
-        histograms = [histogram for content in contents for histogram in content]
-        check_count(histograms)
+        if self.each:
+            layers.check_axis_is_there(contents, self.each)
+        check_count(contents)
+        if in_step:
+            contents = layers.in_step(contents[0], contents[1], notices.add)
+        histograms = [histogram for content in contents for histogram in content.stacked()]
         read = [(_name_of(path), own) for path, own in zip(paths, for_inputs, strict=True)]
         mask = self._mask(for_mask, notices)
         for notice in [*file_choices.review(self, read, for_mask), *self.repeated]:
@@ -75,32 +86,45 @@ class Request(SharedFlags):
             periodic=self.periodic or False,
             radius=self.radius,
             density=self.density,
+            allows_empty=in_step,
         )
         common = bring_together(histograms, mask, grid_options, notices.add)
         if common.is_in_bins and (notice := cell_size_notice(common.axes)):
             notices.add(notice)
-        split = sum(map(len, contents[: len(self.files)])) if self.against else None
         keywords = Keywords(self.L, self._tolerance(common.histograms[0][1]), self.unbalanced_cost)
         unit = f"mass x {common.unit}" if self.unbalanced_cost else common.unit
         has_points = not all(isinstance(histogram, Located) for histogram in histograms)
-        return Loaded(common, split, keywords, unit, has_points)
+        return Loaded(common, contents, keywords, unit, has_points)
 
-    def _read(self, path: Path, options: Options, notices: Notices) -> list[Histogram]:
+    def _read(self, path: Path, options: Options, notices: Notices) -> Content:
         guesses: list[str] = []
-        found = read_file(path, replace(options, notify=guesses.append))
-        name = _name_of(path)
+        if any(axis.casefold() == options.each for axis in options.select):
+            raise InputError(f"--select and --each both name the axis {self.each!r}; give only one")
+        read = read_layers if options.each else read_file
+        found = read(path, replace(options, notify=guesses.append))
         account = options.account
-        for notice in [read_line(name, found[0], account), *guesses, *account.omissions(name)]:
+        content = Content(_name_of(path), found, account.each and account.each[0])
+        if content.along:
+            account.layer.pop(content.along.name, None)
+        first = read_line(content.name, layers.described(content), account)
+        for notice in dict.fromkeys([first, *guesses, *account.omissions(content.name)]):
             notices.add(notice)
-        return found
+        return content
 
     def _mask(self, options: Options, notices: Notices) -> Located | None:
         if self.mask is None:
             return None
         plain = replace(
-            options, invert=False, colormap=None, points=False, weights=(), by=None, is_mask=True
+            options,
+            invert=False,
+            colormap=None,
+            points=False,
+            weights=(),
+            by=None,
+            each=None,
+            is_mask=True,
         )
-        (mask,) = self._read(self.mask, plain, notices)
+        (mask,) = self._read(self.mask, plain, notices).histograms
         assert isinstance(mask, Located)
         return mask
 
@@ -115,13 +139,15 @@ class Request(SharedFlags):
         if self.decimal not in (None, ".", ","):
             raise InputError(f"--decimal must be . or , and not {self.decimal!r}")
         if self.output:
-            check_matrix_path(self.output)
+            check_table_path(self.output)
+        if self.maps:
+            check_maps_path(self.maps)
         if self.plot and self.plot.suffix.lower() not in (".png", ".pdf", ".svg", ".jpg", ".jpeg"):
             raise InputError(f"--plot {self.plot}: the name must end in .png, .pdf, .svg or .jpg")
         taken = [*self.files, *(self.against or []), *filter(None, [self.mask])]
         if sum(str(path) == STANDARD_INPUT for path in taken) > 1:
             raise InputError("standard input can be read only once; give the other file by name")
-        for target in filter(None, (self.plot, self.output)):
+        for target in filter(None, (self.plot, self.output, self.maps)):
             if target.resolve() in [path.resolve() for path in taken]:
                 raise InputError(
                     f"{target} is also an input, and would be overwritten; choose another name"
@@ -137,6 +163,7 @@ class Request(SharedFlags):
         names = {field.name for field in fields(Options)} - set(file_choices.FLAGS)
         shared = {name: getattr(self, name) for name in names if hasattr(self, name)}
         shared["weights"] = tuple(map(str.strip, self.weights.split(","))) if self.weights else ()
+        shared["each"] = self.each.casefold() if self.each else None
         max_bins = RESIZABLE_BINS if self.resize else MAX_BINS
         return Options(**shared, max_bins=max_bins, resizable_bins=RESIZABLE_BINS)
 

@@ -9,6 +9,7 @@ from kwflow.core.errors import InputError
 
 MAX_BINS = 2**24  # 4096 x 4096
 Array = NDArray[Any]
+FOR_STACKS = "for a stack, give distance the axes of one histogram as axis=, or use pairwise"
 
 
 def check_size(
@@ -65,7 +66,7 @@ def _way_to_two_axes(shape: tuple[int, ...]) -> str:
     """Advice for an array with too many axes."""
     if len(shape) == 3 and shape[-1] in (3, 4):
         return "for a colour image, pass the Pillow image or one channel"
-    return "volumes are not supported: pass one slice or a sum over an axis, or a stack to pairwise"
+    return f"volumes are not supported: pass one slice or a sum over an axis; {FOR_STACKS}"
 
 
 def _from_objects(array: Array, name: str) -> Array:

@@ -1,6 +1,7 @@
 """A histogram is its masses and where they lie. Every input is described in these terms."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -55,9 +56,20 @@ class System(NamedTuple):
     is_datum_known: bool = True
 
 
+class Layers(NamedTuple):
+    """The members of a stack, along its first axis."""
+
+    masses: Array
+    name_of: Callable[[int], str]
+
+
 @dataclass(frozen=True, eq=False)
 class Located:
-    """Masses in bins, with all that their source says about those bins."""
+    """Masses in bins, with all that their source says about those bins.
+
+    A stack of histograms on the same bins has them as `layers`. Once it is checked, its `masses`
+    are the most that any of them has in each bin.
+    """
 
     name: str
     masses: Array
@@ -68,6 +80,19 @@ class Located:
     description: str = ""  # what was read
     doubt: str = ""  # another reading that is possible, and how to ask for it
     mass_unit: str = ""
+    layers: Layers | None = None
+
+    @property
+    def members(self) -> Layers:
+        """Its layers, or itself as a stack of one."""
+        return self.layers or Layers(self.masses[None], lambda _: self.name)
+
+    def with_each(self, change: Callable[[Array], Array]) -> "Located":
+        """The same change made to its masses and to every layer."""
+        layers = self.layers
+        if layers:
+            layers = layers._replace(masses=np.stack([*map(change, layers.masses)]))
+        return replace(self, masses=change(self.masses), layers=layers)
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,17 +14,23 @@ EMPTY = -1  # below the last parcel of a stack
 
 def coupling(flow: Any, staying: Floats) -> Any:
     """Follow a flow from its sources to its sinks. `staying` is the mass that never moves."""
-    flow = _without_cycles(flow)
-    starts = flow.indptr.astype(np.int64)
-    heads = flow.indices.astype(np.int64)
-    origin, end, mass = _follow(starts, heads, flow.data)
+    flow = without_cycles(flow)
+    origin, end, mass, _ = parcels_of(flow, np.zeros(flow.nnz))
     moving = sparse.csr_array((mass, (origin, end)), shape=flow.shape)
     plan = sparse.csr_array(moving + sparse.diags_array(staying))
     plan.eliminate_zeros()
     return plan
 
 
-def _without_cycles(flow: Any) -> Any:
+def parcels_of(flow: Any, lengths: Floats) -> tuple[Any, Any, Floats, Floats]:
+    """Cut a flow without cycles, whose arcs have these lengths, into parcels.
+
+    Each has the bins where it starts and ends, its mass, and the length of its route.
+    """
+    return _follow(flow.indptr.astype(np.int64), flow.indices.astype(np.int64), flow.data, lengths)
+
+
+def without_cycles(flow: Any) -> Any:
     """Cancel the cycles of a flow.
 
     An optimal one has none, but one for a tolerance may have some.
@@ -54,8 +60,10 @@ def _cycle_from(flow: Any, component: Any, start: int) -> list[int]:
 
 
 @compiled
-def _follow(starts: Any, heads: Any, amounts: Floats) -> tuple[Any, Any, Floats]:
-    """Cut a flow without cycles into parcels, and return where each starts and ends, and its mass.
+def _follow(
+    starts: Any, heads: Any, amounts: Floats, lengths: Floats
+) -> tuple[Any, Any, Floats, Floats]:
+    """See `parcels_of`.
 
     Each bin holds a stack of parcels. Once all that it receives has come, it fills its own arcs
     from that stack. The arcs out of bin u are those from `starts[u]` up to `starts[u + 1]`.
@@ -74,6 +82,7 @@ def _follow(starts: Any, heads: Any, amounts: Floats) -> tuple[Any, Any, Floats]
     origin = np.arange(parcels)
     end = np.arange(parcels)
     mass = np.zeros(parcels)
+    route = np.zeros(parcels)
     mass[:bins] = np.maximum(surplus, 0)
     top = np.arange(bins)  # of each bin's stack
     below = np.full(parcels, EMPTY)
@@ -89,6 +98,7 @@ def _follow(starts: Any, heads: Any, amounts: Floats) -> tuple[Any, Any, Floats]
                 if mass[parcel] > wanted:  # only a part of it goes
                     part = bins + arc
                     origin[part] = origin[parcel]
+                    route[part] = route[parcel]
                     mass[part] = wanted
                     mass[parcel] -= wanted
                     parcel = part
@@ -96,10 +106,11 @@ def _follow(starts: Any, heads: Any, amounts: Floats) -> tuple[Any, Any, Floats]
                     top[u] = below[parcel]
                 wanted -= mass[parcel]
                 end[parcel] = v
+                route[parcel] += lengths[arc]
                 below[parcel] = top[v]
                 top[v] = parcel
             arcs_to_come[v] -= 1
             if not arcs_to_come[v]:
                 ready.append(v)
     is_used = mass > 0
-    return origin[is_used], end[is_used], mass[is_used]
+    return origin[is_used], end[is_used], mass[is_used], route[is_used]

@@ -114,6 +114,25 @@ class Solution:
         staying = np.minimum(*self._problem.masses())
         return coupling(self.flow, staying.ravel())
 
+    def maps(self) -> dict[str, Any]:
+        """Where the difference lies. They belong to one optimal plan, and there may be several.
+
+        Returns:
+            Arrays shaped like `a`. `cost_sent` and `cost_received` each sum to the cost of the
+            moves. `displacement` is the mean move of the mass that each bin sends in `plan()`, in
+            the unit of the distance. It has a layer in front for each axis, positive toward higher
+            indices; on the sphere, the layers are north and east. `potential` is the attribute.
+
+        Example:
+            >>> import kwflow
+            >>> maps = kwflow.solve([1, 0, 0], [1, 0, 3]).maps()
+            >>> maps["cost_received"].tolist(), maps["displacement"].tolist()
+            ([0.0, 0.0, 1.5], [[1.5, 0.0, 0.0]])
+        """
+        from kwflow.core.maps import maps_of
+
+        return {**maps_of(self._problem, self.flow), "potential": self.potential}
+
     def plot(
         self, path: str | PathLike[str] | None = None, *, names: tuple[str, str] = ("a", "b")
     ) -> Any:

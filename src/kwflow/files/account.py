@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import groupby
+from typing import Any
 
 
 @dataclass
@@ -13,6 +14,7 @@ class Account:
     selected: set[str] = field(default_factory=set)  # the axes in `select` that the input has
     layer: dict[str, str] = field(default_factory=dict)  # its label on each axis that it lacks
     dated: set[str] = field(default_factory=set)  # those of these axes whose labels are dates
+    each: tuple[Any, int] | None = None  # the `Stack` that `each` named, and its length
     left_out: dict[str, list[str]] = field(default_factory=dict)  # names, by what they name
     lines_left_out: set[int] = field(default_factory=set)
 

@@ -3,17 +3,19 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from kwflow.core.errors import InputError
-from kwflow.core.histogram import Array, shape_text
+from kwflow.core.histogram import FOR_STACKS, Array, shape_text
 from kwflow.files.account import Account
 from kwflow.files.options import Options
 from kwflow.wording import listing
 
 Index = tuple[int | slice, ...]
+BAND = "band"  # what --each calls the layers that --band counts
 
 
 class Stack(NamedTuple):
@@ -29,6 +31,16 @@ class Stack(NamedTuple):
             return f"number {position + 1}"
         label = self.labels[position]
         return str(label).removesuffix(".0") if self.labels.dtype.kind == "f" else str(label)
+
+    def keys(self, length: int) -> list[object]:
+        """For each layer, what is equal wherever its label occurs, however that is written."""
+        if self.labels is None:
+            return list(range(length))
+        if self.holds_dates:
+            return [tuple([*_date_parts(label), *[0] * 7][:7]) or label for label in self.labels]
+        if self.labels.dtype.kind == "f":  # by its shortest digits, which a float32 keeps
+            return [float(f"{float(str(label)):.15g}") for label in self.labels]
+        return list(self.labels.tolist())
 
     def note(self, position: int, account: Account) -> None:
         """Record that the layer at this position was read."""
@@ -70,10 +82,17 @@ def _date_parts(text: str) -> list[int]:
     return [int(part) for part in re.findall(r"\d+", text)] if is_date else []
 
 
+def _takes_each_band(options: Options) -> bool:
+    return options.each == BAND and options.band is None and not options.account.each
+
+
 def choose_band(count: int, name: str, options: Options, what: str = "frames or bands") -> int:
     """The band to read, counted from 0. If there are several, --band must name one."""
     if count == 1:
         return 0
+    if _takes_each_band(options):
+        options.account.each = Stack(BAND), count
+        return options.position
     if options.band is None:
         message = f"{name}: it holds {count} {what}; pick one with --band, from 1 to {count}"
         raise InputError(options.advice(message))
@@ -122,7 +141,10 @@ def usual_plane(shape: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def select(stack: Stack, length: int, name: str, options: Options) -> int | None:
-    """The position that --select gives on an axis, or None if it does not name that axis."""
+    """The position that --select or --each gives on an axis, or None if neither names it."""
+    if options.each == stack.name.casefold() and not options.account.each:
+        options.account.each = stack, length
+        return options.position
     key = next((key for key in options.select if key.casefold() == stack.name.casefold()), None)
     if key is None:
         return None
@@ -151,13 +173,16 @@ def choose_layer(
     leaves open, the last axis fastest.
     """
     plane = usual_plane(shape) if plane is None else plane
+    dated = [stack.name for stack in stacks or () if stack.holds_dates]
+    if options.each == "time" and len(dated) == 1:  # whatever the file calls it
+        options = replace(options, each=dated[0].casefold())
     chosen = {k: select(stack, shape[k], name, options) for k, stack in enumerate(stacks or ())}
     position = {k: found for k, found in chosen.items() if found is not None}
     plane = tuple(k for k in plane if k not in position)
     options.check_size(tuple(shape[k] for k in plane), name)
     unchosen = [k for k in range(len(shape)) if k not in plane and k not in position]
     count = math.prod(shape[k] for k in unchosen)
-    if count > 1 and options.band is None:
+    if count > 1 and options.band is None and not _takes_each_band(options):
         raise _needs_a_layer(shape, [k for k in unchosen if shape[k] > 1], stacks, name, options)
     if not count:
         raise InputError(f"{name}: it holds no layer, since it is {shape_text(shape)}")
@@ -188,7 +213,8 @@ def _needs_a_layer(
         if all(stacks[k].labels is not None for k in axes):
             first = ",".join(f"{stacks[k].name}={stacks[k].label(0)}" for k in axes)
             way_out = f"--select {first}, or with {way_out}"
-    advice = options.advice(f"pick one with {way_out}")
+    each = stacks[axes[0]].name if stacks else BAND
+    advice = options.advice(f"pick one with {way_out}; --each {each} takes them in turn")
     if options.in_memory:
-        advice = "volumes are not supported: select one layer, or pass the stack to pairwise"
+        advice = f"volumes are not supported: select one layer, or {FOR_STACKS}"
     return InputError(f"{name}: it holds {count} layers {along}; {advice}")

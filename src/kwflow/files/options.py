@@ -33,6 +33,8 @@ class Options:
     variable: str | None = None
     band: int | None = None  # counted from 1
     select: Mapping[str, str] = field(default_factory=dict)  # a label for each of some axes
+    each: str | None = None  # the axis whose layers are read in turn, in lower case
+    position: int = 0  # on that axis
     colormap: str | None = None
     is_mask: bool = False  # the flags were meant for the other files, so they bind only if they fit
     in_python: bool = False  # the caller has no flags

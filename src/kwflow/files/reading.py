@@ -7,6 +7,7 @@ import numpy as np
 
 from kwflow.core.errors import InputError
 from kwflow.core.located import Histogram, Located
+from kwflow.files.account import Account
 from kwflow.files.containers import arrays, fits, hdf5, matlab, netcdf
 from kwflow.files.options import Options
 from kwflow.files.rasters import esri, gdal, images, tiff
@@ -19,8 +20,22 @@ from kwflow.files.unreadable import refuse_known_kinds
 def read_file(path: Path, options: Options) -> list[Histogram]:
     """The histograms that a file holds. Only a point list can hold several."""
     with opened(path) as source:
-        picture = _read_picture(source, options)
-        found = [picture] if picture else _read_numbers(source, options)
+        return _read(source, options)
+
+
+def read_layers(path: Path, options: Options) -> list[Histogram]:
+    """The layers of a file along the axis `options.each`. The account says if it has that axis."""
+    with opened(path) as source:
+        found = _read(source, options)
+        _, count = options.account.each or (None, 1)
+        for position in range(1, count):
+            found += _read(source, replace(options, position=position, account=Account()))
+    return found
+
+
+def _read(source: Source, options: Options) -> list[Histogram]:
+    picture = _read_picture(source, options)
+    found = [picture] if picture else _read_numbers(source, options)
     if options.invert and not picture:
         raise InputError(
             f"{source.name}: --invert is for images, which have a white; this is not one"

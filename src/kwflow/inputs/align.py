@@ -68,7 +68,7 @@ def rearranged(
 ) -> Located:
     """The grid with one rearrangement applied to its masses and its no-data, and with new axes."""
     no_data = None if grid.no_data is None else move(grid.no_data)
-    return replace(grid, masses=move(grid.masses), no_data=no_data, axes=axes)
+    return replace(grid.with_each(move), no_data=no_data, axes=axes)
 
 
 def _is_transposed(first: Located, other: Located) -> bool:

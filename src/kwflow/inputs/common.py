@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,8 @@ from kwflow.core.errors import InputError
 from kwflow.core.geometry.base import Geometry
 from kwflow.core.geometry.making import completed, flat_grid
 from kwflow.core.histogram import MAX_BINS, Array, as_array, as_histogram, shape_text
-from kwflow.core.located import Axis, Histogram, Labels, Located, Scatter
-from kwflow.core.supply import total
+from kwflow.core.located import Axis, Histogram, Labels, Located, Scatter, System
+from kwflow.core.members import Members
 from kwflow.inputs import globe, systems
 from kwflow.inputs.align import GridsDifferError, align, rearranged
 from kwflow.inputs.gather import Gathered, gather
@@ -34,14 +35,16 @@ from kwflow.inputs.wrapping import wrapping
 class CommonGrid:
     """Histograms on one grid."""
 
-    histograms: list[tuple[str, Array]]  # with their names
-    totals: list[float]  # before any resizing
-    binning_errors: list[float]  # what gathering cost each; two of them bound a distance's change
+    histograms: Members
+    totals: Floats  # before any resizing
+    binning_errors: Floats  # what gathering cost each; two of them bound a distance's change
     geometry: Geometry
     axes: tuple[Axis, ...] | None
     unit: str  # of a distance
     is_in_bins: bool  # whether that unit is the bin
     periodic: tuple[bool, ...]  # as it was asked for, by axis
+    system: System | None = None
+    rotation: tuple[float, float] = (0.0, 0.0)
 
     @property
     def coordinates(self) -> tuple[Floats, ...] | None:
@@ -81,7 +84,7 @@ def bring_together(
         if options.is_sphere:
             _check_shapes(grids, options.phrases)
             grids, sphere = globe.on_sphere(grids, count, options, notify)
-        totals = [total(grid.masses) for grid in grids[:count]]
+        totals = [_totals(grid.members.masses) for grid in grids[:count]]
         report_no_data(grids[:count], empty_cells, notify)
         axes = next((grid.axes for grid in grids[:count] if grid.axes), None)
         spacing, unit = _spacing(axes, has_points, grids[0], options, notify)
@@ -100,12 +103,31 @@ def bring_together(
     for doubt in dict.fromkeys(histogram.doubt for histogram in histograms if histogram.doubt):
         notify(doubt)
     # A mean move times the mass is the cost of the moves.
-    errors = [m * t if m and options.keep_totals else m for m, t in zip(moved, totals, strict=True)]
+    errors = [
+        move * own if move and options.keep_totals else np.full(len(own), move)
+        for move, own in zip(moved, totals, strict=True)
+    ]
     named = [(grid.name, grid.masses) for grid in grids[:count]]
     grid = sphere or flat_grid(grids[0].masses.shape, options.ground, spacing, periodic)
     geometry = completed(grid, grids[-1].masses if masks else None, named)
     is_in_bins = spacing is None and sphere is None
-    return CommonGrid(named, totals, errors, geometry, axes, unit, is_in_bins, periodic)
+    return CommonGrid(
+        Members([grid.members for grid in grids[:count]]),
+        np.concatenate(totals),
+        np.concatenate(errors),
+        geometry,
+        axes,
+        unit,
+        is_in_bins,
+        periodic,
+        next((grid.system for grid in grids if grid.system), None),
+        grids[0].rotation,
+    )
+
+
+@np.errstate(over="ignore")
+def _totals(stack: Array) -> Floats:
+    return np.asarray(stack.sum(axis=tuple(range(1, stack.ndim)), dtype=np.float64))
 
 
 @contextmanager
@@ -131,20 +153,35 @@ def _checked(histogram: Histogram, options: GridOptions) -> Histogram:
     """
     if isinstance(histogram, Scatter):
         weightless = histogram.weights is not None and not histogram.weights.any()
-        if weightless and not options.keep_totals:
+        if weightless and not options.may_be_empty:
             raise InputError(
                 f"{histogram.name}: the histogram is empty (all zeros); "
                 "it needs some mass to be normalised"
             )
         return histogram
-    masses = as_histogram(
-        histogram.masses,
-        histogram.name,
-        may_be_empty=options.keep_totals,
+    check = partial(
+        as_histogram,
+        may_be_empty=options.may_be_empty,
         nan_hint=options.phrases.missing,
         limit=_max_bins(options),
     )
-    return _as_asked(replace(histogram, masses=masses), options)
+    if histogram.layers is None:
+        return _as_asked(
+            replace(histogram, masses=check(histogram.masses, histogram.name)), options
+        )
+    stack, name_of = histogram.layers
+    check(stack[0], name_of(0))
+    highest = stack.max(axis=0)
+    axes = tuple(range(1, stack.ndim))
+    has_empty = not options.may_be_empty and not stack.any(axis=axes).all()
+    if (
+        has_empty
+        or not np.isfinite(highest).all()
+        or (stack.dtype.kind in "if" and stack.min() < 0)
+    ):
+        for position, masses in enumerate(stack):  # to name the first at fault
+            check(masses, name_of(position))
+    return _as_asked(replace(histogram, masses=highest), options)
 
 
 def _checked_mask(mask: Located, options: GridOptions, notify: Notify) -> Located:

@@ -276,7 +276,11 @@ def _as_masses(grid: Located, sphere: Sphere, options: GridOptions) -> Located:
             f"{grid.name}: a single row or column does not show the area of its cells, which "
             f"{options.phrases.keyword('density')} needs for an unbalanced cost"
         )
-    areas = cell_areas(sphere if options.keep_totals else sphere.in_units_of(sphere.radius))
-    areas = areas if options.keep_totals else areas / areas.max()
-    masses = np.atleast_2d(grid.masses) * areas[:, None]
-    return replace(grid, masses=masses.reshape(grid.masses.shape))
+    weights = density_weights(sphere, options.keep_totals)
+    return grid.with_each(lambda own: (np.atleast_2d(own) * weights).reshape(own.shape))
+
+
+def density_weights(sphere: Sphere, keep_totals: bool) -> Floats:
+    """A column with the area of each row's cells. Its scale is free unless totals are kept."""
+    areas = cell_areas(sphere if keep_totals else sphere.in_units_of(sphere.radius))
+    return (areas if keep_totals else areas / areas.max())[:, None]

@@ -31,6 +31,11 @@ class GridOptions:
     longitude: Any = None
     radius: float | None = None
     density: bool = False
+    allows_empty: bool = False  # an empty histogram is then left to the caller
+
+    @property
+    def may_be_empty(self) -> bool:
+        return self.keep_totals or self.allows_empty
 
     @property
     def is_sphere(self) -> bool:

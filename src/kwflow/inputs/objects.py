@@ -32,6 +32,8 @@ def locate(value: Any, name: str, options: Options) -> list[Histogram]:
     if isinstance(value, str | os.PathLike):
         return read_file(Path(os.fsdecode(value)), options)
     options = replace(options, in_memory=True)
+    if type(value) is np.ndarray and not value.dtype.names:  # the usual case comes first
+        return [_from_array(value, name, options)]
     if isinstance(value, Points):
         return [_from_points(value, name)]
     if is_a(value, "geopandas", "GeoDataFrame"):
@@ -108,9 +110,10 @@ def _from_array(value: Any, name: str, options: Options) -> Located:
     if isinstance(shape, tuple) and len(shape) <= 2:
         options.check_size(shape, name)
     mass_unit = unit_of(value)
-    value = value.toarray() if hasattr(value, "toarray") else without_tensors(value, name)
     try:
-        array = _with_its_mask(value)
+        array = plain_array(value, name)
+    except InputError:
+        raise
     except ValueError:
         return Located(name, value)  # ragged; it is refused where the masses are checked
     if not array.ndim:
@@ -126,6 +129,12 @@ def _from_array(value: Any, name: str, options: Options) -> Located:
     masses, no_data = without_no_data(np.asarray(array), hidden)
     doubt = doubt_about_matrix(masses, name, in_memory=True) if options.points is None else ""
     return Located(name, masses, no_data=no_data, doubt=doubt, mass_unit=mass_unit)
+
+
+def plain_array(value: Any, name: str) -> Array:
+    """A sparse matrix, a tensor or nested lists as an array. Ragged lists raise ValueError."""
+    dense = value.toarray() if hasattr(value, "toarray") else without_tensors(value, name)
+    return _with_its_mask(dense)
 
 
 def _with_its_mask(value: Any) -> Array:

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from kwflow.core.errors import InputError
-from kwflow.core.histogram import MAX_BINS, check_size, resample, shape_text
+from kwflow.core.histogram import MAX_BINS, Array, check_size, resample, shape_text
 from kwflow.core.located import Axis, Located
 from kwflow.core.supply import normalised
 from kwflow.inputs import placing
@@ -49,15 +49,19 @@ def resize(
 ) -> list[Located]:
     """Resample by area. What follows the first `histograms` grids is a mask."""
     shape = _target_shape(wanted, np.atleast_2d(grids[0].masses).shape)
+
+    def resampled(masses: Array, keeps_total: bool) -> Array:
+        masses = np.atleast_2d(masses)
+        return resample(masses if keeps_total or not masses.any() else normalised(masses), shape)
+
     resized = []
     for position, grid in enumerate(grids):
-        masses = np.atleast_2d(grid.masses)
-        if position < histograms:
-            if abs(masses.shape[0] * shape[1] - masses.shape[1] * shape[0]) > max(masses.shape):
-                sizes = f"from {shape_text(masses.shape)} to {shape_text(shape)}"
-                notify(f"{grid.name} is stretched {sizes}")
-            masses = masses if keep_totals else normalised(masses)
-        resized.append(Located(grid.name, resample(masses, shape)))
+        old = np.atleast_2d(grid.masses).shape
+        is_mask = position >= histograms
+        if not is_mask and abs(old[0] * shape[1] - old[1] * shape[0]) > max(old):
+            notify(f"{grid.name} is stretched from {shape_text(old)} to {shape_text(shape)}")
+        bare = Located(grid.name, grid.masses, layers=grid.layers)
+        resized.append(bare.with_each(partial(resampled, keeps_total=keep_totals or is_mask)))
     if any(grid.axes and grid.axes[0].is_coordinate for grid in grids):
         notify(f"--resize resamples the inputs from their own cells to {shape_text(shape)} bins")
     return resized

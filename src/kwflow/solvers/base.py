@@ -8,6 +8,7 @@ from typing import ClassVar
 
 from kwflow.core import graph
 from kwflow.core.features import Feature, features_of
+from kwflow.core.geometry.base import Geometry
 from kwflow.core.geometry.flat import GROUNDS
 from kwflow.core.geometry.stencils import count_arcs
 from kwflow.core.problem import Problem, Progress
@@ -255,8 +256,12 @@ def graph_for(problem: Problem) -> int | None:
     """The L to solve on: the one asked for, or the smallest whose bound meets the tolerance."""
     if problem.tolerance is None:
         return problem.L
-    room = problem.tolerance - 1e-8  # rounding takes its share
-    return problem.geometry.sufficient_L(room) if room > 0 else None
+    return graph_within(problem.geometry, problem.tolerance)
+
+
+def graph_within(geometry: Geometry, tolerance: float) -> int | None:
+    room = tolerance - 1e-8  # rounding takes its share
+    return geometry.sufficient_L(room) if room > 0 else None
 
 
 def size_of(problem: Problem, formulation: str) -> tuple[int, int]:

@@ -6,16 +6,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from kwflow.core.errors import TimeLimitError
+from kwflow.core.geometry.base import Geometry
 from kwflow.core.histogram import Array
 from kwflow.core.problem import Problem
 from kwflow.core.solution import Answer
 from kwflow.core.unbalanced import clipped_cost, restore_bounds
-from kwflow.solvers.base import Settings, Solver, graph_for
+from kwflow.solvers.base import Settings, Solver, graph_within
 
 if TYPE_CHECKING:
     from kwflow.engine.task import Task
 
 WIDEST_L = 32  # for a tolerance; where it needs more, stopping the exact solve early is quicker
+SMALL_BINS = 32 * 32  # up to here, every route meets a tolerance on the same graph
 ROUNDING = 2e-8  # relative; added to the bounds of an unfinished solve
 
 
@@ -85,16 +87,18 @@ class Engine(Solver):
         return 1e-3 + 4e-8 * nodes**1.22 * neighbours**0.68 * max(nodes / 512**2, 1) ** 0.35
 
 
+def sufficient_L(geometry: Geometry, tolerance: float) -> int | None:
+    """A graph whose optimum is sure to meet the tolerance, unless it would be too dense."""
+    L = graph_within(geometry, tolerance)
+    return L if L and L <= WIDEST_L else None
+
+
 def _task(problem: Problem, supply: Array) -> "Task":
     """What the engine is asked for a problem with these supplies."""
     from kwflow.engine.task import Task
 
-    sufficient = graph_for(problem) if problem.tolerance else None
-    return Task(
-        supply,
-        problem.geometry,
-        problem.L,
-        clipped_cost(problem),
-        problem.tolerance,
-        sufficient if sufficient and sufficient <= WIDEST_L else None,
-    )
+    geometry, tolerance, cost = problem.geometry, problem.tolerance, clipped_cost(problem)
+    sufficient = sufficient_L(geometry, tolerance) if tolerance else None
+    if tolerance and geometry.bins <= SMALL_BINS:  # so that a pair has one answer, alone or in many
+        return Task(supply, geometry, sufficient, cost)
+    return Task(supply, geometry, problem.L, cost, tolerance, sufficient)

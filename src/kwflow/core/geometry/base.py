@@ -5,9 +5,10 @@ a `Geometry` questions, and never which kind it is. Each kind is a subclass, in 
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +22,13 @@ from kwflow.core.geometry import mask as masks
 FINEST_TICKS = 2**30
 COARSEST_TICKS = 2**27
 MASK_L = 3  # the L of a masked problem that names none
+
+
+class Projection(NamedTuple):
+    """Maps from the bins to a line. No move is shorter than the `norm` of its changes in them."""
+
+    maps: Sequence[Floats]
+    norm: Callable[[Sequence[Floats]], Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,13 +59,14 @@ class Geometry(ABC):
     is_translation_invariant: ClassVar[bool]  # whether a move is as long wherever it starts
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Geometry) and self._identity == other._identity
+        return isinstance(other, Geometry) and self.identity == other.identity
 
     def __hash__(self) -> int:
-        return hash(self._identity)
+        return hash(self.identity)
 
     @cached_property
-    def _identity(self) -> tuple[Any, ...]:
+    def identity(self) -> tuple[Any, ...]:
+        """All its fields, with arrays as bytes."""
         values = (getattr(self, field.name) for field in fields(self))
         return tuple(value.tobytes() if hasattr(value, "tobytes") else value for value in values)
 
@@ -112,6 +121,14 @@ class Geometry(ABC):
     @abstractmethod
     def bin_proportions(self) -> Floats:
         """Width over height, for the bins of each row."""
+
+    @abstractmethod
+    def projections(self) -> list[Projection]:
+        """A few, from different sides. They bound distances from below, also for any L or mask."""
+
+    @abstractmethod
+    def displacement(self, dy: Integers, dx: Integers, row: Integers) -> tuple[Floats, Floats]:
+        """Moves that start in `row` as vectors, in the unit of their lengths."""
 
     # Moves
 

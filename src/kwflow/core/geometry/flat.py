@@ -7,14 +7,14 @@ divisor are needed, which is the reduction of Bassetti, Gualandi and Veneroni (s
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial, reduce
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from kwflow.core.arrays import Floats, Integers
-from kwflow.core.geometry.base import Geometry
+from kwflow.core.geometry.base import Geometry, Projection
 from kwflow.core.geometry.stencils import coprime_steps, toward_corner
 
 NORMS = {"l1": np.add, "linf": np.maximum, "l2": np.hypot}
@@ -58,6 +58,29 @@ class Flat(Geometry):
 
     def bin_proportions(self) -> Floats:
         return np.full(self.shape[0], self.spacing[1] / self.spacing[0])
+
+    def projections(self) -> list[Projection]:
+        y, x = np.indices(self.shape)
+        norm = partial(reduce, NORMS[self.ground])
+        if any(self.periods):  # how far it is round each axis, from two places a quarter apart
+            quarters = [(0, 0), (self.periods[0] // 4, self.periods[1] // 4)]
+            return [
+                Projection([self.length(y - down, 0), self.length(0, x - across)], norm)
+                for down, across in quarters
+            ]
+        down, across = y * self.spacing[0], x * self.spacing[1]
+        if self.ground == "linf":  # which is `l1` along the diagonals
+            return [Projection([(down + across) / 2, (down - across) / 2], partial(reduce, np.add))]
+        angles = np.arange(4 if self.ground == "l2" and min(self.shape) > 1 else 1) * math.pi / 8
+        return [
+            Projection([cos * down + sin * across, cos * across - sin * down], norm)
+            for cos, sin in zip(np.cos(angles), np.sin(angles), strict=True)
+        ]
+
+    def displacement(self, dy: Integers, dx: Integers, row: Integers) -> tuple[Floats, Floats]:
+        """Down and across."""
+        dy, dx = self.fold(dy, dx)
+        return dy * self.spacing[0], dx * self.spacing[1]
 
     @property
     def has_exact_stencil(self) -> bool:

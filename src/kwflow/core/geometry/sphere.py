@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from kwflow.core.arrays import Floats, Integers
 from kwflow.core.features import Feature
-from kwflow.core.geometry.base import Geometry
+from kwflow.core.geometry.base import Geometry, Projection
 from kwflow.core.geometry.stencils import all_steps
 
 SPHERE = "sphere"
@@ -85,6 +85,26 @@ class Sphere(Geometry):
         widths = self.longitude_spacing * cosine((latitudes[1:] + latitudes[:-1]) / 2)
         proportions = (widths / np.abs(np.diff(latitudes))).clip(1 / MOST_OBLONG, MOST_OBLONG)
         return np.append(proportions, proportions[-1])
+
+    def projections(self) -> list[Projection]:
+        """The distance from a bin, for some bins round the edge and across the middle."""
+        height, width = self.shape
+        y, x = np.indices(self.shape)
+        marks = [(0, 0), (0, width // 2), (height - 1, width // 4), (height - 1, width - 1)]
+        marks += [(height // 2, k * width // 4) for k in range(4)]
+        return [
+            Projection([self.length(y - row, x - column, row)], lambda changes: changes[0])
+            for row, column in marks
+        ]
+
+    def displacement(self, dy: Integers, dx: Integers, row: Integers) -> tuple[Floats, Floats]:
+        """North and east: the length of the great circle, on the bearing with which it sets out."""
+        start, end = np.radians(self.latitudes[[row, row + dy]])
+        turn = np.radians(dx * self.longitude_spacing)
+        north = np.cos(start) * np.sin(end) - np.sin(start) * np.cos(end) * np.cos(turn)
+        bearing = np.arctan2(np.cos(end) * np.sin(turn), north)
+        lengths = self.length(dy, dx, row)
+        return lengths * np.cos(bearing), lengths * np.sin(bearing)
 
     @property
     def has_exact_stencil(self) -> bool:

@@ -39,6 +39,12 @@ def _packing(declared: Mapping[Any, Any]) -> tuple[float, float]:
     return scale[0] if scale.size else 1, offset[0] if offset.size else 0
 
 
+def without_coding(declared: Mapping[Any, Any]) -> dict[Any, Any]:
+    """The attributes, less those that say how to read the values."""
+    coding = (*PACKING, *MARKERS, "_unsigned", "valid_min", "valid_max", "valid_range")
+    return {name: value for name, value in declared.items() if str(name).lower() not in coding}
+
+
 def decoded(variable: Any, **steps: Any) -> Any:
     """A variable after xarray has decoded it. By default that leaves times as numbers."""
     import xarray

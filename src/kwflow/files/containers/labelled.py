@@ -19,7 +19,12 @@ from kwflow.wording import counted
 
 
 def from_dataset(dataset: Any, name: str, options: Options) -> Histogram:
-    """The one data variable of a `Dataset`."""
+    array, beside = data_variable(dataset, name, options)
+    return from_data_array(array, name, options, beside)
+
+
+def data_variable(dataset: Any, name: str, options: Options) -> tuple[Any, Variables]:
+    """The one data variable of a `Dataset`, and all its other variables."""
     keys = [
         key for key in coordinates.data_variables(dataset.variables) if key in dataset.data_vars
     ]
@@ -28,7 +33,7 @@ def from_dataset(dataset: Any, name: str, options: Options) -> Histogram:
     array = dataset[key]
     array = array.copy(deep=False).assign_attrs(coordinates.inherited(dataset.attrs) | array.attrs)
     beside = {other: variable for other, variable in dataset.variables.items() if other != key}
-    return from_data_array(array, name, options, beside)
+    return array, beside
 
 
 def from_data_array(
@@ -117,7 +122,7 @@ def _plane(
     """The axes of the histogram: x and y, or else two that are neither selected nor stacked."""
     dims = variable.dims
     long_axes = {k for k, length in enumerate(variable.shape) if length > 1}
-    selected = {key.casefold() for key in options.select}
+    selected = {key.casefold() for key in (*options.select, options.each or "")}
     unselected = [k for k, dim in enumerate(dims) if str(dim).casefold() not in selected]
     flat = [k for k in unselected if not coordinates.is_stacked(dims[k], along[dims[k]])]
     placed = {dim for key in places.values() for dim in beside[key].dims}

@@ -27,6 +27,11 @@ def doubt_about_line(values: Array, name: str, title: str, in_memory: bool) -> s
     )
 
 
+def could_be_points(shape: tuple[int, ...]) -> bool:
+    """Whoever builds an array knows what a matrix is, unless it is very tall."""
+    return len(shape) == 2 and shape[1] in (2, 3) and shape[0] >= 5 * shape[1]
+
+
 def doubt_about_matrix(values: Array, name: str, in_memory: bool) -> str:
     """A notice if a matrix could as well be a list of points."""
     if values.ndim == 1 and not in_memory:
@@ -34,14 +39,14 @@ def doubt_about_matrix(values: Array, name: str, in_memory: bool) -> str:
     if values.ndim != 2 or values.dtype.kind not in "iuf":
         return ""
     rows, width = values.shape
-    if in_memory:  # whoever builds an array knows what a matrix is, unless it is very tall
-        possible = width in (2, 3) and rows >= 5 * width
+    if in_memory:
+        possible = could_be_points(values.shape)
     elif width in (2, 3) and rows < 5 * width:
         places = {tuple(row) for row in values[:, :2].tolist()}
         possible = (
             len(places) == rows
-            and values[:, -1].any()
-            and (width == 3 or rows > 2 or values[:, 0].all())
+            and bool(values[:, -1].any())
+            and (width == 3 or rows > 2 or bool(values[:, 0].all()))
         )
     else:
         possible = 2 <= width <= 12 and rows >= 3 * width

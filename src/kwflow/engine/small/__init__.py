@@ -1,0 +1,1 @@
+"""Many small pairs in one compiled loop, with no Python between them."""
