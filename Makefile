@@ -55,7 +55,7 @@ test: .venv/extras
 
 test-all: test .venv/peers
 	$(IN_VENV) pytest -q -n auto --maxprocesses 4 --dist worksteal -m slow
-	NUMBA_BOUNDSCHECK=1 $(IN_VENV) pytest -q -n auto --dist worksteal tests/engine
+	NUMBA_BOUNDSCHECK=1 $(IN_VENV) pytest -q -n auto --dist worksteal tests/engine tests/many
 
 test-slurm: .venv/extras
 	$(IN_VENV) bash tests/workflow/with_slurm.sh pytest -q -m slurm

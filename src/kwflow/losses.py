@@ -14,13 +14,13 @@ import numpy as np
 from kwflow.batch.layouts import Share
 from kwflow.calls import Call, announce
 from kwflow.core.arrays import Floats
+from kwflow.core.batches import Results
 from kwflow.core.errors import InputError
 from kwflow.core.problem import Keywords
 from kwflow.inputs.globe import density_weights
 from kwflow.inputs.stacks import plain_stack
 from kwflow.pairs import Means
 from kwflow.series import layout_of
-from kwflow.solvers.small_pairs import Results
 
 KEYWORDS = {*Keywords._fields, *Means._fields, "mask", "ground", "spacing", "periodic"} - {
     "executor"

@@ -12,10 +12,10 @@ import numpy as np
 from kwflow.batch.bounds import LowerBounds
 from kwflow.batch.layouts import Matrix, Share
 from kwflow.core.arrays import Floats, Integers
+from kwflow.core.batches import Results
 from kwflow.core.errors import InputError
 from kwflow.core.numbers import positive_integer
 from kwflow.pairs import Pairs
-from kwflow.solvers.small_pairs import Results
 
 ROUND_SECONDS = 1.5e-3  # of solves, to outweigh the work between two rounds
 MOST_POTENTIALS = 8  # of one round that are tried on the other candidates

@@ -11,6 +11,7 @@ from kwflow.batch.blocks import Block, Failure, Job, Stop, block_of, solve_block
 from kwflow.batch.layouts import Layout, Matrix, Share
 from kwflow.batch.running import as_executor, on_executor, on_threads
 from kwflow.core.arrays import Floats
+from kwflow.core.batches import Results
 from kwflow.core.errors import InputError, SolverError, TimeLimitError
 from kwflow.core.numbers import positive, positive_integer
 from kwflow.core.problem import Keywords, Problem, Progress, pose
@@ -19,7 +20,7 @@ from kwflow.inputs.common import CommonGrid
 from kwflow.runtime.machine import usable_cores, usable_memory
 from kwflow.solvers.dispatch import choose, expected_seconds, solve_problem
 from kwflow.solvers.processes import PROCESS_BYTES, Processes
-from kwflow.solvers.small_pairs import Results, small_pairs_for
+from kwflow.solvers.small_pairs import small_pairs_for
 
 SLOW_SECONDS = 120  # a job that is expected to take longer is announced first
 SECONDS_WORTH_PROCESSES = 4.0  # of all pairs together; starting a process takes about one

@@ -7,10 +7,17 @@ import math
 
 import pytest
 
+from kwflow import pairs
 from kwflow.engine import estimates, routes
 from kwflow.engine.column_generation import pool
 from kwflow.engine.simplex import clusters
 from kwflow.engine.windows import tolerance
+
+
+@pytest.fixture(autouse=True)
+def by_the_routes(monkeypatch):
+    """`distance` would give small pairs to the compiled loop, which tests/many tries."""
+    monkeypatch.setattr(pairs, "small_pairs_for", lambda *_: None)
 
 
 @pytest.fixture
@@ -30,6 +37,7 @@ def on_few_bins(monkeypatch):
 @pytest.fixture
 def in_windows(monkeypatch):
     """Only windows take a tolerance. Tiles give the exact answers to compare with."""
+    monkeypatch.setattr("kwflow.solvers.engine.SMALL_BINS", 0)
     monkeypatch.setattr(tolerance, "EXACT_BINS", 150)
     monkeypatch.setattr(tolerance, "FEWEST_WINDOWS", 1)
     monkeypatch.setattr(estimates, "to_prove", lambda task, gap: 0)

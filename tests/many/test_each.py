@@ -2,14 +2,19 @@
 
 import io
 import json
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
 import tifffile
 import xarray as xr
+from astropy.io import fits
 from every_keyword import matrix_by_pot, members
+from PIL import Image
+from scipy.io import savemat
 
 import kwflow
 
@@ -134,3 +139,39 @@ def test_refusals(command, arguments, message):
     np.save("one.npy", A[0]), np.save("three.npy", A[:3])
     status, output, errors = command(*arguments.split())
     assert (status, output) == (2, "") and message in errors
+
+
+def write_geotiff(name, stack):
+    transform = rasterio.Affine(1, 0, 0, 0, -1, 50)
+    with rasterio.open(
+        name, "w", "GTiff", 8, 6, len(stack), "EPSG:3035", transform, "uint8"
+    ) as raster:
+        raster.write(stack)
+
+
+def write_animation(name, stack):
+    first, *others = map(Image.fromarray, stack)
+    first.save(name, save_all=True, append_images=others)
+
+
+WRITERS = {
+    "a.npy": np.save,
+    "a.npz": np.savez_compressed,
+    "a.mat": lambda name, stack: savemat(name, {"stack": stack.transpose(1, 2, 0)}),
+    "a.fits": fits.writeto,
+    "pages.tif": partial(tifffile.imwrite, photometric="minisblack"),
+    "planes.tif": partial(tifffile.imwrite, photometric="minisblack", planarconfig="separate"),
+    "imagej.tif": partial(tifffile.imwrite, imagej=True, truncate=True),
+    "map.tif": write_geotiff,
+    "a.gif": write_animation,
+    "a.png": write_animation,
+}
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_each_band_of_every_format(command, name):
+    stack = (255 * A / A.max()).astype(np.uint8)
+    WRITERS[name](name, stack)
+    status, output, errors = command("pairwise", name, "--each", "band")
+    assert status == 0 and " 1 of 5" not in errors, errors
+    assert table(output).to_numpy() == pytest.approx(matrix_by_pot(stack, stack, {}))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kwflow.core.arrays import Floats, Integers
+from kwflow.core.batches import Results, Stacks
 from kwflow.core.errors import InputError, ProofError, SolverError, TimeLimitError
 from kwflow.core.geometry.base import Geometry
 from kwflow.core.histogram import Array
@@ -15,7 +16,7 @@ from kwflow.core.members import Members
 from kwflow.core.problem import Keywords, Problem, pose
 from kwflow.core.solution import Solution
 from kwflow.solvers.dispatch import solve_problem
-from kwflow.solvers.small_pairs import Results, SmallPairs, Stacks, as_rows
+from kwflow.solvers.small_pairs import SmallPairs, as_rows
 
 
 class Stop(Event):

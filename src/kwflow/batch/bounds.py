@@ -12,7 +12,6 @@ from scipy.spatial.distance import cdist
 from kwflow.core.arrays import Floats
 from kwflow.core.geometry.base import Geometry
 from kwflow.core.members import Members, as_float_rows
-from kwflow.engine.small.profiles import add_profiles
 
 STEPS = 32
 MEMBERS_BYTES = 2**21  # that are turned into floats at a time
@@ -24,6 +23,8 @@ class LowerBounds:
     """For all the members of a call."""
 
     def __init__(self, members: Members, geometry: Geometry, unbalanced_cost: float | None) -> None:
+        from kwflow.engine.small.profiles import add_profiles
+
         self.members = members
         self.cost = unbalanced_cost
         self.projections = geometry.projections()

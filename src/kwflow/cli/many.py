@@ -14,11 +14,11 @@ from kwflow.cli.layers import Content
 from kwflow.cli.notices import Notices
 from kwflow.cli.request import Loaded, Request
 from kwflow.core.arrays import Floats
+from kwflow.core.batches import Results
 from kwflow.core.errors import InputError
 from kwflow.files.table_output import Table, format_of, matrix_table
 from kwflow.pairs import Pairs
 from kwflow.runtime.status import Tally
-from kwflow.solvers.small_pairs import Results
 
 
 def pairwise(request: Request) -> None:

@@ -10,11 +10,11 @@ from kwflow.cli import telling
 from kwflow.cli.layers import Content
 from kwflow.cli.notices import Notices
 from kwflow.cli.request import Request
+from kwflow.core.batches import Results
 from kwflow.core.errors import InputError
 from kwflow.files.table_output import Table, without_nan
 from kwflow.runtime.status import Tally
 from kwflow.series import about_empty_members
-from kwflow.solvers.small_pairs import Results
 
 
 def series(request: Request) -> None:

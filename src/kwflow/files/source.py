@@ -13,7 +13,7 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -33,6 +33,18 @@ class Source(NamedTuple):
     path: Path
     start: bytes  # its first bytes, which tell its kind
     original: Path | None  # where the files that accompany it would lie
+    cleanup: ExitStack
+    kept: dict[str, Any]
+
+    def once(self, key: str, make: Callable[[], Any]) -> Any:
+        """What is the same for all its layers is made once, however many of them are read."""
+        if key not in self.kept:
+            self.kept[key] = make()
+        return self.kept[key]
+
+    def held(self, key: str, context: Callable[[], AbstractContextManager[Any]]) -> Any:
+        """Likewise for what must be closed. It stays open, and sees all errors, to the end."""
+        return self.once(key, lambda: self.cleanup.enter_context(context()))
 
     def beside(self, *suffixes: str) -> Path | None:
         """The first accompanying file: `.prj` stands for the suffix, and `+.msk` follows it."""
@@ -94,7 +106,7 @@ def _plain_file(path: Path, name: str, cleanup: ExitStack) -> Source:
         zipfile.BadZipFile,
     ) as error:
         raise InputError(f"{name}: it cannot be unpacked ({error}); it may be cut short") from None
-    return Source(name, path, _start_of(path), original)
+    return Source(name, path, _start_of(path), original, cleanup, {})
 
 
 def _start_of(path: Path) -> bytes:

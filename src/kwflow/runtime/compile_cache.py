@@ -22,7 +22,13 @@ from numba.core import caching, serialize
 
 PACKAGE = Path(__file__).parent.parent
 # numba does not notice a change to a callee in another file, so the folder is named after them all.
-CALLEES = ("runtime/*.py", "core/proof/*.py", "core/length_table.py", "engine/**/*.py")
+CALLEES = (
+    "runtime/*.py",
+    "core/proof/*.py",
+    "core/batches.py",
+    "core/length_table.py",
+    "engine/**/*.py",
+)
 CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 

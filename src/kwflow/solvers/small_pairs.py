@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kwflow.core.batches import Halt, Results, Stacks
 from kwflow.core.geometry.base import Geometry
 from kwflow.core.histogram import Array
 from kwflow.core.length_table import length_table, seconds_to_make
 from kwflow.core.members import as_float_rows
 from kwflow.core.problem import Keywords
-from kwflow.engine.small import loop
-from kwflow.engine.small.loop import Halt, Results, Stacks
 from kwflow.solvers.engine import SMALL_BINS, sufficient_L
 
 MOST_BINS = 64 * 64
@@ -36,6 +35,8 @@ class SmallPairs:
 
     def solve(self, stacks: Stacks, results: Results, halt: Halt) -> None:
         """Fill in the results. A pair that the loop does not take gets NaN."""
+        from kwflow.engine.small import loop
+
         geometry = self.geometry
         if self.is_line:
             loop.solve_lines(stacks, geometry.shortest, results, halt)
@@ -48,10 +49,12 @@ class SmallPairs:
 
     def expected_seconds(self, a: Array, b: Array) -> float | None:
         """A rough time for a pair like this, or None if it has too many occupied bins."""
+        from kwflow.engine.small.loop import MOST_COSTS
+
         if self.is_line:
             return 1.5e-8 * a.size
         costs = (np.count_nonzero(np.logical_or(a, b)) / 2) ** 2
-        return 5e-9 * a.size + 1.5e-8 * costs if costs <= loop.MOST_COSTS else None
+        return 5e-9 * a.size + 1.5e-8 * costs if costs <= MOST_COSTS else None
 
 
 def small_pairs_for(

@@ -8,9 +8,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from kwflow.core.arrays import Floats, Integers
+from kwflow.core.batches import Halt, Results, Stacks
 from kwflow.core.length_table import LengthTable
 from kwflow.core.proof.small import bounds_along_line, bounds_of_flow
 from kwflow.engine.simplex.tree import Tree, make_tree
@@ -23,24 +23,6 @@ from kwflow.runtime.jit import inlined, kernel
 MOST_COSTS = 600 * 600  # sources times sinks; beyond that, tiles are quicker
 TICK_BITS = 39  # of the longest route, so that a path through 4,096 bins fits a float
 PRECISION = 4e-9
-Halt = NDArray[np.uint8]
-
-
-class Stacks(NamedTuple):
-    """Pair k is row `i[k]` of `first` against row `j[k]` of `second`."""
-
-    first: Floats
-    second: Floats
-    i: Integers
-    j: Integers
-
-
-class Results(NamedTuple):
-    """By pair. There are no rows of potentials unless they are wanted."""
-
-    distances: Floats
-    lower_bounds: Floats
-    potentials: Floats
 
 
 class _Space(NamedTuple):

@@ -1,7 +1,9 @@
 """Named arrays: .npy and .npz, and what MATLAB and HDF5 files share with them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,14 +33,19 @@ def read_npy(source: Source, options: Options) -> list[Histogram]:
 
 def read_npz(source: Source, options: Options) -> list[Histogram]:
     """Read an archive of numpy arrays, or a sparse matrix that scipy saved."""
+    arrays = source.held("archive", lambda: _members(source))
+    return from_arrays(arrays, source.name, ".npz", options, plain_grid)
+
+
+@contextmanager
+def _members(source: Source) -> Iterator[dict[str, Any]]:
     with decoding(source, ".npz archive"), np.load(source.path, allow_pickle=False) as archive:
         if set(archive.files) >= SPARSE_MEMBERS:
             from scipy import sparse
 
-            arrays = {"matrix": sparse.load_npz(source.path)}
+            yield {"matrix": sparse.load_npz(source.path)}
         else:
-            arrays = {name: _Member(archive, name) for name in archive.files}
-        return from_arrays(arrays, source.name, ".npz", options, plain_grid)
+            yield {name: _Member(archive, name) for name in archive.files}
 
 
 class _Member:
@@ -52,8 +59,12 @@ class _Member:
             header = getattr(np.lib.format, f"read_array_header_{min(major, 2)}_0")(file)
         self.shape, _, self.dtype = header
 
+    @cached_property
+    def _values(self) -> Any:
+        return self.archive[self.name]
+
     def __getitem__(self, index: Any) -> Any:
-        return self.archive[self.name][index]
+        return self._values[index]
 
 
 def _is_vector(array: Any) -> bool:

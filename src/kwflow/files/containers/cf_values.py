@@ -163,8 +163,11 @@ def stack_of(name: str, coordinate: Any) -> Stack:
     if values.dtype.kind in "iuf":
         return Stack(name, values)
     if values.dtype.kind == "M":
-        dates = list(map(str, (values + np.timedelta64(500, "us")).astype("datetime64[ms]")))
-    elif values.size and hasattr(values[0], "isoformat"):
+        rounded = (values + np.timedelta64(500, "us")).astype("datetime64[ms]")
+        coarser = (rounded.astype(f"datetime64[{unit}]") for unit in "Dms")
+        shortest = next((dates for dates in coarser if (dates == rounded).all()), rounded)
+        return Stack(name, np.datetime_as_string(shortest), holds_dates=True)
+    if values.size and hasattr(values[0], "isoformat"):
         dates = [date.isoformat(timespec="milliseconds") for date in values]
     else:
         return Stack(name, np.array([_text(label) for label in values]))

@@ -28,7 +28,8 @@ def read_matlab(source: Source, options: Options) -> list[Histogram]:
     from scipy.io import loadmat
 
     with decoding(source, "MATLAB file"), source.path.open("rb") as file:
-        return _histograms(dict(_in_struct("", loadmat(file))), source.name, options)
+        variables = source.once("variables", lambda: dict(_in_struct("", loadmat(file))))
+        return _histograms(variables, source.name, options)
 
 
 def _histograms(variables: dict[str, Any], name: str, options: Options) -> list[Histogram]:

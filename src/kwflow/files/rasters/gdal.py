@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -72,6 +72,33 @@ def read_map(source: Source, options: Options, content: bytes | None = None) -> 
 
     `content` stands in for the file's own. A picture that GDAL cannot place is given as a PNG.
     """
+    found = source.held("map", lambda: _map(source, options, content))
+    if found is None:
+        return None
+    first, path, kind, system, transform = found
+    frames = source.once("frames", lambda: first.subdatasets)
+    frame, bands, chosen = _choose_bands(first, len(frames) or 1, source.name, options)
+    with (
+        _opened(frames[frame], first.driver, source.name)
+        if frames
+        else nullcontext(first) as dataset
+    ):
+        options.check_size(dataset.shape, source.name)
+        hidden = _mask_beside(source, path.with_name("mask.dat"), bands[0])
+        own = replace(options, band=None) if chosen else options
+        grid = _masses(dataset, bands, hidden, source.name, kind + chosen, own)
+        transform = transform if dataset.transform.is_identity else dataset.transform
+    grid = replace(grid, system=system)
+    if transform is None:
+        return grid
+    a, b, c, d, e, f = transform[:6]
+    centre = np.array([c + (a + b) / 2, f + (d + e) / 2])
+    return geography.placed(grid, centre, np.array([[b, e], [a, d]]), (unit_of(system),) * 2)
+
+
+@contextmanager
+def _map(source: Source, options: Options, content: bytes | None) -> Iterator[Any]:
+    """The dataset, its path, its kind, its system and its transform; or None for a mere picture."""
     if not (content or source.start.startswith(sum(DRIVERS, ()))):
         content = images.as_png(source, options)
     start = content or source.start
@@ -83,22 +110,10 @@ def read_map(source: Source, options: Options, content: bytes | None = None) -> 
     ):
         system = _system(first, source)
         transform = _transform(first, source, is_placed=driver == "AAIGrid")
-        if not (transform or system or _declares_values(first) or source.beside(sidecars.MASK)):
-            return None
-        frames = first.subdatasets or [path]
-        frame, bands, chosen = _choose_bands(first, len(frames), source.name, options)
-        with _opened(frames[frame], driver, source.name) as dataset:
-            options.check_size(dataset.shape, source.name)
-            hidden = _mask_beside(source, path.with_name("mask.dat"), bands[0])
-            own = replace(options, band=None) if chosen else options
-            grid = _masses(dataset, bands, hidden, source.name, kind + chosen, own)
-            transform = transform if dataset.transform.is_identity else dataset.transform
-    grid = replace(grid, system=system)
-    if transform is None:
-        return grid
-    a, b, c, d, e, f = transform[:6]
-    centre = np.array([c + (a + b) / 2, f + (d + e) / 2])
-    return geography.placed(grid, centre, np.array([[b, e], [a, d]]), (unit_of(system),) * 2)
+        if transform or system or _declares_values(first) or source.beside(sidecars.MASK):
+            yield first, path, kind, system, transform
+            return
+    yield None
 
 
 def _declares_values(dataset: Any) -> bool:
@@ -155,7 +170,7 @@ def _mask_beside(source: Source, place: Path, band: int) -> Array | bool:
     path = source.beside(sidecars.MASK)
     if path is None:
         return False
-    sidecars.link(path, place)
+    source.once("mask", lambda: sidecars.link(path, place))
     with _opened(place, "GTiff", str(path)) as mask:
         return np.asarray(mask.read(min(band, mask.count)) == 0)
 

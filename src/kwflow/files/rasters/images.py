@@ -33,13 +33,15 @@ def is_image(source: Source) -> bool:
 
 def read_image(source: Source, options: Options) -> Located:
     """Read one frame of an image. EXIF may turn it."""
-    with decoding(source, "image"), open_with_pillow(source, options) as image:
+    with decoding(source, "image"):
+        image = source.held("image", lambda: open_with_pillow(source, options))
         kind = f"{image.format} image"
         # A phone's JPEG may carry a preview as its second frame.
         frames = 1 if image.format == "MPO" else getattr(image, "n_frames", 1)
         if frames > 1:
-            image.seek(choose_band(frames, source.name, options))
-            kind += f", frame {options.band} of {frames}"
+            frame = choose_band(frames, source.name, options)
+            image.seek(frame)
+            kind += f", frame {frame + 1} of {frames}"
             options = replace(options, band=None)
         found = _pixels(image, source, frames)._replace(
             lossy=image.format in ("JPEG", "MPO", "WEBP")

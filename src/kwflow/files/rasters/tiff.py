@@ -79,19 +79,23 @@ def has_map_tags(source: Source) -> bool:
 
 def read_tiff(source: Source, options: Options) -> Located:
     """Read one band or frame of a TIFF at full resolution."""
+    file, pages = source.held("pages", lambda: _pages(source, options))
+    first = pages[0]
+    options.check_size((first.imagelength, first.imagewidth), source.name)
+    if _needs_pillow(first):
+        return _through_pillow(source, options, len(pages))
+    grid = _masses(file, pages, source, options)
+    return images.turned(grid, first.tags.valueof(pixels.ORIENTATION, 1))
 
+
+@contextmanager
+def _pages(source: Source, options: Options) -> Iterator[tuple[Any, list[Any]]]:
     def notify(notice: str) -> None:
         options.notify(f"{source.name}: {notice}")
 
     with decoding(source, "image"), _opened(source.path, notify) as file:
         pages = [page for page in file.pages if not (page.is_reduced or page.is_mask)]
-        pages = pages or [file.pages[0]]
-        first = pages[0]
-        options.check_size((first.imagelength, first.imagewidth), source.name)
-        if _needs_pillow(first):
-            return _through_pillow(source, options, len(pages))
-        grid = _masses(file, pages, source.name, options)
-        return images.turned(grid, first.tags.valueof(pixels.ORIENTATION, 1))
+        yield file, pages or [file.pages[0]]
 
 
 def _needs_pillow(page: Any) -> bool:
@@ -117,8 +121,9 @@ def _through_pillow(source: Source, options: Options, frames: int) -> Located:
     return pixels.picture(found, source.name, "TIFF image", options)
 
 
-def _masses(file: Any, pages: list[Any], name: str, options: Options) -> Located:
+def _masses(file: Any, pages: list[Any], source: Source, options: Options) -> Located:
     """The masses of the chosen band or frame, with its palette and opacity applied."""
+    name = source.name
     kind = "TIFF image"
     first = pages[0]
     alphas = [
@@ -137,7 +142,7 @@ def _masses(file: Any, pages: list[Any], name: str, options: Options) -> Located
         options = replace(options, band=None)
     page = pages[frame] if frames == len(pages) else first
     options.check_size((page.imagelength, page.imagewidth), name)
-    channels = _channels(file, page, None if frames == len(pages) else frame)
+    channels = _channels(source, file, page, None if frames == len(pages) else frame)
     colour = channels[..., :3] if in_colour else channels[..., bands[band], None]
 
     white = (
@@ -160,17 +165,20 @@ def _masses(file: Any, pages: list[Any], name: str, options: Options) -> Located
     return pixels.picture(found, name, kind, options)
 
 
-def _channels(file: Any, page: Any, frame: int | None) -> Array:
+def _channels(source: Source, file: Any, page: Any, frame: int | None) -> Array:
     """Rows, columns and samples, of a page or of one frame of the stack that it describes."""
     planes, _, rows, columns, samples = page.shaped
     if frame is None:
-        values = page.asarray()
+        # A page with many bands serves as many layers.
+        values = source.once(f"page {page.index}", page.asarray)
         if page.compression == LERC and values.dtype.kind == "f":
             _restore_nan(file, page, values.reshape(page.shaped))
     elif page.imagedepth > 1:
-        values = page.asarray().reshape(planes, -1, rows, columns, samples)[:, frame]
+        values = source.once("stack", page.asarray).reshape(planes, -1, rows, columns, samples)[
+            :, frame
+        ]
     else:
-        values = file.series[0].asarray().reshape(-1, page.size)[frame]
+        values = source.once("stack", file.series[0].asarray).reshape(-1, page.size)[frame]
     stacked = np.moveaxis(values.reshape(planes, rows, columns, samples), 0, -1)
     channels = stacked.reshape(rows, columns, planes * samples)
     return np.asarray(channels.astype(np.uint8) if channels.dtype == bool else channels)
