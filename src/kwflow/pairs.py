@@ -109,7 +109,10 @@ class Pairs:
             return 0.0
         if self._seconds_in_the_loop is not None:
             return self._seconds_in_the_loop
-        return max(expected_seconds(self.first, self.job.solver), SINGLE_SECONDS)
+        if self.layout.pairs == 1:
+            return expected_seconds(self.first, self.job.solver)
+        solver, formulation = choose(self.first, self.job.solver, self.job.time_limit)
+        return SINGLE_SECONDS + solver.expected_seconds(self.first, formulation)
 
     def seconds_for(self, solves: int) -> float:
         """A rough time for that many pairs, on this machine."""

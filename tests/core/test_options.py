@@ -7,6 +7,8 @@ from scipy import ndimage
 
 import kwflow
 
+pytestmark = pytest.mark.usefixtures("both_ways")
+
 SPACINGS = [(1, 1), (2, 1), (0.3, 1.7), (1000, 1000)]
 
 

@@ -12,6 +12,8 @@ from scipy import sparse
 
 import kwflow
 
+pytestmark = pytest.mark.usefixtures("both_ways")
+
 
 def proved(a, b, **keywords):
     solution = kwflow.solve(a, b, **keywords)
