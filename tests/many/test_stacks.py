@@ -78,6 +78,8 @@ def test_an_empty_member_is_nan_with_one_warning():
         (np.ones((3, 2)), 1.0, "a number or a name"),
         (np.ones((3, 2)), (0, 1, 2), "volumes"),
         ("a.nc", -1, "xarray"),
+        ([pd.Series([1, 2]), pd.Series([1, 2], index=[1, 0])], -1, "joins DataArrays"),
+        ([xr.DataArray([1, 2])], -1, "joins DataArrays"),
     ],
 )
 def test_refusals(a, axis, message):
@@ -224,3 +226,33 @@ def test_a_lazy_stack_reports_its_no_data_when_it_gets_there():
     lazy = kwflow.distance(a.chunk(t=1), [1, 0, 0], axis="x")
     with pytest.warns(UserWarning, match="no-data.*2 cells of a"):
         assert lazy.compute(scheduler="sync").values == pytest.approx([4 / 3, 2])
+
+
+def test_the_labels_of_pandas_are_never_dropped(recwarn):
+    frame = pd.DataFrame([[1, 0, 0], [0, 1, 0]], columns=list("uvw"))
+    assert kwflow.distance(frame, frame[list("wvu")], axis=1).tolist() == [0, 0]
+    assert kwflow.distance(frame, frame.iloc[0][list("wvu")], axis=1).tolist() == [0, 1]
+    first, second = (pd.Series([1, 0], pd.Index(places, name="x")) for places in ([0, 1], [1, 0]))
+    assert kwflow.distance(first, second, axis=0) == 1
+    assert kwflow.solve(first, second, axis=0).distance == 1
+    assert "aligned by its labels" in str(recwarn[0].message)
+
+
+def test_equal_numbers_in_other_units_are_not_the_same_labels():
+    def along(labels, unit=None):
+        attributes = {"units": unit} if unit else {}
+        return xr.DataArray(np.eye(3), {"t": ("t", labels, attributes)}, ("t", "x"))
+
+    early, late = (along([0, 1, 2], f"days since 2020-01-0{day}") for day in (1, 2))
+    hours = np.arange(3) * np.timedelta64(24, "h")
+    days = np.arange(1, 4) * np.timedelta64(1, "D")
+    for first, second in ((early, late), (along(hours), along(days))):
+        with pytest.warns(UserWarning, match="left out"):
+            assert kwflow.distance(first, second, axis="x").values.tolist() == [1, 1]
+    with pytest.raises(kwflow.InputError, match="convert one"):
+        kwflow.distance(along([1, 2, 3], "hours"), along([1, 2, 3], "days"), axis="x")
+
+
+def test_a_mask_names_the_member_that_it_strands():
+    with pytest.raises(kwflow.InputError, match=r"a\[1\]: bin 3 holds mass"):
+        kwflow.distance([[1, 0, 0], [0, 0, 1]], [0, 1, 0], axis=-1, mask=[1, 1, 0])

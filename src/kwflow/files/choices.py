@@ -24,6 +24,7 @@ class Stack(NamedTuple):
     name: str
     labels: Array | None = None
     holds_dates: bool = False
+    unit: str = ""  # of labels that are numbers
 
     def label(self, position: int) -> str:
         """How messages call one layer."""

@@ -107,12 +107,16 @@ def bring_together(
         move * own if move and options.keep_totals else np.full(len(own), move)
         for move, own in zip(moved, totals, strict=True)
     ]
-    named = [(grid.name, grid.masses) for grid in grids[:count]]
+    members = Members([grid.members for grid in grids[:count]])
     grid = sphere or flat_grid(grids[0].masses.shape, options.ground, spacing, periodic)
-    geometry = completed(grid, grids[-1].masses if masks else None, named)
+    allowed = grids[-1].masses if masks else None
+    try:
+        geometry = completed(grid, allowed, [(each.name, each.masses) for each in grids[:count]])
+    except InputError:
+        geometry = completed(grid, allowed, members)  # which names the member of a stack
     is_in_bins = spacing is None and sphere is None
     return CommonGrid(
-        Members([grid.members for grid in grids[:count]]),
+        members,
         np.concatenate(totals),
         np.concatenate(errors),
         geometry,

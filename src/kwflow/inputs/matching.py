@@ -21,9 +21,15 @@ from kwflow.inputs.stacks import (
     positions_of,
     stacked_array,
 )
+from kwflow.inputs.systems import plain_unit
 from kwflow.wording import counted, listing
 
-LABELLED = (("xarray", "DataArray"), ("xarray", "Dataset"), ("pandas", "DataFrame"))
+LABELLED = (
+    ("xarray", "DataArray"),
+    ("xarray", "Dataset"),
+    ("pandas", "DataFrame"),
+    ("pandas", "Series"),
+)
 
 
 class Side(NamedTuple):
@@ -65,14 +71,17 @@ def labelled_side(value: Any, name: str, axes: Axes, notify: Notify) -> Side:
         value, beside = labelled.data_variable(value, name, options)
         for notice in account.omissions(name):
             notify(notice)
-    elif is_a(value, "pandas", "DataFrame"):
-        dims = value.index.name or "index", value.columns.name or "columns"
-        # Unnamed columns are bins by their position, as in a frame that is one histogram.
-        is_bare = [index.name is None for index in value.axes]
+    elif not is_a(value, "xarray", "DataArray"):
+        # A series is matched with the columns of a frame, as in pandas.
+        usual = ("index", "columns")[-value.ndim :]
+        dims = [index.name or word for index, word in zip(value.axes, usual, strict=True)]
+        only_counts = [
+            is_a(index, "pandas", "RangeIndex") and not index.name for index in value.axes
+        ]
         value = xarray.DataArray(value, dims=dims)
         own = dimensions_of(axes, value, name)
         value = value.drop_vars(
-            [d for d, bare in zip(dims, is_bare, strict=True) if bare and d in own]
+            [d for d, bare in zip(dims, only_counts, strict=True) if bare and d in own]
         )
     return Side(name, value, dimensions_of(axes, value, name), beside)
 
@@ -106,6 +115,8 @@ def matched(a: Any, b: Any, axes: Axes, notify: Notify) -> tuple[Side, Side]:
     model = labelled_side(value, name, axes, notify)
     if is_labelled(other):
         has_the_same = set(model.dimensions) <= set(getattr(other, "dims", ()))
+        if getattr(other, "ndim", 0) == len(axes) == 1 and not isinstance(axes[0], str):
+            axes = (0,)  # a single line has no other axis to mean
         second = labelled_side(
             other, other_name, model.dimensions if has_the_same else axes, notify
         )
@@ -136,7 +147,8 @@ def _shared_positions(dim: Any, first: Side, second: Side, notify: Notify) -> li
                 f"{second.array.sizes[dim]}, and there are no labels to match them by"
             )
         return [slice(None)] * 2
-    if first.array.indexes[dim].equals(second.array.indexes[dim]):
+    units = {str(side.array[dim].attrs.get("units")) for side in sides}
+    if len(units) == 1 and first.array.indexes[dim].equals(second.array.indexes[dim]):
         return [slice(None)] * 2
     inputs = [
         (side.name, cf_values.stack_of(str(dim), side.array[dim].variable), side.array.sizes[dim])
@@ -150,6 +162,9 @@ def shared_labels(axis: str, inputs: list[tuple[str, Labelled, int]], notify: No
 
     An input is its name, its labels and their number.
     """
+    units = [plain_unit(labels.unit) for _, labels, _ in inputs]
+    if all(units) and len(set(units)) > 1:
+        raise InputError(f"the labels along {axis!r} are in {' and in '.join(units)}; convert one")
     places = []
     for name, labels, count in inputs:
         keys = labels.keys(count)

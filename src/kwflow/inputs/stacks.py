@@ -13,7 +13,7 @@ from kwflow.core import axis_names
 from kwflow.core.errors import InputError
 from kwflow.core.histogram import Array, shape_text
 from kwflow.core.located import Histogram, Layers, Located, without_no_data
-from kwflow.core.tensors import is_a, unit_of
+from kwflow.core.tensors import unit_of
 from kwflow.files.containers import cf_values, labelled
 from kwflow.files.options import Options
 from kwflow.inputs.objects import plain_array
@@ -89,12 +89,21 @@ def axes_beside(axes: Axes, array: Array, model_shape: tuple[int, ...], model_na
     return tuple(map(sorted(positions).index, positions))
 
 
+def _is_more_than_an_array(value: Any) -> bool:
+    """Whether it, or a member of it, has labels, columns or colours that an array would lose."""
+    if isinstance(value, list | tuple):
+        of_each_type = {type(member): member for member in value}.values()
+        return any(_is_more_than_an_array(m) for m in of_each_type if not isinstance(m, str))
+    marks = ("__fspath__", "columns", "coords", "getbands", "iloc", "ncattrs", "attrs")
+    return isinstance(value, str) or any(hasattr(type(value), mark) for mark in marks)
+
+
 def stacked_array(value: Any, name: str) -> Array:
     """An input that has no labels, as an array with at least one axis."""
-    has_own_labels = is_a(value, "netCDF4", "Variable") or is_a(value, "h5py", "Dataset")
-    if has_own_labels or isinstance(value, str) or hasattr(value, "__fspath__"):
+    if _is_more_than_an_array(value):
         raise InputError(
-            f"{name}: with axis=, pass an array, or open it with xarray, which keeps its labels"
+            f"{name}: with axis=, pass a plain array, or one DataArray that holds all its members; "
+            "xarray opens files, and joins DataArrays, with their labels"
         )
     try:
         array = plain_array(value, name)

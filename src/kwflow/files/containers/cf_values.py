@@ -161,7 +161,9 @@ def stack_of(name: str, coordinate: Any) -> Stack:
     except (ValueError, OverflowError):  # such as "months since"
         values = np.ravel(decoded(coordinate).values)
     if values.dtype.kind in "iuf":
-        return Stack(name, values)
+        return Stack(name, values, unit=str(coordinate.attrs.get("units", "")))
+    if values.dtype.kind == "m":
+        return Stack(name, values / np.timedelta64(1, "h"), unit="hours")
     if values.dtype.kind == "M":
         rounded = (values + np.timedelta64(500, "us")).astype("datetime64[ms]")
         coarser = (rounded.astype(f"datetime64[{unit}]") for unit in "Dms")
