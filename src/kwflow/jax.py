@@ -45,7 +45,7 @@ def wasserstein_loss(
     given = jnp.result_type(first, second, float)
     working = jnp.promote_types(given, jnp.float32)
 
-    constants = jax.lax.stop_gradient((first, second))
+    constants = jax.lax.stop_gradient(first), jax.lax.stop_gradient(second)
     if any(isinstance(each, jax.core.Tracer) for each in constants):
         solved = _traced(*constants, len(axes), keywords, working)
     else:
