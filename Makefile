@@ -1,9 +1,9 @@
-# make            set up .venv and reproduce the paper (PRESET=smoke, ortools or paper; CORES=10)
+# make            set up .venv and reproduce the paper (PRESET=smoke, ortools, paper or dotmark; CORES=10)
 # make test       lint, types, import rules and the quick tests
 # make test-all   also the slow tests: faults, installs, losses, large reference distances
 # make test-slurm the workflow on a one-machine Slurm cluster (as root)
 # make bench      measure the engine and its peers into docs/performance.md (SECTIONS=peers for one)
-# make page       rewrite docs/reproduction.md from its stored rows (ADD=results/runs.csv adds a run)
+# make page       rewrite the published pages from their stored rows (ADD=results/runs.csv adds a run)
 PYTHON ?= python3
 CORES ?= 10
 BIN := .venv/bin

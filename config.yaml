@@ -1,11 +1,12 @@
 # The experiment. Edit it, or override keys: snakemake --cores 10 --config sizes=[32] L=[2,4]
 # Every key is described in docs/configuration.md.
 
-preset: default             # smoke, ortools or paper replace keys of this file
+preset: default             # smoke, ortools, paper or dotmark replace keys of this file
 
 sizes: [16, 32, 64, 128, 256, 512]  # images are N x N, for any N from 2 to 512
 L: [2, 3, 5, 10]            # graphs G_L for l2; exact l2 is always added
 grounds: [l1, linf, l2]
+p: [1]                      # 1 is the paper's cost; 2 is the squared cost, for l2
 classes: all                # or a list, such as [ClassicImages, Shapes]
 solvers: all                # or a list, such as [engine, lemon, ortools]; yours go in solvers/
 pairs: auto                 # all, a number for each class, or auto: by the rules below
@@ -59,3 +60,9 @@ auto:
     sinkhorn: *to_32
     stabilised_sinkhorn: *to_32
     other: [{size: 16, grounds: [l2], pairs: 3, of: ClassicImages}]
+  squared:                  # for p = 2
+    engine:
+      - {size: 32, pairs: all}
+      - {size: 128, pairs: 1}
+      - {pairs: 1, of: ClassicImages}
+    other: [{size: 32, pairs: 1, of: ClassicImages}]

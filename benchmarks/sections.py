@@ -14,6 +14,7 @@ from timing import SOLVERS, Setting, measure
 DENSE = ["unrelated", "noisy", "blurred", "shifted"]
 KINDS = [*DENSE, "counts", "points", "dithered", "compressed"]
 ONE_PERCENT: dict[str, Any] = {"tolerance": 0.01}
+SQUARED: dict[str, Any] = {"p": 2}
 GLOBE: dict[str, Any] = {"ground": "sphere"}
 EXACT_L2 = "`l2`, exact"
 AGREEMENT = 1e-6  # relative; scipy's linear program is no closer
@@ -30,6 +31,14 @@ RACES = [
     (Setting("`l1`", 128, {"ground": "l1"}), ["LEMON", "OR-Tools"]),
     (Setting("`l1`", 256, {"ground": "l1"}), ["LEMON"]),
     (Setting("the globe at 4°, exact", 45, GLOBE), ["POT"]),
+]
+
+SQUARED_RACES = [(Setting("exact", side, SQUARED), ["POT"]) for side in (32, 64)]
+SQUARED_ALONE = [
+    (Setting("exact", 128, SQUARED), DENSE),
+    (Setting("exact", 256, SQUARED), DENSE),
+    (Setting("exact", 512, SQUARED), DENSE[:1]),
+    (Setting("to 1 %", 1024, SQUARED | ONE_PERCENT), DENSE[:1]),
 ]
 
 OPTIONS = [
@@ -58,9 +67,9 @@ def geometric_mean(values: Any) -> float:
     return float(np.exp(np.log(values).mean()))
 
 
-def race() -> Rows:
+def race(races: list[tuple[Setting, list[str]]]) -> Rows:
     """The solvers take turns on each pair, so that a slow spell of the machine falls on all."""
-    for setting, peers in RACES:
+    for setting, peers in races:
         for kind in DENSE:
             rows = [measure(solver, setting, kind) for solver in ["kwflow", *peers]]
             distances = [row["upper"] for row in rows]
@@ -69,21 +78,40 @@ def race() -> Rows:
             yield from rows
 
 
-def race_table(rows: pd.DataFrame) -> str:
-    def against(seconds: pd.DataFrame, peer: str) -> str:
-        if peer not in seconds:
-            return ""
-        gains = seconds[peer] / seconds["kwflow"]
-        mean, least, most = map(two_digits, (geometric_mean(gains), gains.min(), gains.max()))
-        return f"**{mean}x** ({least} to {most})"
+def _against(seconds: pd.DataFrame, peer: str) -> str:
+    if peer not in seconds:
+        return ""
+    gains = seconds[peer] / seconds["kwflow"]
+    mean, least, most = map(two_digits, (geometric_mean(gains), gains.min(), gains.max()))
+    return f"**{mean}x** ({least} to {most})"
 
+
+def race_table(rows: pd.DataFrame) -> str:
     peers = list(SOLVERS)[1:]
     lines = []
     for (name, side), group in rows.groupby(["setting", "side"], sort=False):
         seconds = group.pivot_table(index="kind", columns="solver", values="seconds")
         own = two_digits(geometric_mean(seconds["kwflow"]))
-        lines.append([name, _grid(name, side), own, *(against(seconds, peer) for peer in peers)])
+        lines.append([name, _grid(name, side), own, *(_against(seconds, peer) for peer in peers)])
     return as_table(["distance", "grid", "kwflow (s)", *peers], lines)
+
+
+def squared() -> Rows:
+    yield from race(SQUARED_RACES)
+    for setting, kinds in SQUARED_ALONE:
+        for kind in kinds:
+            yield measure("kwflow", setting, kind)
+
+
+def squared_table(rows: pd.DataFrame) -> str:
+    lines = []
+    for (name, side), group in rows.groupby(["setting", "side"], sort=False):
+        seconds = group.pivot_table(index="kind", columns="solver", values="seconds")
+        own = map(two_digits, seconds["kwflow"].reindex(DENSE))
+        peak = group.loc[group["solver"] == "kwflow", "peak_mb"].max() / 1000
+        lines.append([name, _grid(name, side), *own, f"{peak:.1f}", _against(seconds, "POT")])
+    kinds = [f"`{kind}`" for kind in DENSE]
+    return as_table(["`p=2`", "grid", *kinds, "most GB", "against POT"], lines)
 
 
 def growth() -> Rows:
@@ -123,8 +151,9 @@ def _grid(setting_name: Any, side: Any) -> str:
 
 
 SECTIONS = {
-    "peers": Section(race, race_table),
+    "peers": Section(lambda: race(RACES), race_table),
     "many": Section(many_pairs.rows, many_pairs.table),
+    "squared": Section(squared, squared_table),
     "growth": Section(growth, growth_table),
     "options": Section(options, options_table),
     "reading": Section(reading.rows, reading.table),

@@ -65,13 +65,16 @@ def by_pot(a: Any, b: Any, keywords: Keywords) -> Timed:
     import ot
 
     costs = _great_circles(keywords) if "latitude" in keywords else cdist(*[_centres(a)] * 2)
+    p = keywords.get("p", 1)
+    if p == 2:
+        costs = cdist(*[_centres(a)] * 2, "sqeuclidean")
     mu, nu = (masses.ravel() / masses.sum() for masses in (a, b))
     started = perf_counter()
     distance, log = ot.emd2(mu, nu, costs, numItermax=10**9, log=True)
     seconds = perf_counter() - started
     if log["result_code"] != 1:
         sys.exit("POT did not reach the optimum")
-    return Timed(seconds, float(distance), float(distance))
+    return Timed(seconds, *[float(distance) ** (1 / p)] * 2)
 
 
 def by_scipy(a: Any, b: Any, keywords: Keywords) -> Timed:
@@ -113,6 +116,7 @@ def warm_up() -> None:
         ("noisy", 192, {"ground": "l1"}),
         ("unrelated", 40, {}),
         ("points", 96, {}),
+        ("unrelated", 128, {"p": 2}),
         ("coast", 40, {}),
         ("noisy", 128, {"ground": "sphere", "tolerance": 0.02}),
         ("unrelated", 24, {"ground": "sphere"}),

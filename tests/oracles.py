@@ -144,3 +144,20 @@ def by_dense_costs(a, b, costs, unbalanced_cost=None):
         return 0.0
     costs = np.ascontiguousarray(costs[difference > 0][:, difference < 0])
     return give.sum() * ot.emd2(give / give.sum(), take / take.sum(), costs, numItermax=10**9)
+
+
+def w2_by_pot(a, b, spacing=(1, 1), unbalanced_cost=None):
+    """POT on all occupied bins. One more place on each side gives or takes at the squared cost."""
+    import ot
+
+    a, b = np.atleast_2d(a).astype(float), np.atleast_2d(b).astype(float)
+    places = [np.argwhere(masses) * np.asarray(spacing, float) for masses in (a, b)]
+    costs = cdist(*places, "sqeuclidean")
+    give, take = a[a > 0], b[b > 0]
+    total = 1
+    if unbalanced_cost is not None:
+        give, take = np.append(give, b.sum()), np.append(take, a.sum())
+        costs = np.pad(costs, (0, 1), constant_values=unbalanced_cost**2)
+        costs[-1, -1] = 0
+        total = give.sum()
+    return math.sqrt(total * ot.emd2(give / give.sum(), take / take.sum(), costs, numItermax=10**9))

@@ -3,6 +3,7 @@ preset: default
 sizes: [16, 32, 64, 128, 256, 512]
 L: [2, 3, 5, 10]
 grounds: [l1, linf, l2]
+p: [1]
 classes: all
 solvers: all
 pairs: auto
@@ -50,3 +51,9 @@ auto:
     sinkhorn: *to_32
     stabilised_sinkhorn: *to_32
     other: [{size: 16, grounds: [l2], pairs: 3, of: ClassicImages}]
+  squared:
+    engine:
+      - {size: 32, pairs: all}
+      - {size: 128, pairs: 1}
+      - {pairs: 1, of: ClassicImages}
+    other: [{size: 32, pairs: 1, of: ClassicImages}]

@@ -26,6 +26,7 @@ def solve(
     b: Any,
     *,
     ground: str = "l2",
+    p: int = 1,
     L: int | None = None,
     solver: str = "auto",
     tolerance: float | None = None,
@@ -42,7 +43,7 @@ def solve(
     density: bool = False,
     axis: Axis | None = None,
 ) -> Solution:
-    """The Wasserstein-1 distance between two histograms, with its flow and its proof.
+    """The Wasserstein distance between two histograms, with its flow and its proof.
 
     With mu = a / a.sum() and nu = b / b.sum(), this is the least total of mass times ground
     distance that turns mu into nu. It is solved as a minimum cost flow on a reduced grid graph
@@ -54,6 +55,8 @@ def solve(
             sparse matrices, Pillow images, `Points` or paths of files. They are never modified. If
             both have coordinates, they are brought onto one grid, with a warning that says how.
         ground: "l2" (Euclidean), "l1" (Manhattan), "linf" (maximum) or "sphere" (great circles).
+        p: With 2, a move costs the square of its length, and the distance is W2, the root of the
+            least total. It takes "l2", without L, a mask or axes that wrap.
         L: For "l2", allow only moves of up to L bins down and across. None is exact.
         solver: "auto", or a name such as "engine", "lemon", "ortools" or "pot".
         tolerance: In place of L, return once this relative gap to the exact distance is proved.
@@ -63,7 +66,7 @@ def solve(
             coordinates. Without it, distances are in bins; between points, in their own units.
         mask: True where mass may pass. "l2" then uses a finite L, 3 unless given.
         unbalanced_cost: Keep the totals as they are, and create or destroy mass at this cost a
-            unit.
+            unit. For p=2, a unit costs its square.
         cell_size: The side of the cells in which points are gathered. By default they keep the grid
             that they lie on, or kwflow chooses a size and says so.
         periodic: Whether the axes wrap round: one flag for all, or one for each axis.
@@ -103,6 +106,7 @@ def distance(
     b: Any,
     *,
     ground: str = "l2",
+    p: int = 1,
     L: int | None = None,
     solver: str = "auto",
     tolerance: float | None = None,
@@ -120,7 +124,7 @@ def distance(
     axis: Axis | None = None,
     executor: Executor | None = None,
 ) -> Any:
-    """The Wasserstein-1 (earth mover's) distance between two histograms, or two stacks of them.
+    """The earth mover's distance (W1) or W2 between two histograms, or two stacks of them.
 
     Args:
         a, b: The histograms. They and the other keywords are as in `solve`.
@@ -154,6 +158,7 @@ def pairwise(
     others: Group | None = None,
     *,
     ground: str = "l2",
+    p: int = 1,
     L: int | None = None,
     solver: str = "auto",
     tolerance: float | None = None,
@@ -206,6 +211,7 @@ def nearest(
     k: int = 1,
     *,
     ground: str = "l2",
+    p: int = 1,
     L: int | None = None,
     solver: str = "auto",
     tolerance: float | None = None,

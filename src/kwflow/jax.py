@@ -1,4 +1,4 @@
-"""The exact Wasserstein-1 distance as a loss for JAX. The solve runs on the host's CPU."""
+"""The exact Wasserstein distance as a loss for JAX. The solve runs on the host's CPU."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -20,6 +20,8 @@ def wasserstein_loss(
     input: Any, target: Any, axis: int | Sequence[int] = (-2, -1), **keywords: Any
 ) -> jax.Array:
     """The Wasserstein-1 distance between each input and its target, with a gradient for both.
+
+    With `p=2` it is the square of W2.
 
     Args:
         input, target: Masses of at least zero. Each histogram is normalised, unless
@@ -50,9 +52,8 @@ def wasserstein_loss(
         solved = _traced(*constants, len(axes), keywords, working)
     else:
         solved = losses.solve_batch(*constants, len(axes), keywords)
-    distances, potentials, weights = (jnp.asarray(each, working) for each in solved)
     values = losses.with_gradient(
-        (distances, potentials, weights),
+        [jnp.asarray(each, working) for each in solved],
         (first.astype(working), second.astype(working)),
         keywords.get("unbalanced_cost") is not None,
         jax.lax.stop_gradient,
@@ -68,34 +69,31 @@ def _with_axes_last(value: Any, axes: tuple[Any, ...], name: str) -> jax.Array:
 
 def _traced(
     first: jax.Array, second: jax.Array, axes: int, keywords: dict[str, Any], dtype: Any
-) -> tuple[Any, Any, Any]:
+) -> Sequence[Any]:
     """Call back for the solve. The keywords are checked now, while an error can be raised."""
     bins = first.shape[-axes:]
     allowed = np.ones(bins) if keywords.get("mask") is None else np.asarray(keywords["mask"]) != 0
     sample = allowed if allowed.shape == bins else np.ones(bins)
     weights = losses.solve_batch(sample, sample, axes, keywords).weights
     whole = jnp.broadcast_shapes(first.shape, second.shape)
-    shapes = jax.ShapeDtypeStruct(whole[:-axes], dtype), jax.ShapeDtypeStruct(whole, dtype)
+    shapes = [jax.ShapeDtypeStruct(shape, dtype) for shape in (whole[:-axes], whole, whole)]
     # With equal ranks, an axis that vmap adds in front of both broadcasts as the others do.
     first, second = (each[(None,) * (len(whole) - each.ndim)] for each in (first, second))
     solve = partial(_solve_or_nan, axes=axes, keywords=keywords, dtype=dtype)
-    distances, potentials = jax.pure_callback(
-        solve, shapes, first, second, vmap_method="expand_dims"
-    )
-    return distances, potentials, weights
+    return *jax.pure_callback(solve, shapes, first, second, vmap_method="expand_dims"), weights
 
 
 def _solve_or_nan(
     first: Any, second: Any, axes: int, keywords: dict[str, Any], dtype: Any
-) -> tuple[np.ndarray, np.ndarray]:
+) -> list[np.ndarray]:
     """If a batch is refused, its members are tried apart, so that only the bad ones are NaN."""
     first, second = np.asarray(first), np.asarray(second)
     try:
-        distances, potentials, _ = losses.solve_batch(first, second, axes, keywords)
+        *solved, _ = losses.solve_batch(first, second, axes, keywords)
     except InputError:
         if first.ndim == axes:
-            return np.array(np.nan, dtype), np.full(first.shape, np.nan, dtype)
+            return [np.full(shape, np.nan, dtype) for shape in ((), first.shape, first.shape)]
         members = zip(*np.broadcast_arrays(first, second), strict=True)
         each = [_solve_or_nan(a, b, axes, keywords, dtype) for a, b in members]
-        distances, potentials = map(np.stack, zip(*each, strict=True))
-    return distances.astype(dtype), potentials.astype(dtype)
+        solved = [np.stack(part) for part in zip(*each, strict=True)]
+    return [part.astype(dtype) for part in solved]

@@ -3,10 +3,11 @@
 The distance is the largest sum of potential times (mu - nu) over all Lipschitz potentials. So with
 the best one held fixed, that sum has the gradient of the distance (Danskin's theorem). It is
 written in the library's own operations, which differentiate through the normalisation, the
-broadcasting and any batching.
+broadcasting and any batching. For p=2 the loss is the squared distance, which has a gradient even
+at a perfect fit, and each input has a potential of its own.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,23 +17,24 @@ from kwflow.calls import Call, announce
 from kwflow.core.arrays import Floats
 from kwflow.core.batches import Results
 from kwflow.core.errors import InputError
+from kwflow.core.geometry.making import power_features
 from kwflow.core.problem import Keywords
 from kwflow.inputs.globe import density_weights
 from kwflow.inputs.stacks import plain_stack
 from kwflow.pairs import Means
 from kwflow.series import layout_of
 
-KEYWORDS = {*Keywords._fields, *Means._fields, "mask", "ground", "spacing", "periodic"} - {
-    "executor"
-}
+KEYWORDS = {*Keywords._fields, *Means._fields} - {"executor"}
+KEYWORDS |= {"mask", "ground", "p", "spacing", "periodic"}
 KEYWORDS |= {"latitude", "longitude", "radius", "density"}
 
 
 class Solved(NamedTuple):
     """The histograms' axes come last."""
 
-    distances: Floats
-    potentials: Floats
+    costs: Floats  # the distances to the power p
+    first_potentials: Floats
+    second_potentials: Floats
     weights: Floats  # by bin: the mass of a value of 1, which differs from 1 only for a density
 
 
@@ -61,7 +63,8 @@ def solve_batch(first: Any, second: Any, axes: int, keywords: dict[str, Any]) ->
     stacks = plain_stack(first, "input", last), plain_stack(second, "target", last)
     layout = layout_of(*stacks)
     bins = tuple(first.shape[-axes:])
-    potentials = np.zeros((layout.pairs, np.prod(bins, dtype=int)))
+    p = 2 if power_features(keywords.get("p", 1)) else 1
+    potentials = np.zeros((layout.pairs, p * np.prod(bins, dtype=int)))
     distances, weights = np.zeros(layout.shape), np.ones(bins)
 
     def keep(share: Share, results: Results) -> None:
@@ -76,24 +79,25 @@ def solve_batch(first: Any, second: Any, axes: int, keywords: dict[str, Any]) ->
             geometry: Any = pairs.common.geometry
             keeps_totals = pairs.keywords.unbalanced_cost is not None
             weights *= density_weights(geometry, keeps_totals)
-    return Solved(distances, potentials.reshape(layout.shape + bins), weights)
+    both = np.hsplit(potentials, 2) if p == 2 else (potentials, -potentials)
+    of_first, of_second = (each.reshape(layout.shape + bins) for each in both)
+    return Solved(np.asarray(distances**p), of_first, of_second, weights)
 
 
 def with_gradient(
-    solved: tuple[Any, Any, Any],
+    solved: Sequence[Any],
     inputs: tuple[Any, Any],
     keeps_totals: bool,
     constant: Callable[[Any], Any],
     highest: Callable[[Any, tuple[int, ...]], Any],
 ) -> Any:
-    """The distances, plus a zero that has their gradient.
+    """The costs of a `Solved`, plus a zero that has their gradient.
 
     `constant` stops a gradient, and `highest` takes a maximum over some axes and keeps them.
     """
-    distances, potentials, weights = solved
+    result, *both, weights = solved
     axes = tuple(range(-weights.ndim, 0))
-    result = distances
-    for sign, masses in zip((1, -1), inputs, strict=True):
+    for potentials, masses in zip(both, inputs, strict=True):
         if keeps_totals:
             change = (potentials * weights * (masses - constant(masses))).sum(axes)
         else:
@@ -101,5 +105,5 @@ def with_gradient(
             scaled = masses / highest(constant(masses), axes) * weights
             objective = (potentials * scaled).sum(axes) / scaled.sum(axes)
             change = objective - constant(objective)
-        result = result + sign * change
+        result = result + change
     return result

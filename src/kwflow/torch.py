@@ -1,4 +1,4 @@
-"""The exact Wasserstein-1 distance as a loss for PyTorch. The solve runs on the CPU."""
+"""The exact Wasserstein distance as a loss for PyTorch. The solve runs on the CPU."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -22,6 +22,8 @@ def wasserstein_loss(
     **keywords: Any,
 ) -> Tensor:
     """The Wasserstein-1 distance between each input and its target, with a gradient for both.
+
+    With `p=2` it is the square of W2.
 
     Args:
         input, target: Masses of at least zero. Each histogram is normalised, unless
@@ -112,6 +114,7 @@ def _operands(
     solver: str = "auto",
     density: bool = False,
     periodic: Any = False,
+    p: int = 1,
     **others: Any,
 ) -> tuple[Any, ...]:
     """The keywords in the order and the types of `_solve`, which is all that a graph can hold."""
@@ -119,7 +122,7 @@ def _operands(
     tensors = [each if each is None else _as_tensor(each) for each in arrays]
     numbers = ("L", "threads", "tolerance", "time_limit", "unbalanced_cost", "radius")
     wraps = None if periodic is None else torch.as_tensor(periodic)
-    return (*tensors, wraps, ground, solver, density, *(others.get(name) for name in numbers))
+    return (*tensors, wraps, ground, solver, density, p, *(others.get(name) for name in numbers))
 
 
 def _as_tensor(value: Any) -> Tensor:
@@ -145,24 +148,27 @@ def _solve(
     ground: str,
     solver: str,
     density: bool,
+    p: int,
     L: int | None,
     threads: int | None,
     tolerance: float | None,
     time_limit: float | None,
     unbalanced_cost: float | None,
     radius: float | None,
-) -> tuple[Tensor, Tensor, Tensor]:
+) -> tuple[Tensor, Tensor, Tensor, Tensor]:
     given = locals()
     keywords = {name: without_tensors(given[name], name) for name in losses.KEYWORDS}
     solved = losses.solve_batch(first, second, axes, keywords)
-    distances, potentials, weights = (torch.as_tensor(x).to(dtype).to(first.device) for x in solved)
-    return distances, potentials, weights
+    costs, of_first, of_second, weights = (
+        torch.tensor(each, dtype=dtype, device=first.device) for each in solved
+    )
+    return costs, of_first, of_second, weights
 
 
 @_solve.register_fake
 def _shapes(first: Tensor, second: Tensor, axes: int, dtype: torch.dtype, *_: Any) -> Any:
     whole = torch.broadcast_shapes(first.shape, second.shape)
-    shapes = whole[:-axes], whole, whole[-axes:]
+    shapes = whole[:-axes], whole, whole, whole[-axes:]
     return tuple(first.new_empty(shape, dtype=dtype) for shape in shapes)
 
 
@@ -177,4 +183,4 @@ def _batched(_: Any, mapped: tuple[Any, ...], first: Tensor, second: Tensor, *re
     )
     rank = max(first.ndim, second.ndim)
     first, second = (each[:, *[None] * (rank - each.ndim)] for each in (first, second))
-    return _solve(first, second, *rest), (0, 0, None)
+    return _solve(first, second, *rest), (0, 0, 0, None)

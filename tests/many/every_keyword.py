@@ -29,6 +29,12 @@ KEYWORDS = {
     "globe, unbalanced": {"ground": "sphere", "unbalanced_cost": 3000, **PLACES},
     "time limit": {"time_limit": 100},
     "lemon": {"solver": "lemon", "L": 2},
+    "p=2": {"p": 2},
+    "p=2, spacing": {"p": 2, "spacing": (0.7, 1.1)},
+    "p=2, unbalanced": {"p": 2, "unbalanced_cost": 1.3},
+    "p=2, cheap to destroy": {"p": 2, "unbalanced_cost": 0.1},
+    "p=2, dear to destroy": {"p": 2, "unbalanced_cost": 30},
+    "p=2, lemon": {"p": 2, "solver": "lemon"},
 }
 
 
@@ -63,6 +69,9 @@ def weights_of(keywords):
 
 def matrix_by_pot(rows, columns, keywords):
     costs, weights, cost = costs_of(keywords), weights_of(keywords), keywords.get("unbalanced_cost")
+    if keywords.get("p") == 2:
+        spacing = keywords.get("spacing", (1, 1))
+        return np.array([[oracles.w2_by_pot(a, b, spacing, cost) for b in columns] for a in rows])
     return np.array(
         [
             [oracles.by_dense_costs(a * weights, b * weights, costs, cost) for b in columns]

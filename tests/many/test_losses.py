@@ -60,10 +60,11 @@ def test_gradients_are_finite_differences(differentiate, either_way, name):
     keywords = KEYWORDS[name]
     a, b = members(3, keywords, occupied=1), members(1, keywords, 1, occupied=1)[0]
     values, of_a, of_b = differentiate(a, b, **keywords)
-    assert values == pytest.approx(matrix_by_pot(a, [b], keywords)[:, 0], rel=1e-8)
+    p = keywords.get("p", 1)
+    assert values == pytest.approx(matrix_by_pot(a, [b], keywords)[:, 0] ** p, rel=1e-8)
     along_a, along_b = members(3, keywords, 2) * 1e-7, members(1, keywords, 3)[0] * 1e-7
     ahead, behind = (
-        matrix_by_pot(a + s * along_a, [b + s * along_b], keywords).sum() for s in (1, -1)
+        (matrix_by_pot(a + s * along_a, [b + s * along_b], keywords) ** p).sum() for s in (1, -1)
     )
     assert (of_a * along_a).sum() + (of_b * along_b).sum() == pytest.approx(
         (ahead - behind) / 2, rel=1e-4
@@ -84,7 +85,9 @@ def test_gradients_are_those_of_pot(differentiate):
 
 
 @slow
-@pytest.mark.parametrize("name", ["plain", "l1", "torus, L", "mask", "unbalanced", "globe"])
+@pytest.mark.parametrize(
+    "name", ["plain", "l1", "torus, L", "mask", "unbalanced", "globe", "p=2", "p=2, unbalanced"]
+)
 def test_on_empty_bins_it_is_a_subgradient(differentiate, either_way, name):
     keywords = KEYWORDS[name]
     a, b = members(2, keywords, occupied=0.15)
@@ -92,13 +95,14 @@ def test_on_empty_bins_it_is_a_subgradient(differentiate, either_way, name):
     others /= others.sum(axis=(1, 2), keepdims=True)
     value, gradient, _ = differentiate(np.tile(a, (3, 1, 1)), b, **keywords)
     predicted = value[0] + (gradient[0] * (others - a)).sum(axis=(1, 2))
-    assert (matrix_by_pot(others, [b], keywords)[:, 0] >= predicted - 1e-8 * value[0]).all()
+    costs = matrix_by_pot(others, [b], keywords)[:, 0] ** keywords.get("p", 1)
+    assert (costs >= predicted - 1e-8 * value[0]).all()
 
 
 @slow
 def test_a_perfect_fit_an_empty_target_and_a_bad_member(differentiate):
     a = members(2, {})
-    assert not any(np.any(each) for each in differentiate(a, a))
+    assert not any(np.any(each) for p in (1, 2) for each in differentiate(a, a, p=p))
     values, gradient, _ = differentiate(a, np.zeros(SHAPE), unbalanced_cost=3)
     assert values == pytest.approx(3 * a.sum(axis=(1, 2))) and gradient == pytest.approx(
         np.full(a.shape, 3)

@@ -16,13 +16,14 @@ from kwflow.core.maps import maps_of
 def test_the_costs_are_those_of_the_plan(name):
     keywords = KEYWORDS[name]
     solution = kwflow.solve(*members(2, keywords), **keywords)
-    maps, priced = solution.maps(), solution.plan().toarray() * costs_of(keywords)
+    p = keywords.get("p", 1)
+    maps, priced = solution.maps(), solution.plan().toarray() * costs_of(keywords) ** p
     assert maps["cost_sent"].ravel() == pytest.approx(priced.sum(axis=1), abs=1e-9)
     assert maps["cost_received"].ravel() == pytest.approx(priced.sum(axis=0), abs=1e-9)
     lost = 0 if solution.discarded is None else np.abs(solution.discarded).sum()
-    moves = solution.distance - lost * keywords.get("unbalanced_cost", 0)
+    moves = solution.distance**p - lost * keywords.get("unbalanced_cost", 0) ** p
     assert maps["cost_sent"].sum() == pytest.approx(moves, abs=1e-9)
-    assert maps["potential"] is solution.potential and maps["displacement"].shape == (2, 6, 8)
+    assert maps["potential"] is solution.potentials[0] and maps["displacement"].shape == (2, 6, 8)
 
 
 def test_the_displacement_is_the_mean_move_in_the_plan():

@@ -46,7 +46,7 @@ def blobs(count, side, seed):
 
 
 @pytest.mark.parametrize(
-    "keywords", [{}, {"periodic": True}, {"ground": "linf"}, {"unbalanced_cost": 4}]
+    "keywords", [{}, {"periodic": True}, {"ground": "linf"}, {"unbalanced_cost": 4}, {"p": 2}]
 )
 def test_most_candidates_are_never_solved(monkeypatch, keywords):
     solved, real = [], pairs.solve_block

@@ -68,7 +68,7 @@ def test_links(page):
 
 PUBLIC = [getattr(kwflow, name) for name in kwflow.__all__]
 PUBLIC += [kwflow.Solution.verify, kwflow.Solution.plan, kwflow.Solution.plot, Solver]
-PUBLIC += [kwflow.Solution.maps]
+PUBLIC += [kwflow.Solution.maps, kwflow.Solution.interpolate]
 PUBLIC += [getattr(Solver, name) for name in vars(Solver) if name[0] != "_"]
 
 

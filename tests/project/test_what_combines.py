@@ -29,12 +29,14 @@ VALUES = PLACES | {
     "periodic": True,
     "radius": 1,
     "density": True,
+    "p=2": 2,
 }
 GROUNDS = {
     "`l2`": {"l2", "long_moves"},
     "`l1`, `linf`": {"l1"},
     "`l2`, `periodic`": {"l2", "long_moves", "periodic"},
     "`sphere`": {"sphere", "long_moves"},
+    "`l2`, `p=2`": {"l2", "p=2"},
 }
 ASKED = {
     "`L`": {"L"},
@@ -64,6 +66,7 @@ OF_SOLVERS = [
     "unbalanced_cost",
     "periodic",
     "time_limit",
+    "p=2",
 ]
 EXACT_SOLVERS = {
     name: solver
@@ -103,7 +106,7 @@ def current_page():
 
 
 def is_solved(features, solver="auto"):
-    keywords = {name: VALUES[name] for name in features & set(VALUES)}
+    keywords = {name.removesuffix("=2"): VALUES[name] for name in features & set(VALUES)}
     (ground,) = features & {"l2", "l1", "linf", "sphere"} or {"l2"}
     if ground == "sphere" and "points" not in features:
         keywords |= PLACES
@@ -146,7 +149,9 @@ def test_each_cell_of_the_solvers(name):
 
 def test_some_route_takes_all_that_the_engine_declares():
     declared = supported_by(registry.get("engine")) - {"time_limit"}  # the clock is outside them
-    assert any(declared <= route.supports for route in ROUTES)
+    assert any(declared - {"p=2"} <= route.supports for route in ROUTES)
+    squared = {feature for feature in declared if combine({feature, "p=2"})}
+    assert any(squared <= route.supports for route in ROUTES)
 
 
 if __name__ == "__main__":

@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 from kwflow import InputError
-from kwflow.study import folder
+from kwflow.study import folder, optima
+from kwflow.study.report import outputs
 from kwflow.study.report.claims import catalogue
 from kwflow.study.report.claims.verdicts import spelt_out
 from kwflow.study.report.pages import publish
@@ -27,6 +28,7 @@ def test_a_folder_opens_whole(here, version):
     original = pd.read_csv(folder.RUNS, dtype=str)
     runs = rows.read(folder.RUNS)
     assert set(runs["format_version"]) == {version}
+    assert set(runs["p"]) == ({1, 2} if version == 3 else {1})
     for column in original.dropna(axis="columns"):
         assert list(map(str, runs[column])) == list(original[column])
     lemon = runs.loc[runs["solver"] == "lemon", "timing"]
@@ -103,3 +105,35 @@ def test_a_spoilt_file_is_refused_with_the_cause(here, name, spoil, message):
     Path(name).write_bytes(spoil(LARGER_RUN.read_bytes()))
     with pytest.raises(InputError, match=message):
         rows.read(Path(name))
+
+
+def test_the_published_table_and_optima_of_the_squared_cost_are_those_of_its_rows():
+    checkout = HERE.parents[1]
+    runs = rows.read(checkout / publish.SQUARED_ROWS)
+    page = (checkout / "docs/squared-cost.md").read_text(encoding="utf-8")
+    assert formats.markdown_grids(contents.build("squared_cost", runs)) in page
+    proved = runs[(runs["solver"] == "engine") & runs["verified"]]
+    assert proved["size"].value_counts().to_dict() == publish.SQUARED_PAIRS
+    assert sorted(optima.stored(2).values()) == pytest.approx(sorted(proved["distance"]), rel=1e-11)
+
+
+def test_rows_of_the_squared_cost_change_nothing_about_the_paper():
+    runs = rows.read(HERE.parents[1] / publish.ROWS).query("size == 32")
+    squared = rows.read(HERE.parents[1] / publish.SQUARED_ROWS).query("size == 32")
+    both = pd.concat([runs, squared], ignore_index=True)
+    assert rows.check(both) > rows.check(runs)
+    for name in set(outputs.TABLES) - {"squared_cost"}:
+        assert contents.build(name, both).parts == contents.build(name, runs).parts
+
+
+def test_check_takes_a_column_p(command):
+    w2 = 24.30049625732422**0.5
+    w1 = optima.stored()["ClassicImages", 64, 1001, 1002, "l2", 0]
+    lines = [(w2, 2), (w1, 1), (w1, ""), (w2**2, 2), (w2, 1), (w1, 2), (w2, 3)]
+    Path("mine.csv").write_text(
+        "class,size,first,second,ground,L,distance,p\n"
+        + "".join(f"ClassicImages,64,1001,1002,l2,,{value},{p}\n" for value, p in lines)
+    )
+    status, output, errors = command("check", "mine.csv")
+    assert status == 1 and "3 rows agree within 1e-08, 3 differ; 1 not checked" in output
+    assert "the square of W2" in output and "that is W2" in output and "p=3" in errors

@@ -7,9 +7,10 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from oracles import by_pot
+from oracles import by_pot, w2_by_pot
 from PIL import Image
 
+from kwflow.study.datasets.histograms import Histograms
 from kwflow.study.report import outputs
 
 
@@ -111,3 +112,32 @@ def test_own_data_in_any_format_from_a_path_beside_the_shell(run):
     assert list(run.rows()["distance"]) == pytest.approx(expected, rel=1e-9)
     assert list(run.table("table_2")["pairs"]) == ["3 of 3"]
     assert pd.Index(sections(run))[[0, -2]].tolist() == ["comparison", "claims"]
+
+
+def test_the_squared_cost_has_its_own_table_and_the_papers_never_see_it(run):
+    both = "sizes: [7]\nL: [2]\ngrounds: [l2]\nclasses: [Shapes, WhiteNoise]\npairs: 2\n"
+    both += "solvers: [engine, lemon, pot, highs_dual]\nformulations: [reduced]\n"
+    configure(run, both + "p: [2, 1]\n")
+    output = run.run(target="all")
+    assert re.search(r"pot +squared +4 ", output) and "highs_dual gets only p=1" in output
+    rows = run.rows()
+    squared = rows[rows["p"] == 2]
+    assert set(rows["format_version"]) == {3} and set(squared["status"]) == {"optimal"}
+    assert squared.groupby("solver")["verified"].sum().to_dict() == {
+        "engine": 4,
+        "lemon": 4,
+        "pot": 0,
+    }
+    means = squared.groupby(["solver", "class"])["solve_seconds"].mean()
+    table = run.table("squared_cost").set_index(["solver", "class"])
+    assert list(table["mean_seconds"][means.index]) == pytest.approx(list(means))
+    assert len(table) == 3 * 3 and {"comparison", "squared_cost"} <= set(sections(run))
+    assert "Empty" in run.table("systems")["note"].item()
+    images = Histograms(next(run.path.glob("data/histograms/*/7.*")))
+    for _, row in squared.iterrows():
+        a, b = (images.image(row["class"], str(row[end])).masses for end in ("first", "second"))
+        assert row["distance"] == pytest.approx(w2_by_pot(a, b), rel=1e-9)
+
+    configure(run, both + "p: 2\n")
+    assert ", 0 to do" in run.run(target="all")
+    assert sections(run)[0] == "squared_cost" and "comparison" not in sections(run)

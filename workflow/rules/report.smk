@@ -52,7 +52,7 @@ rule page:
         "../scripts/page.py"
 
 
-# Not part of `all`. In a checkout, after the paper preset: rewrites docs/reproduction.md and the stored optima.
+# Not part of `all`. In a checkout, after the preset paper or dotmark: rewrites its page in docs/ and its stored optima.
 rule publish:
     input:
         runs=folder.RUNS,

@@ -18,6 +18,11 @@ properties:
     minItems: 1
     description: a list of l1, linf and l2
     items: {enum: [l1, linf, l2], description: "l1, linf or l2"}
+  p:
+    type: array
+    minItems: 1
+    description: 1, 2 or a list of both
+    items: {enum: [1, 2], description: 1 or 2}
   classes: &names
     type: [string, array]
     minItems: 1
@@ -57,7 +62,7 @@ properties:
   auto:
     type: object
     additionalProperties: false
-    description: a map with the keys reduced and bipartite
+    description: a map with the keys reduced, bipartite and squared
     properties:
       reduced: &rules
         type: object
@@ -86,3 +91,4 @@ properties:
                 anyOf: [{const: all}, {type: integer, minimum: 1}]
                 description: all, or a whole number from 1 up
       bipartite: *rules
+      squared: *rules

@@ -88,7 +88,7 @@ def solve_block(
     """Solve the small pairs in the compiled loop, and each of the others by a call of its own."""
     stop = stop or Stop()
     count = len(block.i)
-    potentials = np.zeros((count * job.wants_potentials, job.geometry.bins))
+    potentials = np.zeros((count * job.wants_potentials, job.geometry.p * job.geometry.bins))
     results = Results(np.full(count, np.nan), np.zeros(count), potentials)
     if job.small:
         first, second = _as_rows(block.first), _as_rows(block.second)
@@ -115,11 +115,11 @@ def _as_rows(histograms: Array | list[Array]) -> Floats | None:
 
 
 def _keep(job: Job, solution: Solution, k: int, results: Results) -> None:
-    if job.wants_proofs and solution.potential is not None:
+    if job.wants_proofs and solution.potentials:
         solution.verify()
     results.distances[k] = solution.distance
     results.lower_bounds[k] = solution.lower_bound
     if job.wants_potentials:
-        if solution.potential is None:
+        if solution.potentials is None:
             raise InputError(f"the solver {solution.solver} gives no potential; use solver='auto'")
-        results.potentials[k] = solution.potential.ravel()
+        results.potentials[k] = np.ravel(solution.potentials[: job.geometry.p])

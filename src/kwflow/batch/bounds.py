@@ -4,6 +4,8 @@ A map from the bins to a line that lengthens no move cannot make the distance lo
 the distance is the area between the two running sums. Here each map's line is cut into `STEPS`
 equal steps, and a histogram's profile holds how much of its mass has passed each. Every profile is
 the objective of a Lipschitz potential, so the bound holds however coarse the steps are.
+
+W2 is never below W1 (Jensen's inequality), so these bounds serve it too.
 """
 
 import numpy as np
@@ -27,6 +29,7 @@ class LowerBounds:
 
         self.members = members
         self.cost = unbalanced_cost
+        self.is_squared = geometry.p == 2
         self.projections = geometry.projections()
         maps = np.stack([each.ravel() for own in self.projections for each in own.maps], axis=1)
         maps -= maps.min(axis=0)
@@ -63,20 +66,29 @@ class LowerBounds:
         if self.cost:  # no potential may then be higher than the cost
             bounds *= min(self.cost / (2 * self.span), 1)
             bounds = np.maximum(bounds, self.cost * np.abs(self.masses[own] - self.masses[query]))
-        return self._made_safe(bounds, max(self.span, self.cost or 0), query, own)
+        bounds = self._made_safe(bounds, max(self.span, self.cost or 0), query, own)
+        if self.is_squared and self.cost:  # by Cauchy and Schwarz, over all that is moved or lost
+            bounds /= np.sqrt(np.maximum(self.masses[own] + self.masses[query], 1e-300))
+        return bounds
 
     @np.errstate(over="ignore", invalid="ignore")
     def by_potentials(self, query: int, candidates: np.ndarray, potentials: Floats) -> Floats:
-        """Any Lipschitz potential, and its negative, bound the distance of every pair."""
+        """Any Lipschitz potential, and its negative, bound the distance of every pair.
 
-        def objectives(numbers: np.ndarray) -> Floats:
+        For the squared cost, any feasible two bound its square.
+        """
+
+        def objectives(numbers: np.ndarray, potentials: Floats) -> Floats:
             products = np.einsum("mb,pb->mp", self._floats(numbers), potentials)
             return np.asarray(products / self.divisors[numbers, None])
 
-        own = objectives(np.array([query]))
+        first, second = np.hsplit(potentials, 2) if self.is_squared else (potentials, -potentials)
+        own = objectives(np.array([query]), first)
         parts = np.array_split(candidates, len(candidates) // self.chunk + 1)
-        bounds = [np.abs(objectives(part) - own).max(axis=1) for part in parts if len(part)]
-        return self._made_safe(np.concatenate(bounds), np.abs(potentials).max(), query, candidates)
+        sums = np.concatenate([objectives(part, second) + own for part in parts if len(part)])
+        bounds = (sums if self.is_squared else np.abs(sums)).max(axis=1)
+        safe = self._made_safe(bounds, np.abs(potentials).max(), query, candidates)
+        return np.sqrt(safe) if self.is_squared else safe
 
     def _made_safe(
         self, bounds: Floats, height: float, query: int, candidates: slice | np.ndarray

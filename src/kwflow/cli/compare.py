@@ -41,7 +41,7 @@ def distance(request: Request) -> None:
         with _Display() as display:
             solution = pairs.solve_one(display.hear)
             display.doing = "checking the proof"
-            verified = solution.potential is not None and solution.verify()
+            verified = solution.potentials is not None and solution.verify()
     if not solution.distance:
         notices.add_now(telling.sameness([f"{first} and {second}"], 1, loaded))
     guarantee = _guarantee(problem, solution, verified)
@@ -54,6 +54,7 @@ def distance(request: Request) -> None:
             "guarantee": guarantee,
             "verified": verified,
             "ground": request.ground,
+            "p": request.p,
             "periodic": loaded.common.periodic,
             "L": solution.L,
             "tolerance": problem.tolerance,
@@ -65,7 +66,7 @@ def distance(request: Request) -> None:
         }
         print(json.dumps(facts))
     else:
-        print(f"{solution.distance:.10g} {loaded.unit} ({request.ground})\n{guarantee}")
+        print(f"{solution.distance:.10g} {loaded.unit} ({request.kind})\n{guarantee}")
     if request.output:
         header = ["first", "second", "distance", "lower_bound", "binning_error"]
         line = [first, second, solution.distance, solution.lower_bound, solution.binning_error]
@@ -128,7 +129,8 @@ def _guarantee(problem: Problem, solution: Solution, verified: bool) -> str:
             f"{graph}binning error at most {telling.rounded_up(solution.binning_error)}, so "
             f"between the points themselves it is from {lowest:.10g} to {highest:.10g} ({proof})"
         )
-    if solution.L is None and (problem.tolerance is None or gap < 1e-8):
+    is_surely_exact = problem.tolerance is None and problem.geometry.p == 1
+    if solution.L is None and (is_surely_exact or gap < 1e-8):
         return f"exact, to 1e-8 relative ({proof})"
     return (
         f"{graph}the exact distance is at least {solution.lower_bound:.10g}, "

@@ -19,6 +19,9 @@ class SharedFlags:
     """Each field is one flag. Its help says what it means."""
 
     ground: Annotated[str, Option(metavar="l2|l1|linf|sphere", help="The ground distance.")] = "l2"
+    p: Annotated[
+        int, Option("-p", metavar="1|2", help="With 2, moves cost their squares, and it is W2.")
+    ] = 1
     L: Annotated[
         int | None,
         Option("-L", metavar="N", help="For l2, allow moves of up to N bins down and across."),

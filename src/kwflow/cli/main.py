@@ -35,7 +35,7 @@ def overview(
         bool, Option("--version", callback=_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Wasserstein-1 (earth mover's) distances between 2D histograms, each with a proof.
+    """Earth mover's (W1) and W2 distances between 2D histograms, each with a proof.
 
     \b
     Examples:
@@ -74,6 +74,7 @@ def distance(
     Examples:
       kwflow distance a.png b.png --plot moves.png
       kwflow distance a.csv b.xlsx --ground l1 --json
+      kwflow distance a.png b.png -p 2 --plot morph.png
       kwflow distance photo1.jpg photo2.jpg --resize 512
       kwflow distance 2011.tif 2021.tif --spacing auto
       kwflow distance model.nc observed.nc --ground sphere --density
@@ -181,7 +182,8 @@ def report(
 def check(
     context: typer.Context,
     results: Annotated[
-        Path, Argument(help="With the columns class,size,first,second,ground,L,distance.")
+        Path,
+        Argument(help="With the columns class,size,first,second,ground,L,distance, and perhaps p."),
     ],
     tolerance: Annotated[
         float, Option(metavar="GAP", help="The relative difference allowed.")

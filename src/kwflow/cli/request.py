@@ -11,6 +11,8 @@ from kwflow.cli.flags import SharedFlags
 from kwflow.cli.layers import Content
 from kwflow.cli.notices import Notices, cell_size_notice, read_line
 from kwflow.core.errors import InputError
+from kwflow.core.features import features_of, refuse_conflicts
+from kwflow.core.geometry.making import power_features
 from kwflow.core.geometry.sphere import SPHERE
 from kwflow.core.histogram import MAX_BINS, Array
 from kwflow.core.located import Located
@@ -54,6 +56,11 @@ class Request(SharedFlags):
     maps: Path | None = None
     against: list[Path] | None = None
 
+    @property
+    def kind(self) -> str:
+        """How the output calls the distance."""
+        return "W2" if self.p == 2 else self.ground
+
     def load(
         self, notices: Notices, check_count: Callable[[list[Content]], None], in_step: bool = False
     ) -> Loaded:
@@ -87,12 +94,14 @@ class Request(SharedFlags):
             radius=self.radius,
             density=self.density,
             allows_empty=in_step,
+            p=self.p,
         )
         common = bring_together(histograms, mask, grid_options, notices.add)
         if common.is_in_bins and (notice := cell_size_notice(common.axes)):
             notices.add(notice)
         keywords = Keywords(self.L, self._tolerance(common.histograms[0][1]), self.unbalanced_cost)
-        unit = f"mass x {common.unit}" if self.unbalanced_cost else common.unit
+        mass = "sqrt(mass)" if self.p == 2 else "mass"
+        unit = f"{mass} x {common.unit}" if self.unbalanced_cost else common.unit
         has_points = not all(isinstance(histogram, Located) for histogram in histograms)
         return Loaded(common, contents, keywords, unit, has_points)
 
@@ -131,6 +140,8 @@ class Request(SharedFlags):
     def _check_flags(self) -> None:
         if (self.L is not None) + self.exact + (self.tolerance is not None) > 1:
             raise InputError("give only one of -L, --exact and --tolerance")
+        asked = features_of(L=self.L is not None, mask=self.mask)
+        refuse_conflicts(power_features(self.p) | asked, COMMAND.keyword)
         if self.exact and self.mask and self.ground in MANY_STEPS:
             raise InputError(
                 f"--exact does not combine with --mask: {self.ground} then moves mass only by "

@@ -61,7 +61,8 @@ def series(request: Request) -> None:
         telling.give_table(table, request.output)
     if request.json:
         facts = {name: without_nan(values.tolist()) for name, values in columns.items()}
-        about = {"unit": loaded.unit, "ground": request.ground, "notices": notices.all}
+        about = {"unit": loaded.unit, "ground": request.ground, "p": request.p}
+        about["notices"] = notices.all
         print(json.dumps({"axis": stack.along.name, "labels": labels} | facts | about))
     notices.show()
     if request.plot:

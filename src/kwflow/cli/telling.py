@@ -109,7 +109,7 @@ def accuracy(request: Request, loaded: Loaded, pairs: Pairs, binning_error: floa
         solved = "optimal" if binning_error else "exact"
     if binning_error:
         solved += f" for the cells; binning error at most {rounded_up(binning_error)}"
-    return f"{request.ground} distances in {loaded.unit}, {solved}"
+    return f"{request.kind} distances in {loaded.unit}, {solved}"
 
 
 def rounded_up(bound: float) -> str:

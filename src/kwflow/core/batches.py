@@ -20,7 +20,7 @@ class Stacks(NamedTuple):
 
 
 class Results(NamedTuple):
-    """By pair. There are no rows of potentials unless they are wanted."""
+    """By pair. There are no rows of potentials unless they are wanted. For p=2, a row has both."""
 
     distances: Floats
     lower_bounds: Floats

@@ -14,6 +14,7 @@ from kwflow.core.errors import InputError
 # The name of a ground distance or of a keyword, or one of these:
 #   two_axes     the grid has more than one row and more than one column
 #   long_moves   no small stencil is exact
+#   p=2          the cost is the square of the length
 #   points       an input is a list of points
 Feature = str
 
@@ -51,7 +52,18 @@ def _not_with_points(keyword: Feature, reason: str) -> Conflict:
     return Conflict({"points", keyword}, f"{{points}} holds points, which {reason}")
 
 
+def _not_squared(keyword: Feature, reason: str) -> Conflict:
+    return Conflict({"p=2", keyword}, f"{{p=2}} does not combine with {{{keyword}}}: {reason}")
+
+
 CONFLICTS = (
+    *(
+        Conflict({"p=2", ground}, f"{{p=2}} needs the ground l2, and not {ground}")
+        for ground in ("l1", "linf", "sphere")
+    ),
+    _not_squared("L", "short moves cannot stand for long ones; {tolerance} saves time"),
+    _not_squared("mask", "mass moves only in straight lines"),
+    _not_squared("periodic", "its grids do not wrap round"),
     *map(_only_on_the_sphere, ("latitude", "longitude", "radius", "density")),
     _not_on_the_sphere("periodic", "longitudes that go all the way round wrap by themselves"),
     _not_on_the_sphere("spacing", "the coordinates and {radius} give all lengths"),

@@ -19,7 +19,8 @@ class Graph(NamedTuple):
     """Directed arcs, sorted by tail and then by head.
 
     Nodes are the bins in row-major order. The bipartite graph has them twice, as senders and then
-    as receivers. Unbalanced transport has one more node, outside the grid.
+    as receivers. Unbalanced transport has one more node, outside the grid. For the squared cost,
+    `lengths` holds their squares.
     """
 
     nodes: int
@@ -65,7 +66,7 @@ def _plain(geometry: Geometry, L: int | None, formulation: str) -> Graph:
     shape = geometry.shape
     bins = np.arange(geometry.bins)
     y, x = np.divmod(bins, shape[1])
-    by_move = geometry.length(*np.indices(shape))
+    by_move = geometry.cost(*np.indices(shape))
     lengths = by_move[np.abs(y[:, None] - y), np.abs(x[:, None] - x)].ravel()
     return Graph(
         2 * bins.size, np.repeat(bins, bins.size), np.tile(bins + bins.size, bins.size), lengths

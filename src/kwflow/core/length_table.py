@@ -21,6 +21,10 @@ class LengthTable(NamedTuple):
 
     The nodes are the bins in row-major order, and last the outside, where mass is created and
     destroyed. The last length is that of a move to or from the outside.
+
+    For the squared cost, the bins come twice: as sources, and then as sinks. Each length is then a
+    cost plus a `toll`, of which a move to or from the outside pays half. The toll is so high that
+    no route of three arcs beats a direct one.
     """
 
     starts: Integers
@@ -28,6 +32,7 @@ class LengthTable(NamedTuple):
     lengths: Floats
     longest: float
     is_unbalanced: bool
+    toll: float
 
 
 @lru_cache(maxsize=2)
@@ -41,11 +46,16 @@ def length_table(geometry: Geometry, L: int | None, unbalanced_cost: float | Non
         lengths[~allowed] = lengths[:, ~allowed] = geometry.longest_route  # they hold no mass
     else:
         starts, ends, lengths = _by_move(geometry, L)
+    price = (unbalanced_cost or 0.0) ** geometry.p
     # Destroying a unit and creating it again is a route too.
-    lengths = np.minimum(lengths, 2 * (unbalanced_cost or math.inf))
-    lengths = np.append(lengths, unbalanced_cost or 0.0)
-    starts, ends = (np.append(codes, BEYOND) for codes in (starts, ends))
-    return LengthTable(starts, ends, lengths, float(lengths.max()), unbalanced_cost is not None)
+    lengths = np.append(np.minimum(lengths, 2 * price or math.inf), price)
+    toll = 0.0
+    if geometry.p == 2:
+        toll = 2 * float(lengths.max())
+        lengths += toll
+        lengths[-1] = price + toll / 2
+    starts, ends = (np.append(np.tile(codes, geometry.p), BEYOND) for codes in (starts, ends))
+    return LengthTable(starts, ends, lengths, float(lengths.max()), bool(price), toll)
 
 
 def seconds_to_make(geometry: Geometry, L: int | None) -> float:
@@ -65,7 +75,7 @@ def _by_move(geometry: Geometry, L: int | None) -> tuple[Integers, Integers, Flo
     stride = len(across)
     if geometry.is_translation_invariant:
         if L is None:
-            from_corner = geometry.length(y, x)
+            from_corner = geometry.cost(y, x)
         else:
             from_corner = _shortest_routes(geometry, L, np.zeros(1, np.int64))
         down = np.abs(np.arange(1 - height, height))

@@ -1,33 +1,79 @@
 """From a flow, which may pass mass on, to a plan, which says where each bin's mass ends."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from kwflow.core.arrays import Floats
+from kwflow.core.arrays import Floats, Integers
+from kwflow.core.problem import Problem
 from kwflow.runtime.jit import compiled
 
 EMPTY = -1  # below the last parcel of a stack
 
 
-def coupling(flow: Any, staying: Floats) -> Any:
-    """Follow a flow from its sources to its sinks. `staying` is the mass that never moves."""
-    flow = without_cycles(flow)
-    origin, end, mass, _ = parcels_of(flow, np.zeros(flow.nnz))
-    moving = sparse.csr_array((mass, (origin, end)), shape=flow.shape)
-    plan = sparse.csr_array(moving + sparse.diags_array(staying))
+class Parcels(NamedTuple):
+    """Mass that goes from one bin to another, and what a unit of it costs on its route."""
+
+    origin: Integers
+    end: Integers
+    mass: Floats
+    cost: Floats
+
+
+def coupling(problem: Problem, flow: Any) -> Any:
+    """Follow a flow from its sources to its sinks, and add the mass that never moves."""
+    parcels, _ = split(problem, flow)
+    moving = sparse.csr_array((parcels.mass, (parcels.origin, parcels.end)), shape=flow.shape)
+    plan = sparse.csr_array(moving + sparse.diags_array(staying(problem, parcels)))
     plan.eliminate_zeros()
     return plan
 
 
-def parcels_of(flow: Any, lengths: Floats) -> tuple[Any, Any, Floats, Floats]:
-    """Cut a flow without cycles, whose arcs have these lengths, into parcels.
+def staying(problem: Problem, parcels: Parcels) -> Floats:
+    """By bin, the mass that both histograms hold, less what the squared cost passes on."""
+    shared = np.minimum(*problem.masses()).ravel()
+    if problem.geometry.p == 1:
+        return shared
+    supply = problem.difference.values.ravel()
+    passed = np.maximum(
+        np.bincount(parcels.origin, parcels.mass, shared.size) - np.maximum(supply, 0),
+        np.bincount(parcels.end, parcels.mass, shared.size) - np.maximum(-supply, 0),
+    )
+    return np.maximum(shared - passed, 0)
 
-    Each has the bins where it starts and ends, its mass, and the length of its route.
+
+def split(problem: Problem, flow: Any) -> tuple[Parcels, Parcels]:
+    """Cut a flow into parcels, and the arcs on which it runs in circles.
+
+    The flow for the squared cost is a plan already, so each of its arcs is a parcel.
     """
-    return _follow(flow.indptr.astype(np.int64), flow.indices.astype(np.int64), flow.data, lengths)
+
+    def arcs_of(matrix: Any) -> Parcels:
+        arcs = matrix.tocoo()
+        costs = problem.geometry.cost(*moves(problem, arcs.row, arcs.col))
+        return Parcels(arcs.row, arcs.col, arcs.data, costs)
+
+    if problem.geometry.p == 2:
+        return arcs_of(flow), arcs_of(sparse.csr_array(flow.shape))
+    acyclic = without_cycles(flow)
+    return parcels_of(acyclic, arcs_of(acyclic).cost), arcs_of(flow - acyclic)
+
+
+def parcels_of(acyclic: Any, costs: Floats) -> Parcels:
+    """Follow a flow without cycles, whose arcs have these costs."""
+    starts, heads = acyclic.indptr.astype(np.int64), acyclic.indices.astype(np.int64)
+    return Parcels(*_follow(starts, heads, acyclic.data, costs))
+
+
+def moves(
+    problem: Problem, tails: Integers, heads: Integers
+) -> tuple[Integers, Integers, Integers]:
+    """The rows and columns that each arc spans, and the row in which it starts."""
+    row, column = np.divmod(tails.astype(np.int64), problem.shape[1])
+    end_row, end_column = np.divmod(heads.astype(np.int64), problem.shape[1])
+    return end_row - row, end_column - column, row
 
 
 def without_cycles(flow: Any) -> Any:
@@ -63,7 +109,7 @@ def _cycle_from(flow: Any, component: Any, start: int) -> list[int]:
 def _follow(
     starts: Any, heads: Any, amounts: Floats, lengths: Floats
 ) -> tuple[Any, Any, Floats, Floats]:
-    """See `parcels_of`.
+    """The fields of `Parcels`, for a flow without cycles.
 
     Each bin holds a stack of parcels. Once all that it receives has come, it fills its own arcs
     from that stack. The arcs out of bin u are those from `starts[u]` up to `starts[u + 1]`.

@@ -15,11 +15,13 @@ from kwflow.core.features import Feature, features_of, refuse_conflicts
 from kwflow.core.geometry.base import Geometry
 from kwflow.core.geometry.making import completed, flat_grid
 from kwflow.core.geometry.mask import bins_of_regions, check_balance
+from kwflow.core.geometry.squared import check_square
 from kwflow.core.ground import Metric
 from kwflow.core.histogram import Array, as_histogram, shape_text
 from kwflow.core.numbers import positive, positive_integer
 
 Progress = Callable[[str, float, float], None]  # hears what a solve is doing, and its two bounds
+ROUGH_TOLERANCE = 1e-3  # from here on, the squared cost needs no finer supplies than any other
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +51,8 @@ class Problem:
         if self.unbalanced_cost is not None:
             return supply.raw_difference(self.a, self.b, self.threads)
         span = self.geometry.longest_route / self.geometry.shortest
+        if (self.tolerance or 0) < ROUGH_TOLERANCE:
+            span **= self.geometry.p
         return supply.normalised_difference(self.a, self.b, span, self.threads)
 
     @cached_property
@@ -65,6 +69,16 @@ class Problem:
             return supply.whole_units(self.difference, None, bits, self.threads)
         parts = 0 if self.mask is None else self.regions
         return supply.whole_units(self.difference, parts, bits, self.threads)
+
+    def shared_mass(self) -> Floats:
+        """What both histograms hold in each bin, as far as the squared cost could pass it on.
+
+        No optimal plan passes more through a bin than all that has to move. The cap is twice that,
+        so some mass still stays, and the potentials are right for the whole of it.
+        """
+        cap = 2 * np.maximum(self.difference.values, 0).sum()
+        cap = max(cap, -2 * np.minimum(self.difference.values, 0).sum())
+        return np.minimum(np.minimum(*self.masses()), cap)
 
     def masses(self) -> tuple[Floats, Floats]:
         """The histograms as they are compared."""
@@ -112,6 +126,8 @@ class Keywords(NamedTuple):
         """Refuse what is out of range or does not combine, and settle on the graph."""
         L, tolerance, cost = self
         cost = None if cost is None else positive(cost, "unbalanced_cost")
+        if cost and geometry.p == 2:
+            check_square(cost, "unbalanced_cost")
         L = None if L is None else positive_integer(L, "L")
         tolerance = None if tolerance is None else positive(tolerance, "tolerance")
         if tolerance and tolerance >= 1:
@@ -143,6 +159,7 @@ def make_problem(
     mask: Any = None,
     unbalanced_cost: float | None = None,
     periodic: Any = False,
+    p: int = 1,
     names: tuple[str, str] = ("a", "b"),
     threads: int = 1,
 ) -> Problem:
@@ -155,7 +172,7 @@ def make_problem(
             f"the shapes differ: {names[0]} is {shape_text(a.shape)} and {names[1]} is "
             f"{shape_text(b.shape)}; resample or pad one of them"
         )
-    grid = flat_grid(a.shape, ground, spacing, periodic)
+    grid = flat_grid(a.shape, ground, spacing, periodic, p)
     geometry = completed(grid, mask, zip(names, (a, b), strict=True))
     keywords = Keywords(L, tolerance, unbalanced_cost).checked(geometry)
     return pose(a, b, geometry, keywords, threads)

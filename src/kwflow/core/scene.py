@@ -5,14 +5,45 @@ from typing import Any
 
 import numpy as np
 
-from kwflow.core import axis_names, currents
+from kwflow.core import axis_names, currents, interpolation
 from kwflow.core.arrays import Floats
 from kwflow.core.geometry.sphere import Sphere
 from kwflow.core.located import Axis
+from kwflow.core.plan import coupling
 from kwflow.core.problem import Problem
-from kwflow.drawing.scene import Currents, Scale
+from kwflow.drawing.scene import Currents, Scale, Scene
 
 ARROWS = 24  # along the longer side
+TIMES = (0, 0.25, 0.5, 0.75, 1)  # of the strip
+
+
+def scene_of(
+    problem: Problem,
+    flow: Any,
+    potential: Floats | None,
+    axes: tuple[Axis, ...] | None,
+    title: str,
+    names: tuple[str, str],
+    solver: str,
+) -> Scene:
+    is_squared = problem.geometry.p == 2
+    frames = {}
+    if is_squared and not interpolation.why_not(problem):
+        plan = coupling(problem, flow)
+        frames = {t: interpolation.part_way(problem, plan, t) for t in TIMES}
+    return Scene(
+        title,
+        names,
+        problem.masses(),
+        None if potential is None else potential.reshape(problem.shape),
+        solver,
+        problem.mask,
+        scales(problem, axes),
+        is_map(axes),
+        movement(problem, flow),
+        "squared distance" if is_squared else "distance",
+        frames,
+    )
 
 
 def movement(problem: Problem, flow: Any) -> Currents | Floats:

@@ -9,14 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from kwflow.core import unbalanced
+from kwflow.core import duals, unbalanced
 from kwflow.core.arrays import Floats, Integers
-from kwflow.core.chunks import chunks, each_chunk, l1_norm
+from kwflow.core.chunks import chunks, l1_norm
 from kwflow.core.errors import InputError
 from kwflow.core.located import Axis
 from kwflow.core.problem import Problem
 from kwflow.core.proof import checker
-from kwflow.core.supply import EPSILON
 from kwflow.runtime.threads import parallel_map
 
 
@@ -24,6 +23,7 @@ class Answer(NamedTuple):
     """What a solver found.
 
     `mass[k]` goes from bin `tails[k]` to bin `heads[k]`. Bins are numbered in row-major order.
+    For the squared cost the moves are those of a plan, and `potential` stacks both potentials.
     """
 
     tails: Integers
@@ -40,12 +40,15 @@ class Solution:
     """The result of `kwflow.solve`. The true distance lies between `lower_bound` and `distance`.
 
     Attributes:
-        distance: The cost of `flow`, with true lengths.
+        distance: The cost of `flow`, with true lengths. For p=2 it is the root of that cost.
         lower_bound: It allows for all rounding, and for what a finite L or a tolerance may lose.
         flow: A sparse array. Entry (i, j) is the mass sent straight from bin i to bin j, with bins
-            numbered in row-major order. Mass may pass through several bins; see `plan`.
+            numbered in row-major order. For p=1, mass may pass through several bins; see `plan`.
         potential: The dual solution, shaped like `a`. `(potential * (mu - nu)).sum()` is the
-            distance, within the tolerance if one was given. None if the solver has no duals.
+            distance, within the tolerance if one was given. None for p=2, or if the solver has
+            no duals.
+        potentials: Both duals, or None. `(first * mu + second * nu).sum()` is the distance to the
+            power p. For p=1 they are `potential` and its negative.
         discarded: With `unbalanced_cost`, the mass destroyed in each bin, which is negative where
             mass is created. Otherwise None.
         L: The graph G_L that was solved, or None if every move was allowed.
@@ -76,6 +79,7 @@ class Solution:
     # The potential as its slopes plus a constant for each part, where the sum loses digits.
     _summands: tuple[Floats, Floats] | None = field(default=None, repr=False)
     _axes: tuple[Axis, ...] | None = field(default=None, repr=False)  # for the plot
+    potentials: tuple[Floats, Floats] | None = field(default=None, repr=False)
 
     def verify(self) -> bool:
         """Check that the flow and the potential prove the distance, with code that no solver uses.
@@ -111,17 +115,39 @@ class Solution:
         """
         from kwflow.core.plan import coupling
 
-        staying = np.minimum(*self._problem.masses())
-        return coupling(self.flow, staying.ravel())
+        return coupling(self._problem, self.flow)
+
+    def interpolate(self, t: float) -> Floats:
+        """The histogram at time t, as all mass moves along `plan` at an even speed.
+
+        Args:
+            t: From 0, which gives mu, to 1, which gives nu.
+
+        Returns:
+            Masses shaped like `a`, which sum to 1. What lies between bins is shared linearly.
+
+        Raises:
+            InputError: The solve had a mask, the sphere or `unbalanced_cost`.
+
+        Example:
+            >>> import kwflow
+            >>> kwflow.solve([1, 0, 0, 0], [0, 0, 0, 1], p=2).interpolate(0.5).tolist()
+            [0.0, 0.5, 0.5, 0.0]
+        """
+        from kwflow.core.interpolation import checked_time, part_way
+
+        t = checked_time(self._problem, t)
+        return part_way(self._problem, self.plan(), t).reshape(self._problem.given_shape)
 
     def maps(self) -> dict[str, Any]:
         """Where the difference lies. They belong to one optimal plan, and there may be several.
 
         Returns:
             Arrays shaped like `a`. `cost_sent` and `cost_received` each sum to the cost of the
-            moves. `displacement` is the mean move of the mass that each bin sends in `plan()`, in
-            the unit of the distance. It has a layer in front for each axis, positive toward higher
-            indices; on the sphere, the layers are north and east. `potential` is the attribute.
+            moves, which for p=2 is a square. `displacement` is the mean move of the mass that each
+            bin sends in `plan()`, in the unit of the distance. It has a layer in front for each
+            axis, positive toward higher indices; on the sphere, the layers are north and east.
+            `potential` is the first of `potentials`.
 
         Example:
             >>> import kwflow
@@ -131,12 +157,15 @@ class Solution:
         """
         from kwflow.core.maps import maps_of
 
-        return {**maps_of(self._problem, self.flow), "potential": self.potential}
+        first = self.potentials[0] if self.potentials else None
+        return {**maps_of(self._problem, self.flow), "potential": first}
 
     def plot(
         self, path: str | PathLike[str] | None = None, *, names: tuple[str, str] = ("a", "b")
     ) -> Any:
         """Draw both histograms, where the mass moves, and the potential.
+
+        For p=2, a strip of `interpolate` follows.
 
         Args:
             path: Where to save the picture, if anywhere. Its suffix chooses the format.
@@ -151,24 +180,15 @@ class Solution:
             >>> figure.axes[0].get_title()
             'x'
         """
-        from kwflow.core import scene
-        from kwflow.drawing.scene import Scene
+        from kwflow.core.scene import scene_of
         from kwflow.drawing.solution import draw_solution
 
         problem = self._problem
-        bounds = f"{self.distance:.6g} (at least {self.lower_bound:.6g})"
-        shown = Scene(
-            f"{problem.geometry.ground} distance {bounds}",
-            names,
-            problem.masses(),
-            None if self.potential is None else self.potential.reshape(problem.shape),
-            self.solver,
-            problem.mask,
-            scene.scales(problem, self._axes),
-            scene.is_map(self._axes),
-            scene.movement(problem, self.flow),
-        )
-        figure = draw_solution(shown)
+        kind = "W2" if problem.geometry.p == 2 else problem.geometry.ground
+        title = f"{kind} distance {self.distance:.6g} (at least {self.lower_bound:.6g})"
+        first = self.potentials[0] if self.potentials else None
+        scene = scene_of(problem, self.flow, first, self._axes, title, names, self.solver)
+        figure = draw_solution(scene)
         if path is not None:
             figure.savefig(path, dpi=150)
         return figure
@@ -181,21 +201,22 @@ def conclude(problem: Problem, answer: Answer, solver: str, threads: int = 1) ->
         lambda: _cost(answer, problem),
         lambda: _for_the_problem(answer, problem),
     ]
-    flow, distance, restored = parallel_map(lambda chore: chore(), chores, threads)
+    flow, cost, restored = parallel_map(lambda chore: chore(), chores, threads)
     discarded, potential, constant, constant_objective = restored
+    p = problem.geometry.p
     if discarded is not None and problem.unbalanced_cost is not None:
-        distance += problem.unbalanced_cost * l1_norm(discarded)
-    if not math.isfinite(distance):
+        cost += problem.unbalanced_cost**p * l1_norm(discarded)
+    if not math.isfinite(cost):
         raise InputError(
             "the distance overflows a float; use smaller masses, spacing or unbalanced_cost"
         )
 
     # First a bound on the optimum of the graph that was solved, and then on the true distance.
     if potential is None:
-        dearest_unit = problem.unbalanced_cost or problem.longest_route
-        lower = distance - _unsent(problem, flow, discarded) * dearest_unit
+        dearest_unit = (problem.unbalanced_cost or problem.longest_route) ** p
+        lower = cost - _unsent(problem, flow, discarded) * dearest_unit
     else:
-        lower = min(distance, _dual_objective(problem, potential, threads) + constant_objective)
+        lower = min(cost, duals.objective(problem, potential, threads) + constant_objective)
     kept = 1 - problem.error_bound(answer.L)
     lower = max(0.0, lower * kept * (1 - answer.precision))
 
@@ -205,16 +226,21 @@ def conclude(problem: Problem, answer: Answer, solver: str, threads: int = 1) ->
     if potential is not None and constant is not None:
         summands = potential, constant
         potential = potential + constant
+    potentials = None
+    if potential is not None:
+        first, second = potential if p == 2 else (potential, -potential)
+        potentials = first.reshape(problem.given_shape), second.reshape(problem.given_shape)
     return Solution(
-        distance=distance,
-        lower_bound=lower,
+        distance=cost ** (1 / p),
+        lower_bound=lower ** (1 / p),
         flow=flow,
-        potential=_reshaped(potential, problem.given_shape),
+        potential=potentials[0] if potentials and p == 1 else None,
         discarded=_reshaped(discarded, problem.given_shape),
         L=answer.L,
         solver=solver,
         _problem=problem,
         _summands=summands,
+        potentials=potentials,
     )
 
 
@@ -224,12 +250,13 @@ def _reshaped(values: Floats | None, shape: tuple[int, ...]) -> Floats | None:
 
 def _for_the_problem(answer: Answer, problem: Problem) -> unbalanced.Restored:
     """The answer's potential and discards, made right for the problem's unbalanced cost."""
-    potential = _reshaped(answer.potential, problem.shape)
+    layers = (2,) if problem.geometry.p == 2 else ()
+    potential = _reshaped(answer.potential, (*layers, *problem.shape))
     discarded = _reshaped(answer.discarded, problem.shape)
     if discarded is not None and problem.unbalanced_cost is not None:
         return unbalanced.restore(problem, discarded, potential)
     if potential is not None:
-        potential = _centred(potential, problem)
+        potential = duals.centred(potential, problem)
     return unbalanced.Restored(None, potential)
 
 
@@ -248,7 +275,7 @@ def _as_matrix(answer: Answer, bins: int) -> Any:
 
 @np.errstate(over="ignore")  # `conclude` refuses an infinite cost
 def _cost(answer: Answer, problem: Problem) -> float:
-    """The sum of mass times true length."""
+    """The sum of mass times true cost."""
     width = np.uint32(problem.shape[1])
     costs = []
     for part in chunks(len(answer.mass)):
@@ -257,8 +284,7 @@ def _cost(answer: Answer, problem: Problem) -> float:
         rows = tails // width
         dy = (heads // width - rows).astype(np.int32)
         dx = (heads - tails).astype(np.int32) - dy * np.int32(width)
-        lengths = problem.geometry.length(dy, dx, rows)
-        costs.append((answer.mass[part] * lengths).sum())
+        costs.append((answer.mass[part] * problem.geometry.cost(dy, dx, rows)).sum())
     return float(np.sum(costs))
 
 
@@ -269,33 +295,3 @@ def _unsent(problem: Problem, flow: Any, discarded: Floats | None) -> float:
     if discarded is not None:
         left -= discarded.ravel()
     return problem.difference.noise + l1_norm(left)
-
-
-def _dual_objective(problem: Problem, potential: Floats, threads: int) -> float:
-    """The sum of potential times supply, less all that rounding can have added to it."""
-    potentials = potential.ravel()
-    supplies = problem.difference.values.ravel()
-
-    def of_chunk(part: slice) -> tuple[float, float, float]:
-        terms = potentials[part] * supplies[part]
-        return terms.sum(), np.abs(terms).sum(), np.abs(potentials[part]).max()
-
-    sums, sizes, peaks = zip(*each_chunk(of_chunk, potentials.size, threads), strict=True)
-    objective = np.sum(sums)
-    size = sum(sizes)
-    highest = np.max(peaks)
-    error_of_supplies = problem.difference.noise * highest
-    error_of_sum = 32 * EPSILON * size
-    return float(objective - error_of_supplies - error_of_sum)
-
-
-def _centred(potential: Floats, problem: Problem) -> Floats:
-    """Shift the potential to lie around 0.
-
-    It is free up to a constant, and so loses fewest digits.
-    """
-    allowed = potential if problem.mask is None else potential[problem.mask]
-    centred = potential - (allowed.min() + allowed.max()) / 2
-    if problem.mask is not None:
-        centred = np.where(problem.mask, centred, 0.0)
-    return np.asarray(centred)

@@ -53,7 +53,9 @@ def normalised_difference(a: Array, b: Array, span: float, threads: int = 1) -> 
     size = l1_norm(values, threads)
     if FLOAT_NOISE * span <= 5e-10 * size:
         return Difference(values, FLOAT_NOISE, size=size)
-    return _rounded_once(_exact_difference(a, b), threads)
+    occupied = np.logical_or(a, b)
+    values[occupied] = _exact_difference(a[occupied], b[occupied])
+    return _rounded_once(values, threads)
 
 
 def _difference_of_counts(a: Array, b: Array, threads: int) -> Difference | None:
@@ -162,6 +164,10 @@ class Units(NamedTuple):
             return np.ldexp(masses, -self.exponent) if self.exponent else masses
 
         return elementwise(of_chunk, units, dtype=np.float64, threads=threads)
+
+    def whole(self, masses: Floats) -> Integers:
+        """The nearest whole numbers of units."""
+        return np.rint(np.ldexp(masses * self.denominator, self.exponent)).astype(np.int64)
 
 
 def whole_units(

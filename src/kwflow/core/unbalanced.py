@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kwflow.core.arrays import Floats
+from kwflow.core.duals import shifted
 from kwflow.core.problem import Problem
 
 
@@ -44,8 +45,10 @@ def restore(problem: Problem, discarded: Floats, potential: Floats | None) -> Re
     cost = problem.unbalanced_cost
     clipped = clipped_cost(problem)
     assert cost is not None and clipped is not None
+    p = problem.geometry.p
     if cost < problem.longest_route:
-        return Restored(discarded, None if potential is None else potential * (cost / clipped))
+        ratio = (cost / clipped) ** p
+        return Restored(discarded, None if potential is None else potential * ratio)
     # Each connected part discards just its surplus. At so high a price that must be exact, not
     # rounded.
     discarded = discarded.copy()
@@ -58,11 +61,14 @@ def restore(problem: Problem, discarded: Floats, potential: Floats | None) -> Re
         if not share.any():
             share[np.argmax(sign * supply.flat[bins])] = 1
         discarded.flat[bins] = surplus * (share / share.sum())
-        if slopes is not None:
+        if slopes is not None and p == 2:
+            first, second = slopes.max(axis=(1, 2))
+            slopes = shifted(slopes, ((1 - sign) * second - (1 + sign) * first) / 2)
+            constant = shifted(constant, sign * cost**2)
+        elif slopes is not None:
             potentials = slopes.flat[bins]
             middle = (potentials.min() + potentials.max()) / 2
             slopes.flat[bins] = potentials - (sign * (sign * potentials).max() if sign else middle)
             constant.flat[bins] = sign * cost
-    return Restored(
-        discarded, slopes, constant, cost * sum(abs(surplus) for _, surplus in problem.parts)
-    )
+    discarding = cost**p * sum(abs(surplus) for _, surplus in problem.parts)
+    return Restored(discarded, slopes, constant, discarding)

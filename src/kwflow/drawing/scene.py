@@ -33,3 +33,5 @@ class Scene(NamedTuple):
     scales: tuple[Scale, Scale]  # down and across
     is_map: bool  # the higher coordinates are then on top, and not the first row
     movement: Currents | np.ndarray  # on a line, the mass that passes on from each bin
+    potential_unit: str
+    frames: dict[float, np.ndarray]  # the histograms on the way, by their times; perhaps none

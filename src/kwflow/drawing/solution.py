@@ -13,22 +13,53 @@ FORBIDDEN = "#8a8a8a"
 
 
 def draw_solution(scene: Scene) -> Figure:
-    """Draw four maps for a grid, or three curves for a line."""
+    """Draw four maps for a grid, or three curves for a line, and below them any frames."""
     tall, wide = (len(scale.centres) * scale.bin_size for scale in scene.scales)
-    height = 1.3 + 6.2 * np.clip(tall / wide, 0.5, 1.3)
+    proportion = np.clip(tall / wide, 0.5, 1.3)
+    heights = [1.3 + 6.2 * proportion, *[0.6 + 1.7 * proportion] * bool(scene.frames)]
     with matplotlib.rc_context(PLAIN_TEXT):
-        figure = Figure(figsize=(9, height), layout="constrained")
+        figure = Figure(figsize=(9, sum(heights)), layout="constrained")
         figure.suptitle(scene.title)
+        main: Any = figure
+        if scene.frames:
+            places = figure.add_gridspec(2, height_ratios=heights)
+            main, strip = figure.add_subfigure(places[0]), figure.add_subfigure(places[1])
         if isinstance(scene.movement, Currents):
-            _draw_grid(figure, scene, scene.movement)
+            _draw_grid(main, scene, scene.movement)
         else:
-            _draw_line(figure, scene, scene.movement)
+            _draw_line(main, scene, scene.movement)
+        if scene.frames:
+            _draw_strip(strip, scene)
     return figure
+
+
+def _draw_strip(figure: Any, scene: Scene) -> None:
+    """The histograms on the way from one to the other."""
+    panels = figure.subplots(1, len(scene.frames), sharex=True, sharey=True)
+    highest = max(map(_high, scene.masses))
+    for axes, (t, masses) in zip(panels, scene.frames.items(), strict=True):
+        if isinstance(scene.movement, Currents):
+            _show(axes, scene, masses, None, "magma", (0, highest))
+            _orient(axes, scene)
+            axes.set(xticks=[], yticks=[])
+        else:
+            axes.plot(_longer(scene).centres, masses.ravel(), drawstyle="steps-mid")
+        axes.set_title(f"t = {t:g}")
+
+
+def _longer(scene: Scene) -> Scale:
+    return max(scene.scales[::-1], key=lambda scale: len(scale.centres))
+
+
+def _orient(axes: Any, scene: Scene) -> None:
+    rows, columns = map(_edges, scene.scales)
+    axes.set_xlim(sorted(columns[[0, -1]]) if scene.is_map else columns[[0, -1]])
+    axes.set_ylim(sorted(rows[[0, -1]]) if scene.is_map else rows[[-1, 0]])
 
 
 def _draw_line(figure: Figure, scene: Scene, passing: np.ndarray) -> None:
     top, middle, bottom = figure.subplots(3, sharex=True)
-    scale = max(scene.scales[::-1], key=lambda scale: len(scale.centres))
+    scale = _longer(scene)
     places = scale.centres
     for masses, name, dashes in zip(scene.masses, scene.names, ("-", "--"), strict=True):
         top.plot(places, masses.ravel(), dashes, drawstyle="steps-mid", label=f" {short(name)}")
@@ -59,13 +90,12 @@ def _draw_grid(figure: Figure, scene: Scene, currents: Currents) -> None:
     else:
         # The potential is arbitrary where there is no mass.
         used = scene.potential[mu + nu > 0] if (mu + nu).any() else np.zeros(1)
-        _show(potential, scene, scene.potential, "distance", "viridis", (used.min(), used.max()))
+        limits = used.min(), used.max()
+        _show(potential, scene, scene.potential, scene.potential_unit, "viridis", limits)
         potential.set_title("potential: mass moves downhill")
 
     down, across = scene.scales
-    rows, columns = _edges(down), _edges(across)
-    first.set_xlim(sorted(columns[[0, -1]]) if scene.is_map else columns[[0, -1]])
-    first.set_ylim(sorted(rows[[0, -1]]) if scene.is_map else rows[[-1, 0]])
+    _orient(first, scene)
     for axes in (first, moves):
         axes.set_ylabel(down.label)
     for axes in (moves, potential):
@@ -95,11 +125,11 @@ def _show(
     axes: Any,
     scene: Scene,
     values: np.ndarray,
-    unit: str,
+    unit: str | None,
     colours: str,
     limits: tuple[float, float],
 ) -> None:
-    """Draw one map with its colour bar. Forbidden bins are grey."""
+    """Draw one map, with a colour bar if it has a unit. Forbidden bins are grey."""
     down, across = scene.scales
     rows, columns = _edges(down), _edges(across)
     hidden = np.ma.masked_array(values, False if scene.allowed is None else ~scene.allowed)
@@ -110,7 +140,8 @@ def _show(
     else:
         image = axes.pcolormesh(columns, rows, hidden, rasterized=True, **style)
     axes.set_aspect(abs(down.bin_size / _step(down) * _step(across) / across.bin_size))
-    axes.figure.colorbar(image, label=unit, shrink=0.8)
+    if unit:
+        axes.figure.colorbar(image, label=unit, shrink=0.8)
     axes.locator_params(nbins=4)
 
 

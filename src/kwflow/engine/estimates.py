@@ -19,7 +19,7 @@ MILLION = 2**20
 
 
 def along_a_line(task: Task) -> float:
-    """A running sum is quicker than any other route."""
+    """One pass along the bins is quicker than any other route."""
     return 0.0
 
 
@@ -71,3 +71,22 @@ def on_few_bins(task: Task) -> float:
     occupied = sinks + int(np.count_nonzero(task.supply > 0))
     facets = kind.slowdown + (task.L or 0) ** 2 / 8
     return 2e-3 + facets * (7e-9 * occupied**2 + task.supply.size * (1e-8 + 1e-11 * sinks))
+
+
+def on_stored_arcs(task: Task) -> float:
+    """Seconds for the squared cost. A tolerance saves levels if the mass moves far enough."""
+    nodes = np.count_nonzero(task.shared) + np.count_nonzero(task.supply)
+    bins = task.geometry.bins
+    if task.allowed_gap and (move := _least_mean_move(task)):
+        block = max(3 * move * math.sqrt(task.allowed_gap), 1)
+        nodes = min(nodes, 2 * bins / block**2)
+    return float(2e-7 * bins + 4e-6 * nodes + 1.3 * (nodes / 2**17) ** 1.6)
+
+
+def _least_mean_move(task: Task) -> float:
+    """In bins, judged by the two marginals."""
+    crossing = (np.abs(np.cumsum(task.supply.sum(axis, dtype=float))).sum() for axis in (0, 1))
+    assert task.shared is not None
+    mass = task.shared.sum(dtype=float) + l1_norm(task.supply) / 2
+    move = math.hypot(*crossing) / (mass or 1)
+    return min(move, (task.outside_cost or math.inf) / task.geometry.shortest / 2)

@@ -9,6 +9,7 @@ from kwflow.engine import estimates
 from kwflow.engine.exact import solve_exactly
 from kwflow.engine.few_bins.matching import solve_few
 from kwflow.engine.line import solve_line
+from kwflow.engine.squared.route import solve_squared, solve_squared_line
 from kwflow.engine.task import Bounds, Result, Task
 from kwflow.engine.windows.route import solve_in_windows
 from kwflow.engine.workers import Workers
@@ -21,6 +22,7 @@ class Route(NamedTuple):
     supports: frozenset[Feature]
     seconds: Callable[[Task], float]  # expected; infinite if it is of no use for this task
     solve: Callable[[Task, Bounds, Workers], Result | None]  # None if it gives up
+    p: int = 1  # the power of the cost
 
 
 FLAT = features_of("l1", "linf", "l2", "periodic", "L", "tolerance")
@@ -30,13 +32,19 @@ LINE = Route("running sum", FLAT | {"mask"}, estimates.along_a_line, solve_line)
 FEW_BINS = Route("few bins", OPEN_GRIDS, estimates.on_few_bins, solve_few)
 WINDOWS = Route("windows", OPEN_GRIDS, estimates.in_windows, solve_in_windows)
 TILES = Route("levels and tiles", OPEN_GRIDS | {"mask"}, estimates.exactly, solve_exactly)
-ROUTES: tuple[Route, ...] = (LINE, FEW_BINS, WINDOWS, TILES)
+
+SQUARED = features_of("l2", "p=2", "tolerance")
+SQUARED_GRIDS = SQUARED | {"two_axes", "long_moves", "unbalanced_cost"}
+IN_ORDER = Route("north-west corner", SQUARED, estimates.along_a_line, solve_squared_line, p=2)
+STORED = Route("stored arcs", SQUARED_GRIDS, estimates.on_stored_arcs, solve_squared, p=2)
+ROUTES: tuple[Route, ...] = (LINE, FEW_BINS, WINDOWS, TILES, IN_ORDER, STORED)
 
 
 def quickest_first(task: Task) -> list[tuple[float, Route]]:
     """The routes that can take a task, each with its expected seconds."""
     needed = task.features
-    timed = [(route.seconds(task), route) for route in ROUTES if needed <= route.supports]
+    able = [route for route in ROUTES if needed <= route.supports and route.p == task.geometry.p]
+    timed = [(route.seconds(task), route) for route in able]
     return sorted((each for each in timed if each[0] < math.inf), key=lambda each: each[0])
 
 

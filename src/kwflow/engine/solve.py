@@ -3,8 +3,6 @@
 from dataclasses import replace
 from threading import Event
 
-import numpy as np
-
 from kwflow.core.errors import InputError, SolverError
 from kwflow.engine import routes
 from kwflow.engine.early_bounds import bound_early
@@ -13,7 +11,7 @@ from kwflow.engine.workers import Halted, Workers
 
 __all__ = ["OutOfTime", "Task", "solve"]
 
-MAX_SUPPLY = 2**53  # the summed size of the supplies
+MAX_SUPPLY = {1: 2**53, 2: 2**58}  # the summed size of the supplies, by the power of the cost
 
 
 def solve(
@@ -26,9 +24,10 @@ def solve(
     lying = _with_long_rows(task)
     bounds = Bounds(lying, are_wanted=time_limit is not None or task.progress is not None)
     workers = Workers(threads)
-    if 2 * bounds.moving > MAX_SUPPLY or (task.outside_cost is None and task.supply.sum()):
+    most = MAX_SUPPLY[task.geometry.p]
+    if 2 * bounds.moving > most or (task.outside_cost is None and task.supply.sum()):
         raise InputError(
-            f"the engine needs supplies that balance, and whose sizes sum to at most {MAX_SUPPLY}"
+            f"the engine needs supplies that balance, and whose sizes sum to at most {most}"
         )
     try:
         result = workers.supervise(
@@ -44,7 +43,7 @@ def _follow_a_route(
 ) -> Result:
     """Take the quickest route, and the next if that gives up."""
     for tried, (seconds, route) in enumerate(routes.quickest_first(task)):
-        if not tried:
+        if not tried and task.features - {"mask"} <= routes.WINDOWS.supports:
             bound_early(task, seconds, time_limit, bounds, workers)
         if result := route.solve(task, bounds, workers):
             return result
@@ -57,7 +56,8 @@ def _with_long_rows(task: Task) -> Task:
     transposed = task.geometry.transposed() if height > width else None
     if transposed is None:
         return task
-    return replace(task, supply=np.ascontiguousarray(task.supply.T), geometry=transposed)
+    shared = None if task.shared is None else task.shared.T.copy()
+    return replace(task, supply=task.supply.T.copy(), shared=shared, geometry=transposed)
 
 
 def _transposed_back(result: Result, lying: Task) -> Result:
@@ -65,6 +65,5 @@ def _transposed_back(result: Result, lying: Task) -> Result:
     height, width = lying.geometry.shape
     tails, heads = (bins % width * height + bins // width for bins in (result.tails, result.heads))
     discarded = None if result.discarded is None else result.discarded.T
-    return result._replace(
-        tails=tails, heads=heads, potential=result.potential.T, discarded=discarded
-    )
+    potential = result.potential.swapaxes(-1, -2)
+    return result._replace(tails=tails, heads=heads, potential=potential, discarded=discarded)

@@ -32,6 +32,7 @@ class Task:
     tolerance: float | None = None  # stop once this relative gap is proved
     sufficient_L: int | None = None  # a graph whose optimum is sure to be within the tolerance
     progress: Progress | None = None
+    shared: Integers | None = None  # for the squared cost, what both histograms hold in each bin
 
     @property
     def features(self) -> frozenset[Feature]:
@@ -61,7 +62,8 @@ class Task:
 class Result(NamedTuple):
     """Bins are in row-major order.
 
-    Flows are in the units of the supplies, and potentials in those of length.
+    Flows are in the units of the supplies, and potentials in those of cost. The squared cost has
+    two potentials, one after the other.
     """
 
     tails: Integers
@@ -89,12 +91,13 @@ class Bounds:
         self.are_wanted = are_wanted  # someone may look at them before the end
         self.moving = l1_norm(task.supply) / 2
         geometry = task.geometry
+        cheapest = geometry.least_move**geometry.p
         if task.outside_cost is None:
-            self.lower = self.moving * geometry.least_move
-            self.upper = self.moving * geometry.longest_route
+            self.lower = self.moving * cheapest
+            self.upper = self.moving * geometry.longest_route**geometry.p
         else:
-            self.lower = self.moving * min(geometry.least_move, 2 * task.outside_cost)
-            self.upper = self.moving * 2 * task.outside_cost
+            self.upper = self.moving * 2 * task.outside_cost**geometry.p
+            self.lower = min(self.moving * cheapest, self.upper)
 
     def note(self, lower: float = 0.0, upper: float = np.inf, side: int = 1) -> None:
         """Take in bounds for a level whose bins are `side` bins wide, in that level's lengths."""

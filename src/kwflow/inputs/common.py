@@ -102,13 +102,14 @@ def bring_together(
         report_fill_value(histogram, notify)
     for doubt in dict.fromkeys(histogram.doubt for histogram in histograms if histogram.doubt):
         notify(doubt)
-    # A mean move times the mass is the cost of the moves.
+    # A mean move times the mass is the cost of the moves; for p=2, all that holds of the squares.
     errors = [
-        move * own if move and options.keep_totals else np.full(len(own), move)
+        move * own ** (1 / options.p) if move and options.keep_totals else np.full(len(own), move)
         for move, own in zip(moved, totals, strict=True)
     ]
     members = Members([grid.members for grid in grids[:count]])
-    grid = sphere or flat_grid(grids[0].masses.shape, options.ground, spacing, periodic)
+    shape = grids[0].masses.shape
+    grid = sphere or flat_grid(shape, options.ground, spacing, periodic, options.p)
     allowed = grids[-1].masses if masks else None
     try:
         geometry = completed(grid, allowed, [(each.name, each.masses) for each in grids[:count]])

@@ -63,7 +63,9 @@ class Gathered(NamedTuple):
     """Points that were counted in cells."""
 
     grid: Located
-    moved: float  # the mean distance from a unit of mass to the centre of its cell, or just more
+    # The mean distance from a unit of mass to the centre of its cell, or just more. For p=2 it is
+    # the root mean square.
+    moved: float
     repeats: int  # how many rows of a table lie in the cell of an earlier one
 
 
@@ -336,6 +338,7 @@ def _bin(scatter: Scatter, cells: list[Cells], options: GridOptions) -> Gathered
     noise = [8e-16 * max(abs(c.origin), abs(c.origin + c.increment * c.bins)) for c in cells]
     bins = np.zeros(count, np.int64)
     cost = mass = 0.0
+    unit = cells[0].increment if options.p == 2 else 1.0  # so that no square overflows
     for part in chunks(count):
         moves = [np.zeros(1), np.zeros(1)]
         for k in reversed(range(len(cells))):
@@ -351,7 +354,7 @@ def _bin(scatter: Scatter, cells: list[Cells], options: GridOptions) -> Gathered
                 lengths = (angles + math.radians(sum(noise))) * (options.radius or EARTH_RADIUS)
             else:
                 lengths = _lengths(moves, options.ground, cells[0].increment) + sum(noise)
-            cost += float((shares * lengths).sum())
+            cost += float((shares * (lengths / unit) ** options.p).sum())
     shape = tuple(axis.bins for axis in reversed(cells))
     masses = np.bincount(bins, weights, math.prod(shape)).reshape(shape)
     grid = _located(scatter, masses, cells, options.is_sphere)
@@ -360,7 +363,8 @@ def _bin(scatter: Scatter, cells: list[Cells], options: GridOptions) -> Gathered
         is_taken = np.zeros(masses.size, bool)
         is_taken[bins] = True
         repeats = count - int(np.count_nonzero(is_taken))
-    return Gathered(grid, SAFETY * cost / mass if cost else 0.0, repeats)
+    moved = SAFETY * unit * (cost / mass) ** (1 / options.p) if cost else 0.0
+    return Gathered(grid, moved, repeats)
 
 
 def _lengths(moves: list[Floats], ground: str, increment: float) -> Floats:

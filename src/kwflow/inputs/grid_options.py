@@ -8,7 +8,7 @@ import numpy as np
 
 from kwflow.core.errors import InputError
 from kwflow.core.features import Feature, features_of, refuse_conflicts
-from kwflow.core.geometry.making import check_ground
+from kwflow.core.geometry.making import check_ground, power_features
 from kwflow.core.geometry.sphere import SPHERE
 from kwflow.core.located import Histogram, Scatter
 from kwflow.core.numbers import positive
@@ -32,6 +32,7 @@ class GridOptions:
     radius: float | None = None
     density: bool = False
     allows_empty: bool = False  # an empty histogram is then left to the caller
+    p: int = 1
 
     @property
     def may_be_empty(self) -> bool:
@@ -51,7 +52,7 @@ class GridOptions:
 
     @property
     def features(self) -> frozenset[Feature]:
-        return features_of(
+        return power_features(self.p) | features_of(
             self.ground,
             spacing=self.spacing is not None and not self.wants_coordinate_units,
             periodic=self.wraps,

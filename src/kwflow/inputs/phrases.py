@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 Notify = Callable[[str], object]  # hears of what was assumed or changed
+SHORT_FLAGS = {"p=2": "-p 2", "L": "-L"}
 
 
 class Phrases(NamedTuple):
@@ -21,6 +22,8 @@ class Phrases(NamedTuple):
         """A keyword as the user would type it."""
         if name == "sphere":
             return self.sphere
+        if name in SHORT_FLAGS and self.prefix:
+            return SHORT_FLAGS[name]
         return f"{self.prefix}{name.replace('_', '-')}" if self.prefix else name
 
 

@@ -50,6 +50,8 @@ class Solver(ABC):
         formulations: The graphs that it takes. `kwflow.solve` uses the first.
         keywords: Which of mask, unbalanced_cost, time_limit, periodic and sphere it honours.
             A problem that needs another is refused.
+        takes_squared_cost: Whether it solves p=2, for which it gets the bipartite graph. A subclass
+            does not inherit this.
         precision: How close, relative, its optimum is to the true one.
         exact: False if even a finished run may lie above the optimum.
         regularised: Whether it needs `Settings.regularisation`.
@@ -74,6 +76,7 @@ class Solver(ABC):
     package: ClassVar[str]
     formulations: ClassVar[tuple[str, ...]] = graph.FORMULATIONS
     keywords: ClassVar[frozenset[str]] = frozenset()
+    takes_squared_cost: ClassVar[bool] = False
     precision: ClassVar[float] = 1e-8
     exact: ClassVar[bool] = True
     regularised: ClassVar[bool] = False
@@ -272,9 +275,20 @@ def size_of(problem: Problem, formulation: str) -> tuple[int, int]:
     return problem.a.size, count_arcs(problem.shape, steps)
 
 
-def supported_by(solver: type[Solver]) -> frozenset[Feature]:
+def supported_by(solver: type[Solver], p: int = 1) -> frozenset[Feature]:
     """The features that a solver takes: those that it declares, and those that every solver has."""
     grounds = [ground for ground in GROUNDS if solver.handles(ground)]
     has_reduced_graph = solver.formulations[0] == "reduced"
     usual = features_of(*grounds, "two_axes", "long_moves", "tolerance", L=has_reduced_graph)
-    return usual | solver.keywords
+    if not vars(solver).get("takes_squared_cost"):
+        return usual | solver.keywords
+    # The explicit bipartite graph has no outside node.
+    lost = {"unbalanced_cost"} if p == 2 and "bipartite" in solver.formulations else set()
+    return usual | {"p=2"} | solver.keywords - lost
+
+
+def formulations_of(solver: type[Solver], p: int) -> tuple[str, ...]:
+    """The graphs on which a solver takes that power of the cost."""
+    if p == 1:
+        return solver.formulations
+    return ("bipartite",) if "p=2" in supported_by(solver) else ()

@@ -16,7 +16,7 @@ from kwflow.core.solution import Answer, Solution, conclude
 from kwflow.core.unbalanced import clipped_cost, restore_bounds
 from kwflow.runtime.machine import usable_cores, usable_memory
 from kwflow.solvers import registry
-from kwflow.solvers.base import Settings, Solver, size_of, supported_by
+from kwflow.solvers.base import Settings, Solver, formulations_of, size_of, supported_by
 
 USUAL_LENGTHS = 2.0**100  # a shortest move beyond this, or below its inverse, is scaled first
 THREADED_BINS = 128 * 128  # below this, handing work to threads costs more than it saves
@@ -25,17 +25,20 @@ THREADED_BINS = 128 * 128  # below this, handing work to threads costs more than
 def choose(problem: Problem, name: str, time_limit: float | None) -> tuple[type[Solver], str]:
     """The solver and its formulation, or the reason why the one that was named cannot do this."""
     solver = registry.get("engine" if name == "auto" else name)
-    formulation = solver.formulations[0]
+    p = problem.geometry.p
     needed = problem.features | features_of(time_limit=time_limit is not None)
     ground = problem.geometry.ground
     refused = [
         f"ground={ground!r}" if feature == ground else feature
-        for feature in sorted(needed - supported_by(solver), key=lambda name: (name == "L", name))
+        for feature in sorted(needed - supported_by(solver, p), key=lambda f: (f == "L", f))
     ]
     if refused:
+        where = " with p=2" if p == 2 and "p=2" not in refused else ""
         raise InputError(
-            f"the solver {solver.name} cannot honour {' or '.join(refused)}; use solver='auto'"
+            f"the solver {solver.name} cannot honour {' or '.join(refused)}{where}; use "
+            "solver='auto'"
         )
+    formulation = formulations_of(solver, p)[0]
     if not solver.exact:
         raise InputError(
             f"the solver {solver.name} need not reach the optimum, so only the reproduction runs it"
@@ -71,14 +74,14 @@ def solve_problem(
         none = np.empty(0, np.int64)
         zeros = np.zeros(problem.shape)
         discarded = None if problem.unbalanced_cost is None else zeros
-        return conclude(
-            problem, Answer(none, none, np.empty(0), problem.L, zeros, discarded), chosen.name
-        )
-    answer = _run(
-        chosen, problem, Settings(formulation, None, threads, time_limit, progress, abandoned)
-    )
-    if formulation == "bipartite":
-        answer = answer._replace(mass=answer.mass * (np.abs(problem.difference.values).sum() / 2))
+        potential = np.zeros((problem.geometry.p, *problem.shape))
+        nothing = Answer(none, none, np.empty(0), problem.L, potential, discarded)
+        return conclude(problem, nothing, chosen.name)
+    settings = Settings(formulation, None, threads, time_limit, progress, abandoned)
+    if formulation == "bipartite" and "bipartite" in chosen.formulations:
+        answer = _run_on_what_moves(chosen, problem, settings)
+    else:
+        answer = _run(chosen, problem, settings)
     solution = conclude(problem, answer, chosen.name, threads)
     del answer
     try:
@@ -88,12 +91,17 @@ def solve_problem(
     return solution
 
 
+def _run_on_what_moves(solver: type[Solver], problem: Problem, settings: Settings) -> Answer:
+    """A bipartite graph gets only the mass that can move, or a small difference would be lost."""
+    supply = problem.difference.values
+    shared = problem.shared_mass() if problem.geometry.p == 2 else 0.0
+    a, b = np.maximum(supply, 0) + shared, np.maximum(-supply, 0) + shared
+    answer = _run(solver, dataclasses.replace(problem, a=a, b=b), settings)
+    return answer._replace(mass=answer.mass * ((a.sum() + b.sum()) / 2))
+
+
 def _run(solver: type[Solver], problem: Problem, settings: Settings) -> Answer:
     """Run a solver and take its answer. The solver, and the memory that it holds, end here."""
-    if settings.formulation == "bipartite":
-        # It gets only the mass that must move, or it would lose a small difference in rounding.
-        supply = problem.difference.values
-        problem = dataclasses.replace(problem, a=np.maximum(supply, 0), b=np.maximum(-supply, 0))
     shortest = problem.geometry.shortest
     if not 1 / USUAL_LENGTHS < shortest < USUAL_LENGTHS:
         return _run_in_other_units(
@@ -128,9 +136,9 @@ def _run_in_other_units(
     except TimeLimitError as stop:
         bounds = restore_bounds(problem, stop.lower_bound * unit, stop.upper_bound * unit)
         raise TimeLimitError(*bounds) from None
-    return (
-        answer if answer.potential is None else answer._replace(potential=answer.potential * unit)
-    )
+    if answer.potential is None:
+        return answer
+    return answer._replace(potential=answer.potential * unit**problem.geometry.p)
 
 
 def expected_seconds(problem: Problem, solver: str) -> float:

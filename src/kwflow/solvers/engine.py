@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 WIDEST_L = 32  # for a tolerance; where it needs more, stopping the exact solve early is quicker
 SMALL_BINS = 32 * 32  # up to here, every route meets a tolerance on the same graph
+SQUARED_BITS = 57  # of its supplies; a unit out of place may cost a squared diameter
 ROUNDING = 2e-8  # relative; added to the bounds of an unfinished solve
 
 
@@ -29,14 +30,17 @@ class Engine(Solver):
     package = "numba"
     formulations = ("reduced",)
     keywords = frozenset({"mask", "unbalanced_cost", "time_limit", "periodic", "sphere"})
+    takes_squared_cost = True
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         from kwflow.engine import solve
 
         super().__init__(problem, settings)
         self.engine = solve
-        self.units = problem.units()
-        self.task = _task(problem, self.units.supply)
+        is_squared = problem.geometry.p == 2
+        self.units = problem.units(SQUARED_BITS) if is_squared else problem.units()
+        shared = self.units.whole(problem.shared_mass()) if is_squared else None
+        self.task = _task(problem, self.units.supply, shared)
         if settings.progress:
             self.task = replace(self.task, progress=self._report)
 
@@ -51,18 +55,17 @@ class Engine(Solver):
 
     def answer(self) -> Answer:
         tails, heads, flows, potential, discarded, precision, L = self.result
-        lost = None
-        if discarded is not None:
+        if discarded is not None and self.problem.geometry.p == 1:
             from kwflow.core.discards import discard_in_place
 
-            lost = self.units.mass(
-                discard_in_place(self.units.supply, tails, heads, flows, discarded)
-            )
+            discarded = discard_in_place(self.units.supply, tails, heads, flows, discarded)
+        lost = None if discarded is None else self.units.mass(discarded)
         masses = self.units.mass(flows, self.settings.threads)
         return Answer(tails, heads, masses, L, potential, lost, precision)
 
     def _as_distances(self, lower: float, upper: float) -> tuple[float, float]:
-        lower, upper = self.units.mass(np.array([lower, upper])).tolist()
+        costs = self.units.mass(np.array([lower, upper]))
+        lower, upper = (costs ** (1 / self.problem.geometry.p)).tolist()
         return restore_bounds(self.problem, lower * (1 - ROUNDING), upper * (1 + ROUNDING))
 
     def _report(self, doing: str, lower: float, upper: float) -> None:
@@ -73,7 +76,8 @@ class Engine(Solver):
     def expected_seconds(cls, problem: Problem, formulation: str) -> float:
         from kwflow.engine import routes
 
-        return routes.expected_seconds(_task(problem, problem.difference.values))
+        shared = problem.shared_mass() if problem.geometry.p == 2 else None
+        return routes.expected_seconds(_task(problem, problem.difference.values, shared))
 
     @classmethod
     def memory(cls, nodes: int, arcs: int) -> float:
@@ -81,6 +85,8 @@ class Engine(Solver):
 
     @classmethod
     def seconds(cls, nodes: int, arcs: int, formulation: str) -> float:
+        if formulation == "bipartite":  # the squared cost
+            return 4e-6 * nodes + 1.0 * (nodes / 2**17) ** 1.6
         neighbours = max(arcs / nodes, 1)
         if neighbours > 0.3 * nodes and neighbours > 400:  # exact `l2`
             return 4e-6 * nodes**1.2 + 8e-12 * nodes**2.5
@@ -93,12 +99,12 @@ def sufficient_L(geometry: Geometry, tolerance: float) -> int | None:
     return L if L and L <= WIDEST_L else None
 
 
-def _task(problem: Problem, supply: Array) -> "Task":
+def _task(problem: Problem, supply: Array, shared: Array | None) -> "Task":
     """What the engine is asked for a problem with these supplies."""
     from kwflow.engine.task import Task
 
     geometry, tolerance, cost = problem.geometry, problem.tolerance, clipped_cost(problem)
     sufficient = sufficient_L(geometry, tolerance) if tolerance else None
     if tolerance and geometry.bins <= SMALL_BINS:  # so that a pair has one answer, alone or in many
-        return Task(supply, geometry, sufficient, cost)
-    return Task(supply, geometry, problem.L, cost, tolerance, sufficient)
+        return Task(supply, geometry, sufficient, cost, shared=shared)
+    return Task(supply, geometry, problem.L, cost, tolerance, sufficient, shared=shared)

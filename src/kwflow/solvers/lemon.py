@@ -48,6 +48,7 @@ class Lemon(LemonSolver):
 
     name = "lemon"
     label = "LEMON network simplex"
+    takes_squared_cost = True
     bytes_per_arc = 190
     cost_bits = 61
 

@@ -50,7 +50,8 @@ class ArcSolver(Solver):
         heads = self.graph.heads[used]
         mass = self.mass(self.flows[used])
         if self.settings.formulation == "bipartite":
-            return Answer(tails, heads - bins, mass, None, precision=self.precision)
+            both = self._both_potentials()
+            return Answer(tails, heads - bins, mass, None, both, precision=self.precision)
         potential = self.potentials
         discarded = None
         if self.graph.nodes > bins:
@@ -64,6 +65,12 @@ class ArcSolver(Solver):
             potential = None if potential is None else potential[:bins] - potential[bins]
         return Answer(tails, heads, mass, self.L, potential, discarded, self.precision)
 
+    def _both_potentials(self) -> Floats | None:
+        """Those of the senders and of the receivers, which prove the squared cost."""
+        if self.problem.geometry.p == 1 or self.potentials is None:
+            return None
+        return np.asarray(self.potentials.reshape(2, -1) * [[1], [-1]])
+
 
 class IntegerSolver(ArcSolver):
     """Rounds lengths and supplies to integers that the library cannot overflow on."""
@@ -72,7 +79,7 @@ class IntegerSolver(ArcSolver):
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         super().__init__(problem, settings)
-        self.ticks = self._ticks() / problem.geometry.shortest
+        self.ticks = self._ticks() / problem.geometry.shortest**problem.geometry.p
         self.costs: Integers = np.rint(self.graph.lengths * self.ticks).astype(np.int64)
         self.units = self._units(self.supply_bits())
         self.supply: Integers = self.units.supply.ravel()
@@ -87,9 +94,9 @@ class IntegerSolver(ArcSolver):
 
     def _ticks(self) -> int:
         geometry = self.problem.geometry
-        if geometry.has_whole_lengths and self.problem.unbalanced_cost is None:
+        if geometry.has_whole_costs and self.problem.unbalanced_cost is None:
             return 1
-        longest = max(self.graph.lengths.max(initial=0) / geometry.shortest, 1)
+        longest = max(self.graph.lengths.max(initial=0) / geometry.shortest**geometry.p, 1)
         ticks = min(
             FINEST_TICKS,
             int(2 ** math.floor(self.cost_bits - math.log2(longest * self.graph.nodes))),

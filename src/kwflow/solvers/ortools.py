@@ -16,6 +16,7 @@ class OrTools(IntegerSolver):
     label = "OR-Tools min cost flow"
     package = "ortools"
     keywords = frozenset({"mask", "unbalanced_cost"})
+    takes_squared_cost = True
     holds_interpreter = True
     times_setup = True  # `solve` builds its graph from the list of arcs
     bytes_per_arc = 150

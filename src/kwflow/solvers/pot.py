@@ -12,6 +12,7 @@ class Pot(DenseSolver):
     name = "pot"
     label = "POT network simplex"
     package = "ot"
+    takes_squared_cost = True
     times_setup = True  # `emd` copies the lengths into its network
     bytes_per_arc = 80
     iterations = 2**62  # by default it stops at 100,000 and returns what it has
@@ -22,7 +23,7 @@ class Pot(DenseSolver):
         super().__init__(problem, settings)
         self.emd = ot.emd
         # POT's tolerances are absolute.
-        self.lengths = self.lengths / problem.geometry.shortest
+        self.lengths = self.lengths / problem.geometry.shortest**problem.geometry.p
 
     def run(self) -> None:
         # Its warnings are left alone: filters are shared by all threads, and it warns only on

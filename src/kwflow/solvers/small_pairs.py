@@ -31,7 +31,7 @@ class SmallPairs:
     @property
     def is_line(self) -> bool:
         is_plain = self.geometry.is_translation_invariant and self.unbalanced_cost is None
-        return is_plain and not self.geometry.features & {"two_axes", "periodic", "mask"}
+        return is_plain and not self.geometry.features & {"two_axes", "periodic", "mask", "p=2"}
 
     def solve(self, stacks: Stacks, results: Results, halt: Halt) -> None:
         """Fill in the results. A pair that the loop does not take gets NaN."""
@@ -42,10 +42,27 @@ class SmallPairs:
             loop.solve_lines(stacks, geometry.shortest, results, halt)
             return
         table = length_table(geometry, self.L, self.unbalanced_cost)
-        loop.solve_matchings(stacks, table, geometry.shortest, results, halt)
+        loop.solve_matchings(stacks, table, geometry.shortest**geometry.p, results, halt)
+        if geometry.p == 2:
+            self._finish_squares(results)
         results.lower_bounds[:] *= 1 - geometry.error_bound(self.L)
         if geometry.mask is not None:
             results.potentials[:, ~geometry.mask.ravel()] = 0
+
+    def _finish_squares(self, results: Results) -> None:
+        """Take the roots, and give each first potential its second."""
+        from kwflow.engine.squared.transform import Weights, all_bins, transform
+
+        np.sqrt(results.distances, out=results.distances)
+        np.sqrt(results.lower_bounds, out=results.lower_bounds)
+        grid = all_bins(self.geometry.shape)
+        weights = Weights(*(side**2 for side in self.geometry.spacing))
+        price = (self.unbalanced_cost or np.inf) ** 2
+        for row, distance in zip(results.potentials, results.distances, strict=False):
+            if distance > 0:
+                first, second = row.reshape(2, -1)
+                first -= 0 if self.unbalanced_cost else first.min()
+                second[:] = np.minimum(transform(-first, grid, grid, weights)[0], price)
 
     def expected_seconds(self, a: Array, b: Array) -> float | None:
         """A rough time for a pair like this, or None if it has too many occupied bins."""
@@ -53,7 +70,10 @@ class SmallPairs:
 
         if self.is_line:
             return 1.5e-8 * a.size
-        costs = (np.count_nonzero(np.logical_or(a, b)) / 2) ** 2
+        if self.geometry.p == 2:
+            costs = float(np.count_nonzero(a) * np.count_nonzero(b))
+        else:
+            costs = float(np.count_nonzero(np.logical_or(a, b)) / 2) ** 2
         return 5e-9 * a.size + 1.5e-8 * costs if costs <= MOST_COSTS else None
 
 

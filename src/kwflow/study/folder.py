@@ -15,7 +15,7 @@ from typing import IO, BinaryIO
 from kwflow.core.errors import InputError
 from kwflow.files.writing import cannot_write, replacing
 
-FORMAT_VERSION = 2  # of the stored rows and of runs.csv
+FORMAT_VERSION = 3  # of the stored rows and of runs.csv
 DATA = Path("data")
 RESULTS = Path("results")
 FIGURES = Path("figures")

@@ -14,6 +14,7 @@ from kwflow.files.tables.text import read_cells
 from kwflow.files.writing import replacing
 
 STORED = Path(__file__).with_name("optima.csv")
+STORED_SQUARED = STORED.with_name("squared_optima.csv")
 COLUMNS = ["class", "size", "first", "second", "ground", "L", "distance"]
 SOLVED = ("", "optimal", "ok", "solved", "success")  # a row with such a status claims the optimum
 Instance = tuple[str, int, int, int, str, int]  # an L of 0 is exact
@@ -29,8 +30,9 @@ class Comparison(NamedTuple):
 
 
 def write(proved: Any, path: Path) -> None:
-    """Store the distances of proved rows."""
-    table = proved.sort_values(["size", "ground", "L", "class", "first", "second"])[COLUMNS]
+    """Store the distances of proved rows, which all have one p."""
+    columns = COLUMNS if (proved["p"] == 1).all() else [*COLUMNS, "p"]
+    table = proved.sort_values(["size", "ground", "L", "class", "first", "second"])[columns]
     text = table.assign(L=table["L"].astype(str).replace("0", "")).to_csv(
         index=False, float_format="%.12g"
     )
@@ -62,9 +64,9 @@ def _plain(name: str) -> str:
     return re.sub(r"[\W_]", "", name).casefold()
 
 
-def stored() -> dict[Instance, float]:
-    """The proved distance of each instance."""
-    with STORED.open(newline="") as file:
+def stored(p: int = 1) -> dict[Instance, float]:
+    """The proved distance of each instance. For p = 2 it is W2, and not its square."""
+    with (STORED_SQUARED if p == 2 else STORED).open(newline="") as file:
         return {_instance(row): float(row["distance"]) for row in csv.DictReader(file)}
 
 
@@ -85,27 +87,29 @@ def _rows(path: Path) -> list[tuple[int, dict[str, str]]]:
 
 def compare(path: Path, tolerance: float) -> Comparison:
     """Compare each row that claims an optimum with the stored one, to a relative tolerance."""
-    optima = stored()
+    by_power = {p: stored(p) for p in (1, 2)}
     agreeing = 0
     differing = []
     unknown = []
     not_optimal = 0
-    classes = {_plain(name): name for name, *_ in optima}
+    classes = {_plain(name): name for name, *_ in by_power[1]}
     for number, row in _rows(path):
         if _plain(row.get("status", "")) not in SOLVED:
             not_optimal += 1
             continue
         try:
             instance = _instance(row | {"class": classes.get(_plain(row["class"]), row["class"])})
+            p = 1 if numerals.is_missing(row.get("p", "")) else _whole(row["p"])
             value = numerals.parse(row["distance"], "," if "," in row["distance"] else ".")
         except (ValueError, OverflowError):
             raise InputError(
-                f"{path}: line {number}: size, first, second, L and distance must be numbers"
+                f"{path}: line {number}: size, first, second, L, p and distance must be numbers"
             ) from None
         name = (
             f"line {number}: {' '.join(row[column] for column in COLUMNS[:5])} "
-            f"L={instance[-1] or 'exact'}"
+            f"L={instance[-1] or 'exact'}{f' p={p}' * (p != 1)}"
         )
+        optima = by_power.get(p, {})
         if instance not in optima:
             unknown.append(name)
         elif math.isclose(value, optima[instance], rel_tol=tolerance):
@@ -114,5 +118,15 @@ def compare(path: Path, tolerance: float) -> Comparison:
             optimum = optima[instance]
             differing.append(
                 f"{name}: {value!r}, but the optimum is {optimum!r} ({value / optimum - 1:+.1e})"
+                + _likely_mistake(value, by_power[2].get(instance), p, tolerance)
             )
     return Comparison(agreeing, differing, unknown, not_optimal)
+
+
+def _likely_mistake(value: float, w2: float | None, p: int, tolerance: float) -> str:
+    """A remark for a value that is right for the squared cost, but is given in another way."""
+    if w2 and math.isclose(value, w2**2, rel_tol=2 * tolerance):
+        return "; that is the square of W2, so give its root" + ", and p=2" * (p == 1)
+    if w2 and math.isclose(value, w2, rel_tol=tolerance):
+        return "; that is W2, so give it a column p that holds 2"
+    return ""

@@ -6,13 +6,13 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import groupby
 
 from kwflow.core.geometry.flat import GROUNDS
-from kwflow.core.graph import FORMULATIONS
 from kwflow.solvers import registry
+from kwflow.solvers.base import formulations_of
 from kwflow.study import progress
 from kwflow.study.datasets.base import Dataset
 from kwflow.study.runs import cases
 from kwflow.study.runs.batch import Batch
-from kwflow.study.runs.cases import Cell
+from kwflow.study.runs.cases import FAMILIES, Cell
 from kwflow.study.runs.config import Config
 from kwflow.wording import counted, duration
 
@@ -42,7 +42,7 @@ def describe(
 
 
 def _cell_of(batch: Batch) -> Cell:
-    return Cell(batch.solver, batch.formulation, batch.size, batch.ground, batch.L)
+    return Cell(batch.solver, batch.formulation, batch.size, batch.ground, batch.L, batch.p)
 
 
 def _paragraph(lines: Iterable[str]) -> list[str]:
@@ -65,21 +65,21 @@ def _headline(dataset: Dataset, batches: Mapping[str, Batch], cores: int) -> str
 def _pairs_by_solver_and_size(
     config: Config, batches: Mapping[str, Batch], sample: Sample
 ) -> list[list[str]]:
-    """A table with a row for each solver and formulation. Graphs that are not tried stay out."""
+    """A table with a row for each solver and kind of graph. Those that are not tried stay out."""
     sizes = sorted(config["sizes"])
     by_row: dict[tuple[str, str], dict[str, Batch]] = defaultdict(dict)
     for name, batch in batches.items():
         if not batch.refusal:
-            by_row[batch.formulation, batch.solver][name] = batch
+            by_row[_cell_of(batch).family, batch.solver][name] = batch
     table = [["solver", "graphs", *map(str, sizes), "time left"]]
-    for formulation, solver in sorted(by_row, key=lambda row: (FORMULATIONS.index(row[0]), row)):
-        own = by_row[formulation, solver]
+    for family, solver in sorted(by_row, key=lambda row: (FAMILIES.index(row[0]), row)):
+        own = by_row[family, solver]
         spans = [
             _span({sample[_cell_of(batch)] for batch in own.values() if batch.size == size})
             for size in sizes
         ]
         left = progress.work_left(own)
-        table.append([solver, formulation, *spans, duration(left.seconds) if left.solves else "-"])
+        table.append([solver, family, *spans, duration(left.seconds) if left.solves else "-"])
     return table
 
 
@@ -104,6 +104,11 @@ def _remarks(config: Config, dataset: Dataset, sample: Sample) -> Iterator[str]:
         for name in config["solvers"]:
             if not any(cell.solver == name for cell in sample):
                 yield f"{name} gets nothing: it {_needs(config, name)}."
+            elif 2 in config["p"] and not formulations_of(registry.get(name), 2):
+                yield f"{name} gets only p=1, since it does not take p=2."
+    if 2 in config["p"] and config["grounds"] != ["l2"]:
+        lacking_l2 = "" if "l2" in config["grounds"] else ", which `grounds` lacks"
+        yield f"p=2 is solved only for the ground l2{lacking_l2}."
     if any((cell.ground, cell.formulation) == ("l2", "reduced") for cell in sample):
         for size in sorted(config["sizes"]):
             covering = [str(L) for L in sorted(config["L"]) if size - 1 <= L]
@@ -119,6 +124,8 @@ def _remarks(config: Config, dataset: Dataset, sample: Sample) -> Iterator[str]:
 
 def why_empty(config: Config) -> str:
     """Why a configuration gives no solve at all."""
+    if config["p"] == [2] and "l2" not in config["grounds"]:
+        return "p=2 needs the ground l2"
     if config["solvers"] == "all":
         return "no rule under `auto` fits these sizes and grounds; name the solvers"
     reasons = [f"{name} {_needs(config, name)}" for name in config["solvers"]]
@@ -128,6 +135,8 @@ def why_empty(config: Config) -> str:
 def _needs(config: Config, name: str) -> str:
     """What a solver needs of the configuration, in order to get any graph."""
     solver = registry.get(name)
+    if config["p"] == [2]:
+        return "does not take p=2"
     if not cases.regularisations(config, name):
         return "needs a value in regularisations"
     grounds = [ground for ground in GROUNDS if solver.handles(ground)]
@@ -175,10 +184,10 @@ def _left_out(config: Config, sample: Sample, whole: int, given: list[str]) -> I
 def _graphs_by_solver(chosen: set[Cell], sample: Sample) -> Iterator[str]:
     """A line for each set of solvers of which the same graphs are chosen."""
     solvers: dict[str, list[str]] = defaultdict(list)
-    for formulation in FORMULATIONS:
-        for solver in sorted({cell.solver for cell in chosen if cell.formulation == formulation}):
-            own = [cell for cell in sample if cell[:2] == (solver, formulation)]
-            solvers[f"({formulation}): {_graphs(own, chosen)}"].append(solver)
+    for family in FAMILIES:
+        for solver in sorted({cell.solver for cell in chosen if cell.family == family}):
+            own = [cell for cell in sample if (cell.solver, cell.family) == (solver, family)]
+            solvers[f"({family}): {_graphs(own, chosen)}"].append(solver)
     for graphs, names in solvers.items():
         yield f"  {', '.join(names)} {graphs}"
 

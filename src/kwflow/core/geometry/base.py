@@ -1,4 +1,4 @@
-"""The one value that holds a grid's axes, spacing, periods, ground distance and mask.
+"""The one value that holds a grid's axes, spacing, periods, ground distance, mask and power.
 
 These decide which arcs exist and how long they are, and nothing else. So the code that solves asks
 a `Geometry` questions, and never which kind it is. Each kind is a subclass, in a file of its own.
@@ -57,6 +57,7 @@ class Geometry(ABC):
     max_span: ClassVar[int]
     span_error: ClassVar[str]  # how to refuse a grid beyond that; it holds `{fault}`
     is_translation_invariant: ClassVar[bool]  # whether a move is as long wherever it starts
+    p: ClassVar[int] = 1  # a move costs its length to this power
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Geometry) and self.identity == other.identity
@@ -67,7 +68,7 @@ class Geometry(ABC):
     @cached_property
     def identity(self) -> tuple[Any, ...]:
         """All its fields, with arrays as bytes."""
-        values = (getattr(self, field.name) for field in fields(self))
+        values = (self.p, *(getattr(self, field.name) for field in fields(self)))
         return tuple(value.tobytes() if hasattr(value, "tobytes") else value for value in values)
 
     # What it asks of a solver
@@ -89,6 +90,10 @@ class Geometry(ABC):
     def length(self, dy: ArrayLike, dx: ArrayLike, row: ArrayLike = 0) -> Floats:
         """The lengths of moves by (dy, dx) that start in `row`."""
 
+    def cost(self, dy: ArrayLike, dx: ArrayLike, row: ArrayLike = 0) -> Floats:
+        """What those moves cost, for a unit of mass."""
+        return self.length(dy, dx, row)
+
     @property
     @abstractmethod
     def shortest(self) -> float:
@@ -108,6 +113,10 @@ class Geometry(ABC):
     def has_whole_lengths(self) -> bool:
         """Whether every length is a whole multiple of the shortest."""
         return False
+
+    @property
+    def has_whole_costs(self) -> bool:
+        return self.has_whole_lengths
 
     @cached_property
     def longest_route(self) -> float:

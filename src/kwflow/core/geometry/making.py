@@ -3,15 +3,18 @@
 import math
 from collections.abc import Iterable
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from kwflow.core.arrays import Flags, Shape
 from kwflow.core.errors import InputError
+from kwflow.core.features import Feature, features_of, refuse_conflicts
 from kwflow.core.geometry.base import Geometry
 from kwflow.core.geometry.flat import GROUNDS, Flat
 from kwflow.core.geometry.sphere import SPHERE
+from kwflow.core.geometry.squared import Squared, check_square
 from kwflow.core.histogram import Array, as_array, place, shape_text
 from kwflow.core.numbers import positive
 
@@ -23,19 +26,35 @@ def check_ground(ground: str) -> None:
         raise InputError(f"ground must be one of {', '.join(known)}, not {ground!r}")
 
 
-def flat_grid(given_shape: tuple[int, ...], ground: str, spacing: Any, periodic: Any) -> Flat:
+def power_features(p: Any) -> frozenset[Feature]:
+    """Refuse an unknown power of the cost."""
+    if isinstance(p, bool) or not isinstance(p, Real) or p not in (1, 2):
+        raise InputError(f"p must be 1 or 2, not {p!r}")
+    return frozenset({"p=2"} if p == 2 else ())
+
+
+def flat_grid(
+    given_shape: tuple[int, ...], ground: str, spacing: Any, periodic: Any, p: int = 1
+) -> Flat:
     """The geometry of histograms of that shape, on one axis or two."""
     check_ground(ground)
     if ground == SPHERE:
         raise InputError("the ground 'sphere' needs the latitudes and longitudes of the bins")
     rows, columns = (1, *given_shape)[-2:]
     sizes = _bin_size(spacing, given_shape)
-    return Flat((rows, columns), ground, sizes, _periods(periodic, given_shape))
+    periods = _periods(periodic, given_shape)
+    if not power_features(p):
+        return Flat((rows, columns), ground, sizes, periods)
+    refuse_conflicts(features_of("p=2", ground, periodic=any(periods)))
+    for size in sizes:
+        check_square(size, "spacing")
+    return Squared((rows, columns), ground, sizes)
 
 
 def completed(geometry: Geometry, mask: Any, histograms: Iterable[tuple[str, Array]]) -> Geometry:
     """The geometry with the argument `mask`, once it is checked against these named histograms."""
     if mask is not None:
+        refuse_conflicts(power_features(geometry.p) | {"mask"})
         geometry = replace(geometry, mask=_allowed_bins(mask, histograms))
     if not geometry.diameter <= geometry.max_span * geometry.shortest < math.inf:
         fault = f"the grid is more than {geometry.max_span:,} times as long as its shortest move"

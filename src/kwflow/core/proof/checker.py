@@ -12,44 +12,24 @@ import math
 from collections.abc import Callable
 from functools import cache
 from itertools import product
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from kwflow.core.arrays import Floats
-from kwflow.core.errors import ProofError
 from kwflow.core.geometry.sphere import SPHERE
 from kwflow.core.problem import Problem
-from kwflow.core.proof import loops
+from kwflow.core.proof import loops, squared
+from kwflow.core.proof.claims import NOISE, PRECISION, Claim, require
 from kwflow.core.proof.sphere_pairs import steepest_move, steepest_occupied_pair
 from kwflow.runtime.threads import parallel_map
 
-PRECISION = 1e-8  # relative; solvers round lengths and masses to integers
-# Rounded lengths may take three quarters of that: 2^-28 in the flow, and as much in the potential.
-# This is the share for bounding the slopes of long moves by those of short ones. Sums get the rest.
+# Rounded lengths may take three quarters of PRECISION: 2^-28 in the flow, and as much in the
+# potential. This share is for bounding the slopes of long moves by those of short ones, and sums
+# get the rest.
 CHAIN_SLACK = 0.1 * PRECISION
-NOISE = 1e-15  # a few roundings of a float
 QUICKLY_CHECKED_BINS = 2**16  # on the sphere, all pairs of so many take under 0.1 s
 Step = tuple[int, int]
-
-
-class Claim(Protocol):
-    """What a solution asserts, and its evidence. `Solution` describes each field."""
-
-    distance: float
-    lower_bound: float
-    flow: Any
-    potential: Floats | None
-    discarded: Floats | None
-    L: int | None
-    solver: str
-    _summands: tuple[Floats, Floats] | None
-
-
-def require(holds: Any, otherwise: str) -> None:
-    """Raise ProofError with that message unless a check holds."""
-    if not holds:
-        raise ProofError(otherwise)
 
 
 def verify(problem: Problem, solution: Claim) -> None:
@@ -61,6 +41,9 @@ def verify(problem: Problem, solution: Claim) -> None:
     require((abs(supply - (mu - nu)) <= rounding).all(), "the supply is not mu - nu")
     del rounding
     del mu, nu
+    if problem.geometry.p == 2:
+        squared.verify(problem, solution)
+        return
     missing = check_flow(problem, solution)
     forgiven = PRECISION * distance + noise_at_the_poles(problem)
     require(
@@ -94,6 +77,8 @@ def check_flow(problem: Problem, solution: Claim, threads: int = 1) -> Any:
 
     Returns what is missing.
     """
+    if problem.geometry.p == 2:
+        return squared.check_flow(problem, solution)
     supply = problem.difference.values
     flow = solution.flow.tocsr()
     require(

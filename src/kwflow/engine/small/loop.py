@@ -15,7 +15,13 @@ from kwflow.core.length_table import LengthTable
 from kwflow.core.proof.small import bounds_along_line, bounds_of_flow
 from kwflow.engine.simplex.tree import Tree, make_tree
 from kwflow.engine.small import transport
-from kwflow.engine.small.supplies import are_equal, fill_supplies, round_supplies, sum_each
+from kwflow.engine.small.supplies import (
+    are_equal,
+    fill_both_sides,
+    fill_supplies,
+    round_supplies,
+    sum_each,
+)
 from kwflow.engine.small.transport import Matching, table_length
 from kwflow.runtime import lanes
 from kwflow.runtime.jit import inlined, kernel
@@ -42,29 +48,31 @@ class _Space(NamedTuple):
 
 def solve_lines(stacks: Stacks, spacing: float, results: Results, halt: Halt) -> None:
     """Pairs on one axis, where what crosses each gap is the running sum of the supplies."""
-    _each_line(stacks, spacing, _make_space(stacks), results, halt)
+    _each_line(stacks, spacing, _make_space(stacks, stacks.first.shape[1] + 1), results, halt)
 
 
 def solve_matchings(
     stacks: Stacks, table: LengthTable, shortest: float, results: Results, halt: Halt
 ) -> None:
-    """Pairs on any grid that has a table of lengths."""
+    """Pairs on any grid that has a table of lengths, whose cheapest move costs `shortest`.
+
+    For the squared cost, the results are squares, and only the first potential is filled in.
+    """
     nodes = len(table.starts)
     # A power of two for the shortest move keeps lengths whole where they are, and so keeps ties.
     ticks = 2.0 ** (TICK_BITS - math.frexp(table.longest / shortest)[1]) / shortest
     costs = np.empty(min((nodes // 2 + lanes.WIDTH) ** 2, MOST_COSTS))
     tree = make_tree(nodes + 2 * lanes.WIDTH, halt)
-    _each_matching(stacks, table, ticks, _make_space(stacks), tree, costs, results)
+    _each_matching(stacks, table, ticks, _make_space(stacks, nodes), tree, costs, results)
 
 
-def _make_space(stacks: Stacks) -> _Space:
+def _make_space(stacks: Stacks, nodes: int) -> _Space:
     first_totals, second_totals = (
         np.empty((len(stacks.first), 2)),
         np.empty((len(stacks.second), 2)),
     )
     sum_each(stacks.first, first_totals)
     sum_each(stacks.second, second_totals)
-    nodes = stacks.first.shape[1] + 1
     supply, potential = np.empty((2, nodes))
     whole, *others = np.zeros((6, nodes + 2 * lanes.WIDTH), np.int64)
     return _Space(first_totals, second_totals, supply, potential, whole[:nodes], *others)
@@ -79,9 +87,11 @@ def _pose(stacks: Stacks, k: int, keeps_totals: bool, space: _Space, results: Re
         results.distances[k] = results.lower_bounds[k] = 0.0
         return 0.0
     results.distances[k] = np.nan
-    scale = fill_supplies(
-        a, b, space.first_totals[i], space.second_totals[j], keeps_totals, space.supply
-    )
+    total_a, total_b = space.first_totals[i], space.second_totals[j]
+    if len(space.supply) > len(a) + 1:
+        scale = fill_both_sides(a, b, total_a[0], total_b[0], keeps_totals, space.supply)
+    else:
+        scale = fill_supplies(a, b, total_a, total_b, keeps_totals, space.supply)
     if scale:
         round_supplies(space.supply, keeps_totals, space.whole)
     return scale
@@ -148,9 +158,19 @@ def _each_matching(
             space.whole,
             space.spare,
         )
-        _accept(cost, doubt, scale, 1.0, k, results)
+        _accept(cost - _tolls(table, space.whole), doubt, scale, 1.0, k, results)
         if len(results.potentials):
-            _extend_potential(table, matching, space, results.potentials[k])
+            bins = stacks.first.shape[1]
+            _extend_potential(table, matching, space, results.potentials[k, :bins])
+
+
+@inlined
+def _tolls(table: LengthTable, sent: Integers) -> float:
+    """Each unit pays half a toll where it leaves a bin, and half where it enters one."""
+    ends = 0
+    for u in range(len(sent) - 1 if table.toll else 0):
+        ends += abs(sent[u])
+    return ends * table.toll / 2
 
 
 @inlined
@@ -174,14 +194,14 @@ def _extend_potential(
     table: LengthTable, matching: Matching, space: _Space, potential: Floats
 ) -> None:
     """The greatest Lipschitz potential that the sinks allow, which is a subgradient everywhere."""
-    outside = len(potential)
+    outside = len(table.starts) - 1
     potential[:] = np.inf
     at_outside = np.inf
     for sink in matching.node_of[: matching.sinks]:
         start, own = table.starts[sink], space.potential[sink]
-        for u in range(outside):
+        for u in range(len(potential)):
             through_sink = own + table_length(table, start, table.ends[u])
             potential[u] = through_sink if through_sink < potential[u] else potential[u]
         at_outside = min(at_outside, own + table.lengths[-1] * (sink != outside))
-    for u in range(outside if table.is_unbalanced else 0):
-        potential[u] -= at_outside
+    for u in range(len(potential)):
+        potential[u] -= table.toll / 2 + (at_outside if table.is_unbalanced else 0.0)

@@ -93,6 +93,22 @@ def fill_supplies(
 
 
 @inlined
+def fill_both_sides(
+    a: Floats, b: Floats, sum_a: float, sum_b: float, keeps_totals: bool, supply: Floats
+) -> float:
+    """As `fill_supplies`, for the squared cost: all of a as sources, and then all of b as sinks."""
+    least = max(sum_a, sum_b) if keeps_totals else min(sum_a, sum_b)
+    if not (least > 1 / USUAL_TOTAL and max(sum_a, sum_b) < USUAL_TOTAL):
+        return 0.0
+    scale = math.ldexp(1.0, BITS - math.frexp(sum_a + sum_b if keeps_totals else 2.0)[1])
+    for u in range(len(a)):
+        supply[u] = scale * (a[u] if keeps_totals else a[u] / sum_a)
+        supply[len(a) + u] = -scale * (b[u] if keeps_totals else b[u] / sum_b)
+    supply[2 * len(a)] = 0
+    return scale
+
+
+@inlined
 def round_supplies(supply: Floats, keeps_totals: bool, whole: Integers) -> None:
     """Round to whole numbers that balance. The last node is the outside.
 

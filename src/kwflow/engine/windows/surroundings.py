@@ -12,7 +12,7 @@ from scipy import sparse
 
 from kwflow.core.discards import discard_in_place
 from kwflow.core.histogram import MAX_BINS
-from kwflow.core.plan import coupling
+from kwflow.core.plan import parcels_of, without_cycles
 from kwflow.engine.task import Result, Task
 
 MOST_GROWTH = 8  # times the bins of the region
@@ -57,11 +57,12 @@ def back_in_region(result: Result, surrounded: Surrounded) -> Result:
     outside = sparse.csr_array(
         (flows[leaves].astype(float), (tails[leaves], heads[leaves])), shape=(supply.size,) * 2
     )
-    straight = coupling(outside, np.zeros(supply.size)).tocoo()
+    acyclic = without_cycles(outside)
+    straight = parcels_of(acyclic, np.zeros(acyclic.nnz))
     return result._replace(
-        tails=number[np.append(tails[is_inside], straight.row)],
-        heads=number[np.append(heads[is_inside], straight.col)],
-        flows=np.append(flows[is_inside], straight.data.astype(np.int64)),
+        tails=number[np.append(tails[is_inside], straight.origin)],
+        heads=number[np.append(heads[is_inside], straight.end)],
+        flows=np.append(flows[is_inside], straight.mass.astype(np.int64)),
         potential=result.potential[region],
         discarded=discarded,
     )

@@ -20,6 +20,7 @@ TABLES = (
     "large_images",
     "systems",
     "beyond_the_paper",
+    "squared_cost",
 )
 # The page and the summary give the claims in a form of their own.
 DATA_TABLES = tuple(name for name in TABLES if name != "claims")

@@ -22,6 +22,11 @@ GRAPH = ["size", "ground", "L"]
 METHOD = ["solver", "formulation", "regularisation"]
 
 
+def of_power(runs: pd.DataFrame, p: int) -> pd.DataFrame:
+    """The rows with that cost whose times may be averaged. The paper knows only p = 1."""
+    return timing.comparable(runs[runs["p"] == p])
+
+
 def label(solver: str) -> str:
     """How tables and figures call a solver."""
     return getattr(registry.all_solvers().get(solver), "label", solver)
@@ -58,6 +63,10 @@ def count_pairs(runs: pd.DataFrame) -> int:
 def is_dotmark(runs: pd.DataFrame) -> bool:
     """Whether all rows are of verified DOTmark. Only then may they be set beside the paper's."""
     return bool((runs["dataset"] == DOTMARK).all())
+
+
+def could_test_the_paper(runs: pd.DataFrame) -> bool:
+    return is_dotmark(runs) and bool((runs["p"] == 1).any())
 
 
 def dataset_notice(runs: pd.DataFrame, sizes: Collection[int] | None = None) -> str:
@@ -222,7 +231,7 @@ def paper_instances(runs: pd.DataFrame) -> pd.DataFrame:
     """The optimal rows that belong to the paper's four tables."""
     if not is_dotmark(runs):
         return runs.iloc[:0]
-    rows = runs[runs["status"] == "optimal"]
+    rows = runs[(runs["status"] == "optimal") & (runs["p"] == 1)]
     cells = pd.MultiIndex.from_frame(rows[["size", "ground", "L"]])
     approximate = rows["size"].isin(paper.ERROR_SIZES) & rows["L"].isin(paper.LS)
     large = cells.isin(list(paper.LARGE_IMAGES)) & (rows["class"] == paper.CAUCHY)
@@ -235,7 +244,7 @@ def coverage(runs: pd.DataFrame) -> str:
         f"{count:,} {status}" for status, count in runs["status"].value_counts().items()
     )
     text = f"{len(runs):,} solves ({counts}); {runs['verified'].sum():,} carry a checked proof."
-    if is_dotmark(runs):
+    if could_test_the_paper(runs):
         text += (
             f" They cover {len(optima(paper_instances(runs))):,} of the paper's "
             f"{paper.INSTANCES:,} instances."

@@ -41,11 +41,13 @@ class Batch:
     skip: str | None  # why the solver cannot run here
     pairs: list[Pair] = field(default_factory=list)
     labels: dict[str, Any] = field(default_factory=dict)  # columns that all its rows share
+    p: int = 1
 
     @property
     def series(self) -> str:
         """Rows of one series are interchangeable, whichever batch they were solved in."""
         graph = self.ground if self.L is None else f"{self.ground}-L{self.L}"
+        graph += "-squared" * (self.p == 2)
         parts = [self.solver, self.formulation, self.size, graph, self.regularisation, self.code]
         return "-".join(str(part) for part in parts if part is not None)
 

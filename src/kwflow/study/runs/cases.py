@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from kwflow.core import graph
 from kwflow.core.geometry.flat import Flat
 from kwflow.solvers import registry
+from kwflow.solvers.base import formulations_of
 from kwflow.study.datasets.base import Dataset
 from kwflow.study.datasets.synthetic import CLASSES, Synthetic
 from kwflow.study.runs import provenance, timing
@@ -18,6 +19,7 @@ from kwflow.study.runs.config import Config, unknown
 from kwflow.wording import duration
 
 Rule = dict[str, Any]  # see `auto` in docs/configuration.md
+FAMILIES = (*graph.FORMULATIONS, "squared")
 BATCH_SECONDS = 60
 BASE_MEGABYTES = 400  # the interpreter and the libraries
 LEAST_SECONDS = 0.004  # reading, checking and storing one solve
@@ -31,6 +33,12 @@ class Cell(NamedTuple):
     size: int
     ground: str
     L: int | None
+    p: int = 1
+
+    @property
+    def family(self) -> str:
+        """The key of its rules under `auto`."""
+        return "squared" if self.p == 2 else self.formulation
 
     def nodes_and_arcs(self) -> tuple[int, int]:
         shape = self.size, self.size
@@ -61,8 +69,12 @@ def every_pair(config: Config, dataset: Dataset) -> list[Pair]:
 def cells(config: Config) -> Iterator[Cell]:
     """Every solver on every graph that it takes. An L that covers the grid is the exact graph."""
     names = registry.all_solvers() if config["solvers"] == "all" else config["solvers"]
+    if 2 in config["p"] and "l2" in config["grounds"]:
+        for size, name in product(config["sizes"], names):
+            for formulation in formulations_of(registry.get(name), 2):
+                yield Cell(name, formulation, size, "l2", None, p=2)
     choices = product(config["sizes"], names, config["formulations"], config["grounds"])
-    for size, name, formulation, ground in choices:
+    for size, name, formulation, ground in choices if 1 in config["p"] else ():
         solver = registry.get(name)
         if formulation not in solver.formulations or not solver.handles(ground):
             continue
@@ -96,7 +108,7 @@ def rules_for(config: Config, cell: Cell) -> list[Rule]:
     # A solver that was asked for by name gets every case. Among `all`, hopeless ones stay out.
     if config["pairs"] != "auto" and config["solvers"] != "all":
         return [{"pairs": config["pairs"]}]
-    by_solver = config["auto"].get(cell.formulation, {})
+    by_solver = config["auto"].get(cell.family, {})
     is_own = cell.solver not in registry.built_in()
     keys = [cell.solver, *["own"] * is_own, "other"]
     listed: list[Rule] = next((by_solver[key] for key in keys if key in by_solver), [])
@@ -150,7 +162,7 @@ def _empty_batch(config: Config, cell: Cell, dataset: Dataset, memory_limit: flo
     time_limit = config["limits"]["seconds"]
     return Batch(
         dataset.key,
-        *cell,
+        **cell._asdict(),
         regularisation=None,
         code=code_digest(solver),
         nodes=nodes,

@@ -16,7 +16,7 @@ from kwflow.study.folder import say
 
 Config = dict[str, Any]
 SHIPPED = "workflow/defaults.yaml"  # config.yaml as it comes, which tells what a user has edited
-LISTS = ("sizes", "L", "grounds", "formulations", "regularisations", "classes", "solvers")
+LISTS = ("sizes", "L", "grounds", "p", "formulations", "regularisations", "classes", "solvers")
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
@@ -71,7 +71,8 @@ def _defaults(root: Path) -> Config:
     shipped = _read(root / SHIPPED)
     beside = _read(root / "config.yaml") if (root / "config.yaml").exists() else {}
     if "auto" in beside:
-        del shipped["auto"]  # a rule that was deleted stays so
+        # A rule that was deleted stays so. A file from before `p` has none for the squared cost.
+        shipped["auto"] = {} if "p" in beside else {"squared": shipped["auto"]["squared"]}
     return merged(shipped, beside)
 
 

@@ -49,6 +49,7 @@ COLUMNS = [
     "versions",
     "commit",
     "timing",
+    "p",
 ]
 TEXT = [
     "dataset",
@@ -77,9 +78,9 @@ MEASURED = [
 ]
 FLAGS = ["verified", "derived"]
 # Every row has these.
-COUNTS = ["size", "nodes", "arcs", "class_pairs", "dataset_pairs", "format_version"]
+COUNTS = ["size", "nodes", "arcs", "class_pairs", "dataset_pairs", "format_version", "p"]
 PAIR = ["class", "size", "first", "second"]
-INSTANCE = [*PAIR, "ground", "L"]
+INSTANCE = [*PAIR, "ground", "L", "p"]
 # Only a file that joins several runs has this column, which numbers them from 1.
 RUN = "run"
 EXACT = 0  # stands for an empty L in memory, so that rows can be grouped by it
@@ -106,8 +107,8 @@ def optima(runs: pd.DataFrame) -> pd.DataFrame:
 def exact_of(runs: pd.DataFrame) -> np.ndarray:
     """The exact distance of each row's pair, or NaN where the run has none."""
     best = optima(runs)
-    exact = best.loc[best["L"] == EXACT, [*PAIR, "ground", "distance"]]
-    return runs[[*PAIR, "ground"]].merge(exact, how="left")["distance"].to_numpy(float)
+    exact = best.loc[best["L"] == EXACT, [*PAIR, "ground", "p", "distance"]]
+    return runs[[*PAIR, "ground", "p"]].merge(exact, how="left")["distance"].to_numpy(float)
 
 
 def collect(batches: Iterable[str | Path]) -> pd.DataFrame:
@@ -120,6 +121,7 @@ def collect(batches: Iterable[str | Path]) -> pd.DataFrame:
     silent = runs["marginal_error"].isna() & (runs["status"] == "not_converged")
     runs.loc[silent & (runs["gap"] <= _precisions(runs["solver"])), "status"] = "approximate"
     order = [
+        "p",
         "size",
         "ground",
         "L",
@@ -139,6 +141,7 @@ def _tidy(runs: pd.DataFrame) -> pd.DataFrame:
     runs["L"] = runs["L"].astype(float).fillna(EXACT).astype(int)
     for flag in FLAGS:
         runs[flag] = runs[flag].astype(str).str.lower() == "true"
+    runs["p"] = runs["p"].fillna(1)  # format versions 1 and 2 know no other
     runs["timing"] = timing.migrated(runs)
     runs[RUN] = runs.get(RUN, 1)
     return runs.astype(dict.fromkeys(MEASURED, float) | dict.fromkeys([*COUNTS, RUN], int))
@@ -177,6 +180,8 @@ def read(path: Path) -> pd.DataFrame:
             folder.check_version(int(version), path)
     if "timing" not in runs:  # as in version 1
         runs["timing"] = None
+    if "p" not in runs and "format_version" in runs and (versions < 3).all():
+        runs["p"] = 1
     missing = [column for column in COLUMNS if column not in runs]
     if missing:
         raise _not_runs(path, f"it lacks the columns {listing(missing, 3)}")
@@ -227,6 +232,7 @@ def _check_numbers(runs: pd.DataFrame, path: Path) -> None:
 def name_of(row: pd.Series) -> str:
     """How messages call the instance of a row."""
     graph = row["ground"] if row["L"] == EXACT else f"{row['ground']} L={row['L']}"
+    graph += " p=2" * (row["p"] == 2)
     return f"{row['class']} {row['size']}x{row['size']} {row['first']}-{row['second']} {graph}"
 
 

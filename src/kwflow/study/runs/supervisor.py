@@ -77,6 +77,7 @@ def _about_batch(batch: Batch) -> Row:
     """The columns that all rows of a batch share."""
     columns = "size ground L formulation solver regularisation nodes arcs time_limit memory_limit"
     row = {column: getattr(batch, column) for column in columns.split()}
+    row["p"] = batch.p
     row["threads"] = 1
     row["machine"] = provenance.machine()
     row["format_version"] = folder.FORMAT_VERSION

@@ -27,6 +27,6 @@ def migrated(runs: pd.DataFrame) -> pd.Series:
 
 
 def comparable(runs: pd.DataFrame) -> pd.DataFrame:
-    """The rows whose times may be averaged: of each solver, those of its latest format version."""
+    """The rows whose times may be averaged: of each solver, none of version 1 beside later ones."""
     latest = runs.groupby("solver")["format_version"].transform("max")
-    return runs[~(runs["format_version"] < latest)]
+    return runs[~((runs["format_version"] == 1) & (latest > 1))]

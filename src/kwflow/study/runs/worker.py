@@ -38,7 +38,7 @@ def measure(batch: Batch, a: Array, b: Array, announce: Callable[[str], None]) -
     """Solve one pair, timing the solve alone, and check the answer. Each stage is announced."""
     peak_megabytes(reset=True)
     began = time.perf_counter()
-    problem = make_problem(a, b, batch.ground, batch.L)
+    problem = make_problem(a, b, batch.ground, batch.L, p=batch.p)
     solver = registry.get(batch.solver)(problem, Settings(batch.formulation, batch.regularisation))
     announce("solving")
     built = time.perf_counter()
@@ -47,7 +47,7 @@ def measure(batch: Batch, a: Array, b: Array, announce: Callable[[str], None]) -
     peak = peak_megabytes()
     announce("checking")
     solution = conclude(problem, solver.answer(), solver.name)
-    provable = solution.potential is not None and solver.status == "optimal"
+    provable = solution.potentials is not None and solver.status == "optimal"
     if provable:
         checker.verify(problem, solution)
     else:

@@ -18,7 +18,6 @@ from kwflow.study.report.claims.verdicts import (
     Finding,
     spelt_out,
 )
-from kwflow.study.runs import timing
 
 
 class Claim(NamedTuple):
@@ -145,11 +144,13 @@ CLAIMS = (
 
 def judge(runs: pd.DataFrame) -> list[Verdict]:
     """Apply each claim's rule to a run."""
-    runs = timing.comparable(runs)
+    runs = views.of_power(runs, 1)
     is_dotmark = views.is_dotmark(runs)
     verdicts = []
     for number, claim in enumerate(CLAIMS, 1):
-        if is_dotmark or not claim.needs_dotmark:
+        if runs.empty:
+            found = Finding(NOT_TESTED, "The run has only the squared cost.")
+        elif is_dotmark or not claim.needs_dotmark:
             found = claim.test(runs)
         else:
             notice = views.dataset_notice(runs)

@@ -14,7 +14,6 @@ from kwflow.study import folder
 from kwflow.study.datasets.base import SYNTHETIC
 from kwflow.study.report import outputs, views
 from kwflow.study.report.figures import gaps, growth, illustrations, style, times
-from kwflow.study.runs import timing
 
 APOLOGY = "nothing to draw"
 PLOTS: dict[str, Callable[[pd.DataFrame], style.Drawing]] = {
@@ -30,7 +29,7 @@ PLOTS: dict[str, Callable[[pd.DataFrame], style.Drawing]] = {
 def draw(name: str, runs: pd.DataFrame, histograms: Path | None) -> Figure:
     """One figure with its notice. If the run lacks its data, it says what that would take."""
     try:
-        figure, shown = _drawing(name, timing.comparable(runs), histograms)
+        figure, shown = _drawing(name, views.of_power(runs, 1), histograms)
     except style.Lacking as needs:
         figure = _apology(f"Nothing to draw: {name} needs {needs}, which this run lacks.")
         shown = runs.iloc[:0]
@@ -45,6 +44,8 @@ def draw(name: str, runs: pd.DataFrame, histograms: Path | None) -> Figure:
 
 
 def _drawing(name: str, runs: pd.DataFrame, histograms: Path | None) -> style.Drawing:
+    if runs.empty:
+        raise style.Lacking("p = 1")
     if name == "graphs":
         return illustrations.graphs(runs)
     if name == "gallery":

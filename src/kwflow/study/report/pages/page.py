@@ -80,7 +80,7 @@ def render(template: str, runs: pd.DataFrame, pictures: Mapping[str, str], **ext
             name: MEANINGS[name] for name in MEANINGS if name in {v.verdict for v in verdicts}
         },
         intervals=intervals.METHOD,
-        misprints=misprints.find(runs),
+        misprints=misprints.find(runs[runs["p"] == 1]),
         parts={title: names for title, names in parts.items() if names},
         long_forms=_present(LONG_FORMS, tables),
         tables=tables,

@@ -22,10 +22,41 @@ from kwflow.study.runs import rows
 # DOTmark's pictures are not ours to publish.
 PLOTS = [name for name in outputs.FIGURES if name != "gallery"]
 ROWS = Path("docs/runs.csv.xz")
+SQUARED_ROWS = Path("docs/squared_runs.csv.xz")
+SQUARED_PAIRS = {32: 450, 64: 450, 128: 450, 256: 450, 512: 10}  # by size
 
 
 def write(runs: pd.DataFrame, checkout: str | Path) -> None:
-    """Rewrite all that is published. The run must have proved all the paper's instances."""
+    """Rewrite all that is published for each p that the run has."""
+    for p, own in runs.groupby("p"):
+        (_write_squared_cost if p == 2 else _write_reproduction)(own, Path(checkout))
+
+
+def _write_squared_cost(runs: pd.DataFrame, checkout: Path) -> None:
+    counts = _proved(runs)["size"].value_counts()
+    is_whole = all(counts.get(size, 0) >= pairs for size, pairs in SQUARED_PAIRS.items())
+    if not (is_whole and views.is_dotmark(runs)):
+        raise InputError(
+            "this run lacks proved pairs of DOTmark for the squared cost; publish needs --config "
+            "preset=dotmark"
+        )
+    text = page.render("squared_cost.md.j2", runs, {}, rows=SQUARED_ROWS)
+    (checkout / "docs/squared-cost.md").write_text(text, encoding="utf-8")
+    _store(runs, checkout, SQUARED_ROWS, optima.STORED_SQUARED)
+
+
+def _proved(runs: pd.DataFrame) -> pd.DataFrame:
+    return rows.optima(runs[runs["verified"] & ~runs["derived"]])
+
+
+def _store(runs: pd.DataFrame, checkout: Path, of_rows: Path, of_optima: Path) -> None:
+    with replacing(checkout / of_rows) as file:
+        file.write(lzma.compress(rows.as_csv(runs).encode()))
+    optima.write(_proved(runs), checkout / "src/kwflow/study" / of_optima.name)
+
+
+def _write_reproduction(runs: pd.DataFrame, checkout: Path) -> None:
+    """The run must have proved all the paper's instances."""
     proved = runs[(runs["solver"] == "engine") & runs["verified"]]
     engine = rows.optima(views.paper_instances(proved))
     if len(engine) < paper.INSTANCES:
@@ -46,10 +77,7 @@ def write(runs: pd.DataFrame, checkout: str | Path) -> None:
         "reproduction.md.j2", runs, pictures, engine_time=_engine_time(engine), rows=ROWS
     )
     (docs / "reproduction.md").write_text(text, encoding="utf-8")
-    with replacing(Path(checkout, ROWS)) as file:
-        file.write(lzma.compress(rows.as_csv(runs).encode()))
-    proved = rows.optima(runs[runs["verified"] & ~runs["derived"]])
-    optima.write(proved, Path(checkout, "src/kwflow/study", optima.STORED.name))
+    _store(runs, checkout, ROWS, optima.STORED)
 
 
 def _engine_time(engine: pd.DataFrame) -> str:
@@ -64,11 +92,13 @@ def _engine_time(engine: pd.DataFrame) -> str:
 
 def main(added: list[str]) -> None:
     """Publish the stored rows again, with those of further runs on DOTmark."""
-    runs = rows.joined(rows.read(path) for path in [ROWS, *map(Path, added)])
-    if not views.is_dotmark(runs):
-        raise InputError("only runs on verified DOTmark can be published")
-    rows.check(runs, ROWS)
-    write(runs, ".")
+    parts = [rows.read(path) for path in [ROWS, SQUARED_ROWS, *map(Path, added)]]
+    for p in (1, 2):
+        runs = rows.joined(own for part in parts if len(own := part[part["p"] == p]))
+        if not views.is_dotmark(runs):
+            raise InputError("only runs on verified DOTmark can be published")
+        rows.check(runs, ROWS)
+        write(runs, ".")
 
 
 if __name__ == "__main__":

@@ -24,7 +24,7 @@ def text(runs: pd.DataFrame, compared: int, stored: Path, root: Path) -> str:
         views.coverage(runs),
         f"{compared:,} results were compared with a second solve, and none conflicts.",
         *_unfinished(runs, stored),
-        *([catalogue.tally(catalogue.judge(runs))] if views.is_dotmark(runs) else []),
+        *([catalogue.tally(catalogue.judge(runs))] if views.could_test_the_paper(runs) else []),
         f"Open {root / folder.REPORT}. Rows: {stored}. Tables: {root / folder.TABLES}/. "
         f"Figures: {root / folder.FIGURES}/.",
     ]

@@ -8,9 +8,8 @@ import pandas as pd
 from kwflow.study.report import views
 from kwflow.study.report.claims import catalogue
 from kwflow.study.report.claims.verdicts import spelt_out
-from kwflow.study.report.tables import comparison, long_forms, paper_shaped
+from kwflow.study.report.tables import comparison, long_forms, paper_shaped, squared_cost
 from kwflow.study.report.tables.table import Cells, Part, Table, columns_of, part_of
-from kwflow.study.runs import timing
 
 Layout = Callable[[list[Cells], pd.DataFrame], list[Part]]
 
@@ -70,6 +69,7 @@ class Builder(NamedTuple):
     needs: str
     columns: str  # those of its CSV file when it is empty
     takes_all_runs: bool = False  # or else it gets one run for each solver and graph
+    p: int = 1
 
 
 EXACT_GRAPH = "a solver on an exact reduced graph"
@@ -134,14 +134,22 @@ BUILDERS = {
         "exact l2 at a size above 128",
         f"solver size graph arcs instances coverage mean_seconds max_seconds peak_mb {LOSSES}",
     ),
+    "squared_cost": Builder(
+        squared_cost.squared_cost,
+        squared_cost.parts,
+        "p = 2",
+        "size solver class pairs mean_seconds max_seconds over_engine",
+        p=2,
+    ),
 }
 
 
 def build(name: str, runs: pd.DataFrame) -> Table:
     """One table. If the run lacks its data, it says what that would take."""
     builder = BUILDERS[name]
-    chosen = timing.comparable(runs)
-    rows, shown = builder.build(chosen if builder.takes_all_runs else views.one_run_each(chosen))
+    chosen = views.of_power(runs, builder.p)
+    chosen = chosen if builder.takes_all_runs else views.one_run_each(chosen)
+    rows, shown = builder.build(chosen) if len(chosen) or name == "claims" else ([], chosen)
     flat = _without(rows, "evidence")
     return Table(
         name,

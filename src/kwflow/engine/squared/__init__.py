@@ -1,0 +1,1 @@
+"""The squared Euclidean cost. See "The squared cost" in docs/engine.md."""

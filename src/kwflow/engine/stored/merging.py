@@ -1,0 +1,145 @@
+"""Solve small tiles alone, then merge them in pairs, as `tiles/merging.py` does on a grid.
+
+The start is any feasible flow. An arc between two tiles keeps its flow until they merge.
+
+Invariant: the tree of each finished tile is optimal among its arcs, for the fixed flows around it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy import int64, uint32
+
+from kwflow.core.arrays import Integers
+from kwflow.engine.ground.grid import ARC, Records
+from kwflow.engine.simplex.pivot import free_fixed_arc
+from kwflow.engine.simplex.tree import (
+    Tree,
+    attach_subtree,
+    augment_path,
+    loaded_arcs,
+    make_tree,
+    root_of,
+    set_potentials,
+    stand_alone,
+)
+from kwflow.engine.stored.pricing import CHUNK, LargeTile, optimise_small
+from kwflow.engine.stored.tiling import Tiling, by_tile
+from kwflow.engine.workers import Workers
+from kwflow.runtime.jit import inlined, kernel
+
+SMALL_RANK = 5  # larger tiles have their trees cut into clusters
+
+
+class Network(NamedTuple):
+    """Undirected arcs and a feasible flow, each sorted by tile."""
+
+    arcs: Records
+    arc_starts: Integers
+    flows: Records
+    flow_starts: Integers
+    far: int  # longer than any route; an empty arc so long holds a tile together
+
+
+class Tiles:
+    """The trees of all tiles of one network."""
+
+    def __init__(
+        self, tiling: Tiling, arcs: Records, flows: Records, far: int, workers: Workers
+    ) -> None:
+        self.tiles = tiling.tiles
+        self.network = Network(*by_tile(arcs, tiling), *by_tile(flows, tiling), far)
+        self.tree = make_tree(len(tiling.leaf_of), workers.halt)
+        self.cluster_of = np.zeros(len(tiling.leaf_of), np.uint32)
+        self.workers = workers
+
+    def improved_flows(self, rank: int) -> Records:
+        """A feasible flow that is optimal within each tile of that rank, which must be small."""
+        self._solve_small(rank)
+        is_fixed = np.repeat(self.tiles["rank"] > rank, np.diff(self.network.flow_starts))
+        return np.concatenate((loaded_arcs(self.tree), self.network.flows[is_fixed]))
+
+    def solve(self) -> LargeTile:
+        """The optimum of the whole network, which can take in more arcs."""
+        top = int(self.tiles["rank"][-1])
+        small = min(SMALL_RANK, top - 1)
+        self._solve_small(small)
+        for rank in range(small + 1, top):
+            self.workers.each(self._solve_large, self.tiles[self.tiles["rank"] == rank])
+        whole = self._solve_large(self.tiles[-1])
+        self.workers.check()
+        return whole
+
+    def _solve_small(self, rank: int) -> None:
+        """Each tile comes right after its two halves, while their nodes are still in the cache."""
+        small = self.tiles[self.tiles["rank"] <= rank]
+        groups = small.reshape(-1, 2 ** (rank + 1) - 1) if len(small) else small[:, None]
+        runs = np.array_split(groups, max(min(8 * self.workers.threads - 7, len(groups)), 1))
+
+        def solve_run(run: Records) -> None:
+            _solve_in_order(self.tree, self.network, run.ravel(), np.empty(CHUNK, ARC))
+
+        self.workers.each(solve_run, runs)
+
+    def _solve_large(self, tile: Records) -> LargeTile:
+        root = _merge(self.tree, self.network, tile)
+        start, end = self.network.arc_starts[[tile["first"], tile["number"] + 1]]
+        nodes = range(tile["low"], tile["high"])
+        large = LargeTile(self.tree, root, nodes, self.network.arcs[start:end], self.cluster_of)
+        large.optimise()
+        return large
+
+
+@kernel
+def _solve_in_order(tree: Tree, network: Network, tiles: Records, violated: Records) -> None:
+    for tile in tiles:
+        if tree.halt[0]:
+            return
+        root = _merge(tree, network, tile)
+        arcs = network.arcs[network.arc_starts[tile.first] : network.arc_starts[tile.number + 1]]
+        optimise_small(tree, root, arcs, violated)
+
+
+@inlined
+def _join(tree: Tree, u: np.uint32, v: np.uint32, flow: int, length: int) -> bool:
+    """Join two trees by an arc, unless they are one already. An empty arc points from u to v."""
+    top, root = root_of(tree, u), root_of(tree, v)
+    if top == root:
+        return False
+    if flow and tree.node[top].size > tree.node[root].size:
+        top, root = root, top
+        u, v = v, u
+        flow = -flow
+    moved = int64(tree.node[top].size)
+    attach_subtree(tree, top, u, v, flow, length)
+    augment_path(tree, v, root, int64(0), moved)
+    tree.node[root].size += moved
+    return True
+
+
+@kernel
+def _merge(tree: Tree, network: Network, tile: Records) -> np.uint32:
+    """Make one tree of a tile, free the flows that were fixed in it, and return the root."""
+    pieces = 2
+    if not tile.rank:
+        pieces = tile.high - tile.low
+        for u in range(tile.low, tile.high):
+            stand_alone(tree, uint32(u))
+    number = tile.number
+    for arc in network.flows[network.flow_starts[number] : network.flow_starts[number + 1]]:
+        if pieces > 1 and _join(tree, arc.tail, arc.head, arc.flow, arc.length):
+            pieces -= 1
+        else:
+            free_fixed_arc(tree, arc.tail, arc.head, arc.length, arc.flow)
+    for link in network.arcs[network.arc_starts[number] : network.arc_starts[number + 1]]:
+        if pieces == 1:
+            break
+        pieces -= _join(tree, link.tail, link.head, int64(0), link.length)
+    for u in range(tile.high - 1, tile.low, -1):
+        if pieces == 1:
+            break
+        pieces -= _join(tree, uint32(u), uint32(tile.low), int64(0), network.far)
+    root = root_of(tree, tile.low)
+    tree.potential[root] = 0
+    set_potentials(tree, root)
+    return root
