@@ -44,7 +44,7 @@ def reroute(spanning, u, v, flow):
 
 @numba.njit
 def settle(spanning, pieces):
-    clusters.settle(spanning, pieces, 0, len(pieces.of))
+    clusters.settle(spanning, pieces)
 
 
 class Network:

@@ -8,7 +8,7 @@ from scipy import ndimage
 import kwflow
 from kwflow.engine import routes
 from kwflow.engine.simplex import clusters
-from kwflow.engine.squared import route
+from kwflow.engine.squared import optimum, route
 from kwflow.engine.squared.transform import Bins, Weights, transform
 from kwflow.engine.stored import merging, tiling
 
@@ -23,6 +23,7 @@ def any_tiles(request, monkeypatch):
         monkeypatch.setattr(tiling, "LEAF_NODES", 6)
         monkeypatch.setattr(merging, "SMALL_RANK", 3)
         monkeypatch.setattr(clusters, "GROWTH", 2)
+        monkeypatch.setattr(optimum, "LEAST_QUARTER_RANK", 4)
         monkeypatch.setattr(route, "FEWEST_NODES", 4)
 
 
@@ -157,6 +158,13 @@ def test_a_coarse_level_proves_a_tolerance(monkeypatch, keywords):
     rough = solved(a, b, tolerance=0.01, **keywords)
     assert 0.99 * rough.distance <= rough.lower_bound <= exact <= rough.distance
     assert max(sizes) < a.size
+
+
+@pytest.mark.parametrize("peak", [1e3, 1e12])
+def test_a_tolerance_holds_beside_much_mass_that_stays(peak):
+    a, b = (masses + peak * (np.indices(masses.shape).sum(0) % 9 == 0) for masses in far_apart(40))
+    rough = solved(a, b, tolerance=0.3)
+    assert 0.7 * rough.distance <= rough.lower_bound <= solved(a, b).distance <= rough.distance
 
 
 def test_a_time_limit_gives_true_bounds(monkeypatch):

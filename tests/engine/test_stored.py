@@ -76,7 +76,7 @@ def test_the_last_merge_is_optimal_and_takes_in_more_arcs(seed):
 
 def test_each_rank_leaves_a_feasible_flow_that_is_no_dearer():
     arcs, flows = cloud(0)
-    improved = [tiles_of(arcs, flows).improved_flows(rank) for rank in range(4)]
+    improved = [tiles_of(arcs, flows).improved_flows(rank) for rank in range(6)]
     assert all((supplies(each) == supplies(flows)).all() for each in improved)
     assert (np.diff([cost(each) for each in (flows, *improved)]) < 0).all()
 

@@ -31,12 +31,13 @@ def objective(problem: Problem, potential: Floats, threads: int) -> float:
 
 def _objective_of_two(problem: Problem, first: Floats, second: Floats) -> float:
     """Summed over the supplies and the shared mass, so that close histograms keep their digits."""
-    supply = problem.difference.values
-    shared = np.minimum(*problem.masses())
+    occupied = np.logical_or(problem.a, problem.b)
+    first, second = first[occupied], second[occupied]
+    supply, shared = problem.difference.values[occupied], problem.overlap[occupied]
     own = np.where(supply > 0, first, -second)
     slack = first + second
     sizes = np.abs(own) * (np.abs(supply) + shared * (slack != 0))
-    highest = np.abs(own[(supply != 0) | (shared != 0)]).max(initial=0)
+    highest = np.abs(own).max(initial=0)
     error = problem.difference.noise * highest + SUMMING_ERROR * sizes.sum()
     return float((own * supply + slack * shared).sum() - error)
 

@@ -33,7 +33,7 @@ def coupling(problem: Problem, flow: Any) -> Any:
 
 def staying(problem: Problem, parcels: Parcels) -> Floats:
     """By bin, the mass that both histograms hold, less what the squared cost passes on."""
-    shared = np.minimum(*problem.masses()).ravel()
+    shared = problem.overlap.ravel()
     if problem.geometry.p == 1:
         return shared
     supply = problem.difference.values.ravel()

@@ -70,15 +70,15 @@ class Problem:
         parts = 0 if self.mask is None else self.regions
         return supply.whole_units(self.difference, parts, bits, self.threads)
 
-    def shared_mass(self) -> Floats:
-        """What both histograms hold in each bin, as far as the squared cost could pass it on.
-
-        No optimal plan passes more through a bin than all that has to move. The cap is twice that,
-        so some mass still stays, and the potentials are right for the whole of it.
-        """
-        cap = 2 * np.maximum(self.difference.values, 0).sum()
-        cap = max(cap, -2 * np.minimum(self.difference.values, 0).sum())
-        return np.minimum(np.minimum(*self.masses()), cap)
+    @cached_property
+    def overlap(self) -> Floats:
+        """The mass that both histograms hold in each bin."""
+        if self.unbalanced_cost is not None:
+            return np.minimum(*self.masses())
+        occupied = np.logical_or(self.a, self.b)
+        overlap = np.zeros(self.shape)
+        overlap[occupied] = np.minimum(*(supply.normalised(h[occupied]) for h in (self.a, self.b)))
+        return overlap
 
     def masses(self) -> tuple[Floats, Floats]:
         """The histograms as they are compared."""

@@ -165,9 +165,10 @@ class Units(NamedTuple):
 
         return elementwise(of_chunk, units, dtype=np.float64, threads=threads)
 
-    def whole(self, masses: Floats) -> Integers:
-        """The nearest whole numbers of units."""
-        return np.rint(np.ldexp(masses * self.denominator, self.exponent)).astype(np.int64)
+    @np.errstate(over="ignore")
+    def in_units(self, masses: Floats) -> Floats:
+        """Masses in units, but not rounded. They may be too many for any integer."""
+        return np.minimum(np.ldexp(masses * self.denominator, self.exponent), 2.0**500)
 
 
 def whole_units(

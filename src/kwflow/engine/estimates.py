@@ -75,18 +75,18 @@ def on_few_bins(task: Task) -> float:
 
 def on_stored_arcs(task: Task) -> float:
     """Seconds for the squared cost. A tolerance saves levels if the mass moves far enough."""
-    nodes = np.count_nonzero(task.shared) + np.count_nonzero(task.supply)
+    nodes = np.count_nonzero(task.overlap) + np.count_nonzero(task.supply)
     bins = task.geometry.bins
     if task.allowed_gap and (move := _least_mean_move(task)):
         block = max(3 * move * math.sqrt(task.allowed_gap), 1)
         nodes = min(nodes, 2 * bins / block**2)
-    return float(2e-7 * bins + 4e-6 * nodes + 1.3 * (nodes / 2**17) ** 1.6)
+    return float(5e-7 * bins + 4e-6 * nodes + 0.7 * (nodes / 2**17) ** 1.6)
 
 
 def _least_mean_move(task: Task) -> float:
     """In bins, judged by the two marginals."""
     crossing = (np.abs(np.cumsum(task.supply.sum(axis, dtype=float))).sum() for axis in (0, 1))
-    assert task.shared is not None
-    mass = task.shared.sum(dtype=float) + l1_norm(task.supply) / 2
+    assert task.overlap is not None
+    mass = task.overlap.sum(dtype=float) + l1_norm(task.supply) / 2
     move = math.hypot(*crossing) / (mass or 1)
     return min(move, (task.outside_cost or math.inf) / task.geometry.shortest / 2)

@@ -56,8 +56,8 @@ def _with_long_rows(task: Task) -> Task:
     transposed = task.geometry.transposed() if height > width else None
     if transposed is None:
         return task
-    shared = None if task.shared is None else task.shared.T.copy()
-    return replace(task, supply=task.supply.T.copy(), shared=shared, geometry=transposed)
+    overlap = None if task.overlap is None else task.overlap.T.copy()
+    return replace(task, supply=task.supply.T.copy(), overlap=overlap, geometry=transposed)
 
 
 def _transposed_back(result: Result, lying: Task) -> Result:

@@ -32,7 +32,7 @@ class Task:
     tolerance: float | None = None  # stop once this relative gap is proved
     sufficient_L: int | None = None  # a graph whose optimum is sure to be within the tolerance
     progress: Progress | None = None
-    shared: Integers | None = None  # for the squared cost, what both histograms hold in each bin
+    overlap: Floats | None = None  # for the squared cost, what both histograms hold in each bin
 
     @property
     def features(self) -> frozenset[Feature]:

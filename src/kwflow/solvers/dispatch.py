@@ -94,7 +94,8 @@ def solve_problem(
 def _run_on_what_moves(solver: type[Solver], problem: Problem, settings: Settings) -> Answer:
     """A bipartite graph gets only the mass that can move, or a small difference would be lost."""
     supply = problem.difference.values
-    shared = problem.shared_mass() if problem.geometry.p == 2 else 0.0
+    # The squared cost may pass on through a bin all that moves; see docs/method.md.
+    shared = np.minimum(problem.overlap, np.abs(supply).sum()) if problem.geometry.p == 2 else 0.0
     a, b = np.maximum(supply, 0) + shared, np.maximum(-supply, 0) + shared
     answer = _run(solver, dataclasses.replace(problem, a=a, b=b), settings)
     return answer._replace(mass=answer.mass * ((a.sum() + b.sum()) / 2))

@@ -39,8 +39,8 @@ class Engine(Solver):
         self.engine = solve
         is_squared = problem.geometry.p == 2
         self.units = problem.units(SQUARED_BITS) if is_squared else problem.units()
-        shared = self.units.whole(problem.shared_mass()) if is_squared else None
-        self.task = _task(problem, self.units.supply, shared)
+        overlap = self.units.in_units(problem.overlap) if is_squared else None
+        self.task = _task(problem, self.units.supply, overlap)
         if settings.progress:
             self.task = replace(self.task, progress=self._report)
 
@@ -76,8 +76,8 @@ class Engine(Solver):
     def expected_seconds(cls, problem: Problem, formulation: str) -> float:
         from kwflow.engine import routes
 
-        shared = problem.shared_mass() if problem.geometry.p == 2 else None
-        return routes.expected_seconds(_task(problem, problem.difference.values, shared))
+        overlap = problem.overlap if problem.geometry.p == 2 else None
+        return routes.expected_seconds(_task(problem, problem.difference.values, overlap))
 
     @classmethod
     def memory(cls, nodes: int, arcs: int) -> float:
@@ -86,7 +86,7 @@ class Engine(Solver):
     @classmethod
     def seconds(cls, nodes: int, arcs: int, formulation: str) -> float:
         if formulation == "bipartite":  # the squared cost
-            return 4e-6 * nodes + 1.0 * (nodes / 2**17) ** 1.6
+            return 4e-6 * nodes + 0.7 * (nodes / 2**17) ** 1.6
         neighbours = max(arcs / nodes, 1)
         if neighbours > 0.3 * nodes and neighbours > 400:  # exact `l2`
             return 4e-6 * nodes**1.2 + 8e-12 * nodes**2.5
@@ -99,12 +99,12 @@ def sufficient_L(geometry: Geometry, tolerance: float) -> int | None:
     return L if L and L <= WIDEST_L else None
 
 
-def _task(problem: Problem, supply: Array, shared: Array | None) -> "Task":
+def _task(problem: Problem, supply: Array, overlap: Array | None) -> "Task":
     """What the engine is asked for a problem with these supplies."""
     from kwflow.engine.task import Task
 
     geometry, tolerance, cost = problem.geometry, problem.tolerance, clipped_cost(problem)
     sufficient = sufficient_L(geometry, tolerance) if tolerance else None
     if tolerance and geometry.bins <= SMALL_BINS:  # so that a pair has one answer, alone or in many
-        return Task(supply, geometry, sufficient, cost, shared=shared)
-    return Task(supply, geometry, problem.L, cost, tolerance, sufficient, shared=shared)
+        return Task(supply, geometry, sufficient, cost, overlap=overlap)
+    return Task(supply, geometry, problem.L, cost, tolerance, sufficient, overlap=overlap)

@@ -23,6 +23,9 @@ ROUNDING = 10 * NOISE  # of a mass or a potential, after all the sums that it go
 
 def verify(problem: Problem, solution: Claim) -> None:
     """Raise ProofError unless the solution proves its distance and its lower bound."""
+    mu, nu = problem.masses()
+    is_right = np.allclose(problem.overlap, np.minimum(mu, nu), rtol=ROUNDING, atol=1e-300)
+    require(is_right, "the overlap is not the lesser of mu and nu")
     unsent, unfilled = check_flow(problem, solution)
     cost = solution.distance**2
     price = _price(problem)
@@ -31,7 +34,7 @@ def verify(problem: Problem, solution: Claim) -> None:
     dearest = min((down * (height - 1)) ** 2 + (across * (width - 1)) ** 2, 2 * price)
     # An optimal plan moves no more mass than this.
     cheapest = min(problem.geometry.shortest**2, price)
-    moved = min(sum(masses.sum() for masses in problem.masses()), cost / cheapest)
+    moved = min(mu.sum() + nu.sum(), cost / cheapest)
 
     mending = _cost_of_mending(problem, solution, unsent, unfilled)
     require(
@@ -74,7 +77,7 @@ def check_flow(problem: Problem, solution: Claim) -> tuple[Floats, Floats]:
     unsent -= np.bincount(moves.row, moves.data, supply.size)
     unfilled -= np.bincount(moves.col, moves.data, supply.size)
     # What a bin passes on comes out of the mass that both histograms hold there.
-    shared = np.minimum(*problem.masses()).ravel()
+    shared = problem.overlap.ravel()
     passed = np.minimum(-np.minimum(unsent, unfilled), shared)
     unsent += passed
     unfilled += passed
@@ -170,7 +173,7 @@ def _proved_lower_bound(problem: Problem, solution: Claim, moved: float) -> tupl
         "the potentials are too high between two bins",
     )
     supply = problem.difference.values
-    shared = np.minimum(*problem.masses())
+    shared = problem.overlap
     terms = np.where(supply > 0, first, -second) * supply + (first + second) * shared
     rounding = NOISE * (np.abs(terms).sum() + highest * moved)
     return float(constant + terms.sum() - violation * moved - rounding), highest

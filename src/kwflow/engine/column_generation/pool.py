@@ -139,6 +139,6 @@ def _drain_in_clusters(
         clean = 0 if pivot_in_clusters(tree, clusters, violated, count) else clean + len(chunk)
         start = start + CHUNK if start + CHUNK < len(arcs) else 0
         if is_full(clusters):
-            settle(tree, clusters, 0, len(clusters.of))
+            settle(tree, clusters)
             cut_into_clusters(tree, clusters, root, False)
-    settle(tree, clusters, 0, len(clusters.of))
+    settle(tree, clusters)

@@ -176,9 +176,9 @@ def _sweep(
         for v in range(places.sinks if made else 0):
             potentials[v] = potential_of(tree, clusters, uint32(v))
         if is_full(clusters):
-            settle(tree, clusters, 0, len(clusters.of))
+            settle(tree, clusters)
             cut_into_clusters(tree, clusters, root, False)
-    settle(tree, clusters, 0, len(clusters.of))
+    settle(tree, clusters)
     return pivots
 
 

@@ -201,9 +201,9 @@ def restore_preorder(tree: Tree, clusters: Clusters, root: np.uint32) -> None:
 
 
 @inlined
-def settle(tree: Tree, clusters: Clusters, low: int, high: int) -> None:
-    """Add the offsets to the potentials of the nodes [low, high)."""
-    for u in range(uint32(low), uint32(high)):
+def settle(tree: Tree, clusters: Clusters) -> None:
+    """Add the offsets to the potentials."""
+    for u in range(len(clusters.of)):
         tree.potential[u] += clusters.offset[clusters.of[u]]
     for k in range(clusters.used[0]):
         clusters.offset[k] = 0.0

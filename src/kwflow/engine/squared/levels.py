@@ -2,6 +2,10 @@
 
 A bin that holds mass in both histograms is a source and a sink, since with the squared cost it may
 pay to pass mass on. Only occupied bins are listed, so a mostly empty grid costs little.
+
+An optimal plan has no cycle, so no more passes through a bin than all that has to move. A source
+and a sink in one place therefore share at most twice that, `most_shared`. Some of it still stays,
+so the potentials are right for the whole overlap, and a tiny difference keeps its digits.
 """
 
 from typing import NamedTuple
@@ -9,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint32
 
-from kwflow.core.arrays import Integers, Shape
+from kwflow.core.arrays import Floats, Integers, Shape
 from kwflow.engine.squared.transform import Bins, Indices, Weights
 from kwflow.runtime.jit import compiled, inlined
 
@@ -59,7 +63,8 @@ class Coarsening(NamedTuple):
     staying: Plan  # the mass that was left out of `coarse`, since it cannot move
 
 
-def finest_level(supply: Integers, shared: Integers) -> Level:
+def finest_level(supply: Integers, overlap: Floats, most_shared: int) -> Level:
+    shared = np.rint(np.minimum(overlap, most_shared)).astype(np.int64)
     masses = [(shared + np.maximum(sign * supply, 0)).ravel() for sign in (1, -1)]
     occupied = [np.flatnonzero(each).astype(np.int32) for each in masses]
     y, x = np.divmod(np.concatenate(occupied), np.int32(supply.shape[1]))
@@ -68,10 +73,7 @@ def finest_level(supply: Integers, shared: Integers) -> Level:
 
 
 def coarsenings(level: Level, shape: Shape, weights: Weights, most_shared: int) -> list[Coarsening]:
-    """All of them, from the one that leaves a single block to that of the finest level.
-
-    No more than `most_shared` can pass through a bin, so coarse nodes need share no more than that.
-    """
+    """All of them, from the one that leaves a single block to that of the finest level."""
     found: list[Coarsening] = []
     while level.block[0] < shape[0] or level.block[1] < shape[1]:
         found.append(_coarsen(level, _next_block(level.block, shape, weights), most_shared))

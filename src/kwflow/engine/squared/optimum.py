@@ -1,8 +1,11 @@
 """The optimum of one level, from a feasible plan that is close to it.
 
-Small tiles first mend the plan locally. Tiles around the mended plan are then merged up to the
-whole level. Last comes column generation: the c-transform prices all pairs, and each node's most
-violated arc enters the network with those near it, until there is none.
+Small tiles first mend the plan locally. On a large level, tiles of a quarter of it follow, which
+leaves fewer of the costly pivots to the last merge. Each pass has the arcs near the plan before it,
+and its seams in other places. The last pass merges up to the whole level.
+
+Then comes column generation: the c-transform prices all pairs, and each node's most violated arc
+enters the network with those near it, until there is none.
 """
 
 from typing import NamedTuple
@@ -17,10 +20,11 @@ from kwflow.engine.squared.levels import Level, Plan
 from kwflow.engine.squared.nearby import neighbours_of
 from kwflow.engine.squared.network import Numbering
 from kwflow.engine.squared.transform import transform
-from kwflow.engine.stored.tiling import LEAF_NODES
+from kwflow.engine.stored.tiling import top_rank
 from kwflow.engine.workers import Workers
 
-MENDING_RANK = 3
+MENDING_RANK = 2
+LEAST_QUARTER_RANK = 7  # smaller quarters save less than their pass costs
 
 
 class Optimum(NamedTuple):
@@ -30,9 +34,10 @@ class Optimum(NamedTuple):
 
 def solve_level(level: Level, plan: Plan, costs: Costs, workers: Workers) -> Optimum:
     neighbours = neighbours_of(level, costs.weights)
-    if level.nodes > LEAF_NODES << MENDING_RANK:
-        slanted = Numbering(level, neighbours, plan, costs, slanted=True)
-        plan = slanted.as_plan(slanted.tiles(workers).improved_flows(MENDING_RANK)) or plan
+    ranks = _early_ranks(level.nodes)
+    for passes_left, rank in zip(range(len(ranks), 0, -1), ranks, strict=True):
+        early = Numbering(level, neighbours, plan, costs, slanted=passes_left % 2 == 1)
+        plan = early.as_plan(early.tiles(workers).improved_flows(rank)) or plan
     numbering = Numbering(level, neighbours, plan, costs)
     whole = numbering.tiles(workers).solve()
     sources, sinks = level.sides
@@ -49,6 +54,14 @@ def solve_level(level: Level, plan: Plan, costs: Costs, workers: Workers) -> Opt
     if optimal is None:
         raise SolverError("the engine's plan runs from a sink to a source")
     return Optimum(optimal, potentials)
+
+
+def _early_ranks(nodes: int) -> list[int]:
+    """How far tiles are merged in each pass before the last."""
+    top = top_rank(nodes)
+    mending = [MENDING_RANK] if top > MENDING_RANK else []
+    quarters = [top - 2] if top - 2 >= LEAST_QUARTER_RANK else []
+    return mending + quarters
 
 
 def _violations(

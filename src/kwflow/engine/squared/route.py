@@ -36,15 +36,16 @@ LOSS = 0.1  # times the squared diagonal of a block; roughly the gap that its le
 
 def solve_squared_line(task: Task, bounds: Bounds, workers: Workers) -> Result:
     costs = whole_costs(task.geometry, None, 0)
-    level = finest_level(task.supply, task.shared)
+    level = finest_level(task.supply, task.overlap, _most_shared(task))
     optimum = in_order(level)
     return _result(task, level, optimum.plan, _on_the_grid(task, level, optimum, costs), costs)
 
 
 def solve_squared(task: Task, bounds: Bounds, workers: Workers) -> Result:
     costs = whole_costs(task.geometry, task.outside_cost, task.allowed_gap)
-    finest = finest_level(task.supply, task.shared)
-    steps = coarsenings(finest, task.geometry.shape, costs.weights, int(2 * bounds.moving))
+    most_shared = _most_shared(task)
+    finest = finest_level(task.supply, task.overlap, most_shared)
+    steps = coarsenings(finest, task.geometry.shape, costs.weights, most_shared)
     level = steps[0].coarse if steps else finest
     plan = plan_of_one_block(level)
     solved_nodes = 0
@@ -62,6 +63,11 @@ def solve_squared(task: Task, bounds: Bounds, workers: Workers) -> Result:
     bounds.say("solving all bins")
     optimum = solve_level(finest, plan, costs, workers)
     return _result(task, finest, optimum.plan, _on_the_grid(task, finest, optimum, costs), costs)
+
+
+def _most_shared(task: Task) -> int:
+    """Twice the larger of all that is given and all that is taken."""
+    return int(np.abs(task.supply).sum() + abs(task.supply.sum()))
 
 
 def _proved_early(
@@ -108,7 +114,7 @@ def _ticks_of(plan: Plan, level: Level, costs: Costs) -> float:
 def _objective(task: Task, potentials: Floats) -> float:
     first, second = potentials
     own = np.where(task.supply > 0, first, -second)
-    return float((own * task.supply).sum() + ((first + second) * task.shared).sum())
+    return float((own * task.supply).sum() + ((first + second) * task.overlap).sum())
 
 
 def _on_the_grid(task: Task, level: Level, optimum: Optimum, costs: Costs) -> Floats:

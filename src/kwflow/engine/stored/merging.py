@@ -54,21 +54,23 @@ class Tiles:
         self.workers = workers
 
     def improved_flows(self, rank: int) -> Records:
-        """A feasible flow that is optimal within each tile of that rank, which must be small."""
-        self._solve_small(rank)
+        """A feasible flow that is optimal within each tile of that rank."""
+        self._solve_up_to(rank)
         is_fixed = np.repeat(self.tiles["rank"] > rank, np.diff(self.network.flow_starts))
         return np.concatenate((loaded_arcs(self.tree), self.network.flows[is_fixed]))
 
     def solve(self) -> LargeTile:
         """The optimum of the whole network, which can take in more arcs."""
-        top = int(self.tiles["rank"][-1])
-        small = min(SMALL_RANK, top - 1)
-        self._solve_small(small)
-        for rank in range(small + 1, top):
-            self.workers.each(self._solve_large, self.tiles[self.tiles["rank"] == rank])
+        self._solve_up_to(int(self.tiles["rank"][-1]) - 1)
         whole = self._solve_large(self.tiles[-1])
         self.workers.check()
         return whole
+
+    def _solve_up_to(self, last: int) -> None:
+        self._solve_small(min(SMALL_RANK, last))
+        for rank in range(SMALL_RANK + 1, last + 1):
+            tiles = self.tiles[self.tiles["rank"] == rank]
+            self.workers.each(lambda tile: self._solve_large(tile).working, tiles)
 
     def _solve_small(self, rank: int) -> None:
         """Each tile comes right after its two halves, while their nodes are still in the cache."""
@@ -83,9 +85,9 @@ class Tiles:
 
     def _solve_large(self, tile: Records) -> LargeTile:
         root = _merge(self.tree, self.network, tile)
-        start, end = self.network.arc_starts[[tile["first"], tile["number"] + 1]]
-        nodes = range(tile["low"], tile["high"])
-        large = LargeTile(self.tree, root, nodes, self.network.arcs[start:end], self.cluster_of)
+        first, end = tile["first"], tile["number"] + 1
+        arcs, starts = self.network.arcs, self.network.arc_starts[first : end + 1]
+        large = LargeTile(self.tree, root, self.tiles[first:end], arcs, starts, self.cluster_of)
         large.optimise()
         return large
 

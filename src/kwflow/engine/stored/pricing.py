@@ -1,19 +1,20 @@
-"""Pricing on stored arcs: go round them, and pivot on the violated ones of each chunk.
+"""Pricing on stored arcs. A small tile goes round them, and pivots after each chunk.
 
 In a large tile, pivots come in long cascades along the same few cuts. So an arc that was violated
-once joins a working set, and that is pivoted clean before all arcs are looked at again. The idea
-is Clarkson's ("Las Vegas Algorithms for Linear and Integer Programming", 1995).
+once joins a working set, and that is pivoted clean between two sweeps over all arcs. The idea is
+Clarkson's ("Las Vegas Algorithms for Linear and Integer Programming", 1995).
 
-Invariant: a tile is finished only by a whole round that finds no violated arc.
+Invariant: after a sweep, every violated arc is in the working set. The next sweep may therefore
+skip each smaller tile whose potentials have all moved by the same amount.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy import int64, uint32
+from numpy import int64, uint32, uint64
 from numpy.typing import NDArray
 
-from kwflow.core.arrays import Flags
+from kwflow.core.arrays import Floats, Integers
 from kwflow.engine.ground.grid import ARC, Records, copy_arc
 from kwflow.engine.simplex.cluster_pivot import is_full, pivot_in_clusters, potential_of
 from kwflow.engine.simplex.clusters import (
@@ -21,7 +22,6 @@ from kwflow.engine.simplex.clusters import (
     cut_into_clusters,
     make_clusters,
     restore_preorder,
-    settle,
 )
 from kwflow.engine.simplex.pivot import EAGER, pivot_on_candidates
 from kwflow.engine.simplex.tree import Tree, set_potentials
@@ -48,13 +48,13 @@ def optimise_small(tree: Tree, root: np.uint32, arcs: Records, violated: Records
 
 
 class _Large(NamedTuple):
-    """A large tile as compiled code takes it. Its nodes are [low, high)."""
+    """A large tile as compiled code takes it."""
 
     root: np.uint32
-    low: int
-    high: int
-    arcs: Records
-    is_working: Flags  # by arc
+    tiles: Records  # all that it holds, in postorder, and last itself
+    arcs: Records  # of the whole network
+    starts: Integers  # of the arcs of each of `tiles`
+    shift: Floats  # of each tile's potentials since the last sweep; NaN unless all moved alike
     working: Records
     violated: Records
 
@@ -63,17 +63,24 @@ class LargeTile:
     """A tile whose tree is cut into clusters while it pivots. Between calls it is a plain tree."""
 
     def __init__(
-        self, tree: Tree, root: int, nodes: range, arcs: Records, cluster_of: NDArray[np.uint32]
+        self,
+        tree: Tree,
+        root: int,
+        tiles: Records,
+        arcs: Records,
+        starts: Integers,
+        cluster_of: NDArray[np.uint32],
     ) -> None:
         self.tree = tree
-        self.clusters = make_clusters(cluster_of, len(nodes))
+        self.clusters = make_clusters(cluster_of, int(tiles["high"][-1] - tiles["low"][-1]))
+        own = starts[-1] - starts[0]
         self.tile = _Large(
             uint32(root),
-            nodes.start,
-            nodes.stop,
+            tiles,
             arcs,
-            np.zeros(len(arcs), bool),
-            np.empty(len(arcs), ARC),
+            starts,
+            np.full(len(tiles), np.nan),
+            np.empty(own, ARC),
             np.empty(CHUNK, ARC),
         )
         self.working = 0
@@ -95,61 +102,70 @@ class LargeTile:
 def _optimise_large(tree: Tree, clusters: Clusters, tile: _Large, working: int) -> int:
     """Returns the new size of the working set."""
     cut_into_clusters(tree, clusters, tile.root, True)
-    start = clean = 0
-    arcs = tile.arcs
-    _drain(tree, clusters, tile, tile.working[:working])
-    pivots = 0
-    while clean < len(arcs) and not tree.halt[0]:
-        count = int64(0)
-        chunk = arcs[start : start + CHUNK]
-        for i in range(uint32(len(chunk))):
-            if _is_violated(tree, clusters, chunk[i]):
-                copy_arc(tile.violated[uint32(count)], chunk[i])
-                count += 1
-                if not tile.is_working[start + i]:
-                    tile.is_working[start + i] = True
-                    copy_arc(tile.working[working], chunk[i])
-                    working += 1
-        clean += len(chunk)
-        start = start + CHUNK if start + CHUNK < len(arcs) else 0
-        if count:
-            pivots += _pivot(tree, clusters, tile, count)
-            clean = 0
-        if pivots and not start:
-            _drain(tree, clusters, tile, tile.working[:working])
-            clean = pivots = 0
+    before = -1
+    while working > before:
+        _drain(tree, clusters, tile, tile.working[:working])
+        _settle(tree, clusters, tile)
+        before = working
+        if not tree.halt[0]:  # or else the working set may not be clean
+            working = _sweep(tree, tile, working)
     restore_preorder(tree, clusters, tile.root)
-    clusters.offset[:] = 0
     tree.potential[tile.root] = 0
     set_potentials(tree, tile.root)
     return working
 
 
 @inlined
-def _is_violated(tree: Tree, clusters: Clusters, arc: Records) -> bool:
-    difference = potential_of(tree, clusters, arc.tail) - potential_of(tree, clusters, arc.head)
-    return abs(difference) > arc.length
-
-
-@kernel
 def _drain(tree: Tree, clusters: Clusters, tile: _Large, arcs: Records) -> None:
+    """As `optimise_small`, in clusters."""
     start = clean = 0
     while clean < len(arcs):
         count = int64(0)
         chunk = arcs[start : start + CHUNK]
         for i in range(uint32(len(chunk))):
-            if _is_violated(tree, clusters, chunk[i]):
-                copy_arc(tile.violated[uint32(count)], chunk[i])
+            arc = chunk[i]
+            fall = potential_of(tree, clusters, arc.tail) - potential_of(tree, clusters, arc.head)
+            if abs(fall) > arc.length:
+                copy_arc(tile.violated[uint32(count)], arc)
                 count += 1
-        clean = 0 if count and _pivot(tree, clusters, tile, count) else clean + len(chunk)
+        pivots = pivot_in_clusters(tree, clusters, tile.violated, count) if count else 0
+        clean = 0 if pivots else clean + len(chunk)
         start = start + CHUNK if start + CHUNK < len(arcs) else 0
+        if is_full(clusters):
+            _settle(tree, clusters, tile)
+            cut_into_clusters(tree, clusters, tile.root, False)
+
+
+@kernel
+def _settle(tree: Tree, clusters: Clusters, tile: _Large) -> None:
+    """Add the offsets to the potentials, and to the shifts of the leaves."""
+    for k in range(len(tile.tiles)):
+        leaf = tile.tiles[k]
+        if leaf.rank:
+            continue
+        first = clusters.offset[clusters.of[leaf.low]]
+        differs = False
+        for u in range(uint32(leaf.low), uint32(leaf.high)):
+            offset = clusters.offset[clusters.of[u]]
+            tree.potential[u] += offset
+            differs |= offset != first
+        tile.shift[k] += np.nan if differs else first
+    for k in range(clusters.used[0]):
+        clusters.offset[k] = 0.0
 
 
 @inlined
-def _pivot(tree: Tree, clusters: Clusters, tile: _Large, count: int) -> int:
-    """Pivot on the arcs in `violated`, and count the pivots."""
-    pivots = pivot_in_clusters(tree, clusters, tile.violated, count)
-    if is_full(clusters):
-        settle(tree, clusters, tile.low, tile.high)
-        cut_into_clusters(tree, clusters, tile.root, False)
-    return pivots
+def _sweep(tree: Tree, tile: _Large, working: int) -> int:
+    """Add the violated arcs to the working set, which is clean, and return its size."""
+    for k in range(len(tile.tiles)):
+        if tile.tiles[k].rank:
+            first, second = tile.shift[k - (1 << tile.tiles[k].rank)], tile.shift[k - 1]
+            tile.shift[k] = first if first == second else np.nan
+        if np.isnan(tile.shift[k]):
+            for i in range(uint64(tile.starts[k]), uint64(tile.starts[k + 1])):
+                arc = tile.arcs[i]
+                if abs(tree.potential[arc.tail] - tree.potential[arc.head]) > arc.length:
+                    copy_arc(tile.working[working], arc)
+                    working += 1
+    tile.shift[:] = 0
+    return working

@@ -28,18 +28,24 @@ class Tiling(NamedTuple):
     tiles: Records
     tile_of: NDArray[np.uint32]  # by leaf and rank
     leaf_of: NDArray[np.uint32]  # by node
+    bit_length: NDArray[np.uint32]  # of each number of a leaf
+
+
+def top_rank(nodes: int) -> int:
+    """That of the tile which holds them all."""
+    return ((nodes - 1) // LEAF_NODES).bit_length()
 
 
 def leaf_starts(nodes: int) -> Integers:
     """The first node of each leaf, and last the number of nodes. The leaves are a power of two."""
-    leaves = 1 << ((nodes - 1) // LEAF_NODES).bit_length()
+    leaves = 1 << top_rank(nodes)
     return np.arange(leaves + 1) * nodes // leaves
 
 
 def in_tiles(places: Floats) -> Integers:
     """The order that puts nodes into those leaves. `places` has a row of coordinates for each."""
     order = np.arange(len(places))
-    _bisect(places.copy(), order, len(leaf_starts(len(places))) - 1)
+    _bisect(places.copy(), order, 1 << top_rank(len(places)))
     return order
 
 
@@ -50,7 +56,8 @@ def make_tiling(starts: Integers) -> Tiling:
     tiles["low"] = starts[by_leaves["low"]]
     tiles["high"] = starts[by_leaves["high"]]
     leaf_of = np.repeat(np.arange(len(starts) - 1, dtype=np.uint32), np.diff(starts))
-    return Tiling(tiles, tile_of, leaf_of)
+    _, bit_length = np.frexp(np.arange(len(starts) - 1))
+    return Tiling(tiles, tile_of, leaf_of, bit_length.astype(np.uint32))
 
 
 @lru_cache(maxsize=32)
@@ -134,12 +141,7 @@ def by_tile(arcs: Records, tiling: Tiling) -> tuple[Records, Integers]:
 def _smallest_tile(tiling: Tiling, u: np.uint32, v: np.uint32) -> np.uint32:
     """The first that holds both nodes."""
     leaf = tiling.leaf_of[u]
-    differing = leaf ^ tiling.leaf_of[v]
-    rank = 0
-    while differing:
-        differing >>= 1
-        rank += 1
-    return tiling.tile_of[leaf, uint32(rank)]
+    return tiling.tile_of[leaf, tiling.bit_length[leaf ^ tiling.leaf_of[v]]]
 
 
 @kernel
