@@ -27,7 +27,7 @@ from kwflow.engine.squared.transform import Bins, all_bins, transform
 from kwflow.engine.task import Bounds, Result, Task
 from kwflow.engine.workers import Workers
 
-FEWEST_NODES = 200  # a level with fewer is only refined
+FEWEST_NODES = 100  # a level with fewer is only refined
 LEAST_GROWTH = 1.5  # and so is one that has not grown by this since the last solve
 PROVING_SHARE = 1 / 400  # of the bins; a level with fewer nodes is quicker to solve than to prove
 WATCHED_NODES = 2**15  # from here on, a level's proof is worth showing

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy import int64, uint32
+from numpy.typing import NDArray
 
 from kwflow.core.arrays import Integers
 from kwflow.engine.ground.grid import ARC, Records
@@ -19,7 +20,6 @@ from kwflow.engine.simplex.tree import (
     augment_path,
     loaded_arcs,
     make_tree,
-    root_of,
     set_potentials,
     stand_alone,
 )
@@ -39,6 +39,7 @@ class Network(NamedTuple):
     flows: Records
     flow_starts: Integers
     far: int  # longer than any route; an empty arc so long holds a tile together
+    leader: NDArray[np.uint32]  # by node, one that is nearer to its root, as in union-find
 
 
 class Tiles:
@@ -48,9 +49,11 @@ class Tiles:
         self, tiling: Tiling, arcs: Records, flows: Records, far: int, workers: Workers
     ) -> None:
         self.tiles = tiling.tiles
-        self.network = Network(*by_tile(arcs, tiling), *by_tile(flows, tiling), far)
-        self.tree = make_tree(len(tiling.leaf_of), workers.halt)
-        self.cluster_of = np.zeros(len(tiling.leaf_of), np.uint32)
+        nodes = len(tiling.leaf_of)
+        sorted_arcs, sorted_flows = workers.each(lambda own: by_tile(own, tiling), (arcs, flows))
+        self.network = Network(*sorted_arcs, *sorted_flows, far, np.arange(nodes, dtype=np.uint32))
+        self.tree = make_tree(nodes, workers.halt)
+        self.cluster_of = np.zeros(nodes, np.uint32)
         self.workers = workers
 
     def improved_flows(self, rank: int) -> Records:
@@ -103,15 +106,25 @@ def _solve_in_order(tree: Tree, network: Network, tiles: Records, violated: Reco
 
 
 @inlined
-def _join(tree: Tree, u: np.uint32, v: np.uint32, flow: int, length: int) -> bool:
+def _root(network: Network, u: np.uint32) -> np.uint32:
+    leader = network.leader
+    while leader[u] != u:
+        leader[u] = leader[leader[u]]
+        u = leader[u]
+    return u
+
+
+@inlined
+def _join(tree: Tree, network: Network, u: np.uint32, v: np.uint32, flow: int, length: int) -> bool:
     """Join two trees by an arc, unless they are one already. An empty arc points from u to v."""
-    top, root = root_of(tree, u), root_of(tree, v)
+    top, root = _root(network, u), _root(network, v)
     if top == root:
         return False
     if flow and tree.node[top].size > tree.node[root].size:
         top, root = root, top
         u, v = v, u
         flow = -flow
+    network.leader[top] = root
     moved = int64(tree.node[top].size)
     attach_subtree(tree, top, u, v, flow, length)
     augment_path(tree, v, root, int64(0), moved)
@@ -129,19 +142,19 @@ def _merge(tree: Tree, network: Network, tile: Records) -> np.uint32:
             stand_alone(tree, uint32(u))
     number = tile.number
     for arc in network.flows[network.flow_starts[number] : network.flow_starts[number + 1]]:
-        if pieces > 1 and _join(tree, arc.tail, arc.head, arc.flow, arc.length):
+        if pieces > 1 and _join(tree, network, arc.tail, arc.head, arc.flow, arc.length):
             pieces -= 1
         else:
             free_fixed_arc(tree, arc.tail, arc.head, arc.length, arc.flow)
     for link in network.arcs[network.arc_starts[number] : network.arc_starts[number + 1]]:
         if pieces == 1:
             break
-        pieces -= _join(tree, link.tail, link.head, int64(0), link.length)
+        pieces -= _join(tree, network, link.tail, link.head, int64(0), link.length)
     for u in range(tile.high - 1, tile.low, -1):
         if pieces == 1:
             break
-        pieces -= _join(tree, uint32(u), uint32(tile.low), int64(0), network.far)
-    root = root_of(tree, tile.low)
+        pieces -= _join(tree, network, uint32(u), uint32(tile.low), int64(0), network.far)
+    root = _root(network, uint32(tile.low))
     tree.potential[root] = 0
     set_potentials(tree, root)
     return root

@@ -148,13 +148,16 @@ def _smallest_tile(tiling: Tiling, u: np.uint32, v: np.uint32) -> np.uint32:
 def _counting_sort(
     arcs: Records, source: Integers, target: Integers, tiling: Tiling, starts: Integers
 ) -> None:
-    """`source` is the arcs as rows of words, so that any kind of record can be copied."""
+    """`source` is the arcs as rows of words, two for an arc and three for a flow."""
+    last = np.uint64(source.shape[1] - 1)
     for arc in arcs:
         starts[_smallest_tile(tiling, arc.tail, arc.head) + uint32(2)] += 1
     for tile in range(1, len(starts)):
         starts[tile] += starts[tile - 1]
     for i in range(len(arcs)):
         after = _smallest_tile(tiling, arcs[i].tail, arcs[i].head) + uint32(1)
-        for word in range(source.shape[1]):
-            target[np.uint64(starts[after]), word] = source[i, word]
+        place = np.uint64(starts[after])
+        target[place, 0] = source[i, 0]
+        target[place, 1] = source[i, 1]
+        target[place, last] = source[i, last]
         starts[after] += 1
