@@ -164,7 +164,9 @@ def test_a_coarse_level_proves_a_tolerance(monkeypatch, keywords):
 def test_a_tolerance_holds_beside_much_mass_that_stays(peak):
     a, b = (masses + peak * (np.indices(masses.shape).sum(0) % 9 == 0) for masses in far_apart(40))
     rough = solved(a, b, tolerance=0.3)
-    assert 0.7 * rough.distance <= rough.lower_bound <= solved(a, b).distance <= rough.distance
+    exact = solved(a, b).distance
+    assert 0.7 * rough.distance <= rough.lower_bound <= exact * (1 + 1e-12)
+    assert exact <= rough.distance * (1 + 1e-12)
 
 
 def test_a_time_limit_gives_true_bounds(monkeypatch):

@@ -18,6 +18,7 @@ class OnTheEngine:
     formulation = "reduced"
     ground = "l1"
     L = None
+    p = 1
     regularisation = None
 
 

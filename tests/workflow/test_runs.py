@@ -151,7 +151,7 @@ def test_a_run_goes_on_in_a_folder_of_version_1(run):
     old[run.path / "results/runs.version-1.2.csv"] = (run.path / "results/runs.csv").read_bytes()
     assert "damaged" not in run.run(pairs="2")
     assert {path: path.read_bytes() for path in old} == old
-    assert run.rows()[["format_version", "timing"]].to_numpy().tolist() == [[2, "solve alone"]] * 2
+    assert run.rows()[["format_version", "timing"]].to_numpy().tolist() == [[3, "solve alone"]] * 2
 
 
 @pytest.mark.slow
