@@ -102,6 +102,9 @@ dependencies:
       - astropy-iers-data==0.2026.12.14.0.39.43
       - cftime==1.6.7
       - h5py==3.16.0
+      - importlib-resources==7.1.0
+      - mrcfile==1.5.4
       - netcdf4==1.7.5.1.post1
+      - nibabel==5.5.0
       - pyarrow==26.0.1
       - pyerfa==2.0.1.5

@@ -51,9 +51,10 @@ def solve(
     between 2D-Histograms by Uncapacitated Minimum Cost Flows").
 
     Args:
-        a, b: Masses on one or two axes: arrays, nested lists, data frames, series, `DataArray`s,
-            sparse matrices, Pillow images, `Points` or paths of files. They are never modified. If
-            both have coordinates, they are brought onto one grid, with a warning that says how.
+        a, b: Masses on one or two axes, or with `axis` on three: arrays, nested lists, data frames,
+            series, `DataArray`s, sparse matrices, Pillow images, `Points` or paths of files. They
+            are never modified. If both have coordinates, they are brought onto one grid, with a
+            warning that says how.
         ground: "l2" (Euclidean), "l1" (Manhattan), "linf" (maximum) or "sphere" (great circles).
         p: With 2, a move costs the square of its length, and the distance is W2, the root of the
             least total. It takes "l2", without L, a mask or axes that wrap.
@@ -75,7 +76,7 @@ def solve(
         radius: Of the sphere. By default it is the Earth's, and distances are in km.
         density: On the sphere, the values are for each unit of area, and not masses.
         axis: The axes of the histogram, by number or by name. The results, `spacing`, `periodic`
-            and a plain `mask` follow their order.
+            and a plain `mask` follow their order. Three make it a volume.
 
     Returns:
         A `Solution`, with the distance, a lower bound, the flow and the potential.

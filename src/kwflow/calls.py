@@ -11,7 +11,7 @@ import numpy as np
 from kwflow.batch.layouts import Layout
 from kwflow.core.arrays import Floats
 from kwflow.core.histogram import shape_text
-from kwflow.core.located import Histogram
+from kwflow.core.located import Histogram, has_volumes
 from kwflow.core.problem import Keywords
 from kwflow.inputs.common import bring_together
 from kwflow.inputs.grid_options import GridOptions
@@ -52,7 +52,7 @@ class Call:
             allows_empty=allows_empty,
             **self._given(ABOUT_THE_GRID),
         )
-        mask = mask_of(self.arguments.get("mask"), self.notify)
+        mask = mask_of(self.arguments.get("mask"), self.notify, has_volumes(histograms))
         common = bring_together(histograms, mask, options, self.notify)
         means = Means(**self._given(Means._fields))
         pairs = Pairs(common, layout, keywords, means, wants_potentials=wants_potentials)
@@ -69,7 +69,7 @@ def announce(pairs: Pairs, solves: int | None = None) -> None:
     seconds = pairs.seconds_for(solves)
     if seconds <= SLOW_SECONDS:
         return
-    bins = shape_text(pairs.common.geometry.shape)
+    bins = shape_text(pairs.common.geometry.sides)
     count = "" if solves == 1 else f"{solves:,} pairs of "
     way_out = "executor= spreads them over a cluster"
     if pairs.seconds_each > 1:

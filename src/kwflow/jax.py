@@ -26,7 +26,7 @@ def wasserstein_loss(
     Args:
         input, target: Masses of at least zero. Each histogram is normalised, unless
             `unbalanced_cost` is given, and the other axes broadcast.
-        axis: The one or two axes of a histogram.
+        axis: The one to three axes of a histogram.
         keywords: Those of `kwflow.distance`. They must be constants, and not traced values.
 
     Returns:

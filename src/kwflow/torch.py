@@ -28,7 +28,7 @@ def wasserstein_loss(
     Args:
         input, target: Masses of at least zero. Each histogram is normalised, unless
             `unbalanced_cost` is given, and the other dimensions broadcast.
-        dim: The one or two dimensions of a histogram.
+        dim: The one to three dimensions of a histogram.
         reduction: "mean", "sum" or "none".
         keywords: Those of `kwflow.distance`, such as `ground`, `spacing` or `unbalanced_cost`.
 
@@ -100,11 +100,11 @@ def _with_dims_last(tensor: Tensor, dims: tuple[int, ...], name: str) -> Tensor:
     are_inside = all(isinstance(dim, int) and -tensor.ndim <= dim < tensor.ndim for dim in dims)
     if (
         not are_inside
-        or len(dims) not in (1, 2)
+        or len(dims) not in (1, 2, 3)
         or len({d % tensor.ndim for d in dims}) < len(dims)
     ):
         raise InputError(
-            f"dim must name one or two dimensions of {name}, which has {tensor.ndim}, not {dims}"
+            f"dim must name one to three dimensions of {name}, which has {tensor.ndim}, not {dims}"
         )
     return tensor.movedim(dims, tuple(range(-len(dims), 0)))
 

@@ -189,8 +189,8 @@ def with_units(unit):
         (array(np.where(M > 0.5, np.nan, M)), array(M), "is NaN"),
         (np.histogram2d([0, 1], [0, 1]), M, r"histogram2d returns; pass the counts, a\[0\]"),
         (np.histogram([0, 1]), M, "counts and edges"),
-        (np.ones((5, 6, 7)), M, "volumes are not supported"),
-        (xr.DataArray(np.ones((5, 6, 7))), M, "volumes are not supported"),
+        (np.ones((5, 6, 7)), M, "for a volume, give its three axes"),
+        (xr.DataArray(np.ones((5, 6, 7))), M, "for a volume, give its three axes"),
     ],
 )
 def test_refusals(a, b, message):

@@ -113,7 +113,7 @@ def test_the_command_never_calls_a_binned_answer_exact(command):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: Points(np.ones((5, 3))), "one or two columns"),
+        (lambda: Points(np.ones((5, 4))), "three columns"),
         (lambda: Points(np.ones((2, 9))), "transpose"),
         (lambda: Points((np.ones(2), np.ones(2))), "column_stack"),
         (lambda: Points([]), "no points"),

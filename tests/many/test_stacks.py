@@ -76,7 +76,7 @@ def test_an_empty_member_is_nan_with_one_warning():
         (np.ones((3, 2)), (1, -1), "twice"),
         (np.ones((3, 2)), "x", "no names"),
         (np.ones((3, 2)), 1.0, "a number or a name"),
-        (np.ones((3, 2)), (0, 1, 2), "volumes"),
+        (np.ones((3, 2)), (0, 1, 2, 3), "three"),
         ("a.nc", -1, "xarray"),
         ([pd.Series([1, 2]), pd.Series([1, 2], index=[1, 0])], -1, "joins DataArrays"),
         ([xr.DataArray([1, 2])], -1, "joins DataArrays"),

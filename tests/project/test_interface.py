@@ -13,7 +13,7 @@ from kwflow.study.report import outputs
 from kwflow.study.runs import rows
 
 ROOT = Path(__file__).parents[2]
-KEYWORDS = {"ground": "l2", "L": None, "solver": "auto"}
+KEYWORDS = {"ground": "l2", "L": None, "solver": "auto", "p": 1}
 KEYWORDS |= dict.fromkeys(
     ["tolerance", "threads", "time_limit", "spacing", "mask", "unbalanced_cost"]
 )
@@ -24,6 +24,7 @@ SHARED_FLAGS = """
     --nan-as-zero --header --no-header --index --no-index --decimal --sheet --points --no-points
     --weights --cell-size --solver --threads --time-limit --by --variable --band --colormap
     --ignore-coordinates --periodic --radius --density --select --each --scheduler --output -o
+    -p --volume --threshold
 """
 
 
@@ -40,7 +41,7 @@ def test_names():
     public = {name for name in dir(kwflow.solve([1], [1])) if not name.startswith("_")}
     assert public == words(
         "distance lower_bound flow potential discarded L solver verify plan plot binning_error "
-        "coordinates maps"
+        "coordinates maps interpolate potentials"
     )
 
 
@@ -81,7 +82,7 @@ def test_config_keys_and_solvers():
     config = yaml.safe_load((ROOT / "config.yaml").read_text())
     assert set(config) == words(
         "preset sizes L grounds classes solvers pairs formulations regularisations dataset "
-        "limits auto"
+        "limits auto p"
     )
     assert set(config["dataset"]) | set(config["limits"]) == words(
         "source path url seed seconds memory_gb"
@@ -98,10 +99,10 @@ def test_columns_and_outputs():
     dataset class size first second ground L formulation solver status distance lower_bound
     regularisation marginal_error nodes arcs build_seconds solve_seconds peak_mb threads machine
     format_version gap verified derived class_pairs dataset_pairs check_seconds note versions
-    commit timing
+    commit timing p
 """)
     assert {*outputs.TABLES, *outputs.FIGURES} == words("""
     exact_times approximation_error error_by_class large_images claims systems beyond_the_paper
     graphs gallery solvers bipartite_vs_reduced sinkhorn ling_okada time_vs_error scaling
-    table_2 table_3 table_4 table_5 comparison
+    table_2 table_3 table_4 table_5 comparison squared_cost
 """)

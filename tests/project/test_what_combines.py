@@ -18,6 +18,8 @@ from kwflow.solvers.base import supported_by
 PAGE = Path(__file__).parents[2] / "docs/reference.md"
 A, B = np.random.default_rng(0).random((2, 5, 6))
 POINTS = [kwflow.Points(each) for each in np.random.default_rng(0).random((2, 7, 2))]
+VOLUMES = np.random.default_rng(0).random((2, 2, 3, 4))
+IN_SPACE = [kwflow.Points(each) for each in np.random.default_rng(0).random((2, 7, 3))]
 PLACES = {"latitude": np.arange(5), "longitude": np.arange(6)}
 VALUES = PLACES | {
     "L": 2,
@@ -31,12 +33,14 @@ VALUES = PLACES | {
     "density": True,
     "p=2": 2,
 }
+ON_THREE_AXES = {"mask": np.ones((2, 3, 4), bool), "spacing": (1, 2, 3)}
 GROUNDS = {
     "`l2`": {"l2", "long_moves"},
     "`l1`, `linf`": {"l1"},
     "`l2`, `periodic`": {"l2", "long_moves", "periodic"},
     "`sphere`": {"sphere", "long_moves"},
     "`l2`, `p=2`": {"l2", "p=2"},
+    "`l2`, a volume": {"l2", "long_moves", "volume"},
 }
 ASKED = {
     "`L`": {"L"},
@@ -67,6 +71,7 @@ OF_SOLVERS = [
     "periodic",
     "time_limit",
     "p=2",
+    "volume",
 ]
 EXACT_SOLVERS = {
     name: solver
@@ -111,6 +116,10 @@ def is_solved(features, solver="auto"):
     if ground == "sphere" and "points" not in features:
         keywords |= PLACES
     inputs = POINTS if "points" in features else (A, B)
+    if "volume" in features:
+        inputs = IN_SPACE if "points" in features else VOLUMES
+        keywords |= {name: ON_THREE_AXES[name] for name in features & set(ON_THREE_AXES)}
+        keywords |= {} if "points" in features else {"axis": (0, 1, 2)}
     cell_size = 0.2 if "points" in features else None
     try:
         kwflow.solve(*inputs, ground=ground, solver=solver, cell_size=cell_size, **keywords)
@@ -149,9 +158,10 @@ def test_each_cell_of_the_solvers(name):
 
 def test_some_route_takes_all_that_the_engine_declares():
     declared = supported_by(registry.get("engine")) - {"time_limit"}  # the clock is outside them
-    assert any(declared - {"p=2"} <= route.supports for route in ROUTES)
-    squared = {feature for feature in declared if combine({feature, "p=2"})}
-    assert any(squared <= route.supports for route in ROUTES)
+    assert any(declared - {"p=2", "volume"} <= route.supports for route in ROUTES)
+    for kind in ("p=2", "volume"):
+        allowed = {feature for feature in declared if combine({feature, kind})}
+        assert any(allowed <= route.supports for route in ROUTES)
 
 
 if __name__ == "__main__":

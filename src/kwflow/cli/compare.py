@@ -58,7 +58,7 @@ def distance(request: Request) -> None:
             "periodic": loaded.common.periodic,
             "L": solution.L,
             "tolerance": problem.tolerance,
-            "shape": problem.shape,
+            "shape": problem.given_shape if len(problem.given_shape) == 3 else problem.shape,
             "totals": [total if math.isfinite(total) else None for total in loaded.common.totals],
             "solver": solution.solver,
             "seconds": round(time.perf_counter() - started, 3),
@@ -86,7 +86,7 @@ def _placing(loaded: Loaded) -> maps_output.Placing:
         common.coordinates and common.coordinates[-dimensions:],
         common.system,
         common.rotation,
-        has_bearings=not common.geometry.is_translation_invariant,
+        has_bearings="sphere" in common.geometry.features,
     )
 
 

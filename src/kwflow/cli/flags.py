@@ -41,7 +41,10 @@ class SharedFlags:
     ] = None
     periodic: Annotated[
         str | None,
-        Option(metavar="x|y|xy", help="The axes that wrap round; x runs along the rows."),
+        Option(
+            metavar="x|y|xy",
+            help="The axes that wrap round; x runs along the rows, and z is third.",
+        ),
     ] = None
     radius: Annotated[
         float | None, Option(metavar="R", help="Of the sphere; by default the Earth's, in km.")
@@ -60,6 +63,12 @@ class SharedFlags:
     resize: Annotated[
         str | None,
         Option(metavar="N|HxW", help="Resample to N bins on the longer side, or to HxW."),
+    ] = None
+    volume: Annotated[
+        bool, Option("--volume", help="Three axes, or the columns x, y and z, make a volume.")
+    ] = False
+    threshold: Annotated[
+        float | None, Option(metavar="T", help="Count values below T as no mass.")
     ] = None
     invert: Annotated[bool, Option("--invert", help="In images, dark is mass.")] = False
     nan_as_zero: Annotated[

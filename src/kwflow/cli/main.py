@@ -35,7 +35,7 @@ def overview(
         bool, Option("--version", callback=_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Earth mover's (W1) and W2 distances between 2D histograms, each with a proof.
+    """Earth mover's (W1) and W2 distances between histograms and volumes, each with a proof.
 
     \b
     Examples:
@@ -68,7 +68,7 @@ def distance(
     """The distance between two images, rasters, matrices or point lists.
 
     It is exact up to about 128x128 bins. Above that, l2 and the sphere are proved to within
-    0.5 % unless you say otherwise.
+    0.5 %, or 1 % in a volume, unless you say otherwise.
 
     \b
     Examples:
@@ -76,6 +76,7 @@ def distance(
       kwflow distance a.csv b.xlsx --ground l1 --json
       kwflow distance a.png b.png -p 2 --plot morph.png
       kwflow distance photo1.jpg photo2.jpg --resize 512
+      kwflow distance a.nii.gz b.nii.gz --spacing auto --threshold 0
       kwflow distance 2011.tif 2021.tif --spacing auto
       kwflow distance model.nc observed.nc --ground sphere --density
       kwflow distance run.nc run.nc --select time=2020-01-01 --select time=2020-01-03

@@ -1,5 +1,6 @@
 """From the flags of the comparing commands to the pairs that are to be solved."""
 
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
@@ -15,7 +16,7 @@ from kwflow.core.features import features_of, refuse_conflicts
 from kwflow.core.geometry.making import power_features
 from kwflow.core.geometry.sphere import SPHERE
 from kwflow.core.histogram import MAX_BINS, Array
-from kwflow.core.located import Located
+from kwflow.core.located import Located, has_volumes
 from kwflow.core.problem import Keywords
 from kwflow.files.maps_output import check_maps_path
 from kwflow.files.options import Options
@@ -29,6 +30,7 @@ from kwflow.inputs.resize import RESIZABLE_BINS
 
 EXACT_BINS = 20_000  # about 141x141; with no flags, larger grids get a tolerance
 DEFAULT_TOLERANCE = 0.005
+VOLUME_TOLERANCE = 0.01
 MANY_STEPS = ("l2", SPHERE)  # the grounds that no small stencil solves exactly
 
 
@@ -79,7 +81,7 @@ class Request(SharedFlags):
             contents = layers.in_step(contents[0], contents[1], notices.add)
         histograms = [histogram for content in contents for histogram in content.stacked()]
         read = [(_name_of(path), own) for path, own in zip(paths, for_inputs, strict=True)]
-        mask = self._mask(for_mask, notices)
+        mask = self._mask(replace(for_mask, volume=has_volumes(histograms)), notices)
         for notice in [*file_choices.review(self, read, for_mask), *self.repeated]:
             notices.add(notice)
         grid_options = GridOptions(
@@ -131,6 +133,7 @@ class Request(SharedFlags):
             weights=(),
             by=None,
             each=None,
+            threshold=None,
             is_mask=True,
         )
         (mask,) = self._read(self.mask, plain, notices).histograms
@@ -147,6 +150,8 @@ class Request(SharedFlags):
                 f"--exact does not combine with --mask: {self.ground} then moves mass only by "
                 "steps of up to L bins; give -L in its place"
             )
+        if self.threshold is not None and not 0 <= self.threshold < math.inf:
+            raise InputError(f"--threshold must be 0 or more, not {self.threshold}")
         if self.decimal not in (None, ".", ","):
             raise InputError(f"--decimal must be . or , and not {self.decimal!r}")
         if self.output:
@@ -185,15 +190,18 @@ class Request(SharedFlags):
             sizes = tuple(map(float, re.split(r"[,x]", self.spacing)))
         except ValueError:
             sizes = ()
-        if len(sizes) not in (1, 2):
+        if len(sizes) not in (1, 2, 3):
             raise InputError(
-                f"--spacing must be one number, two as DOWN,ACROSS, or auto, not {self.spacing!r}"
+                f"--spacing must be one number, one for each axis as in DOWN,ACROSS, or auto, not "
+                f"{self.spacing!r}"
             )
         return sizes
 
     def _tolerance(self, masses: Array) -> float | None:
         unasked = self.tolerance is None and self.L is None and not self.exact and self.mask is None
+        if not unasked or self.ground not in MANY_STEPS:
+            return self.tolerance
+        if masses.ndim == 3 and min(masses.shape) > 1:
+            return VOLUME_TOLERANCE if masses.size > EXACT_BINS else None
         large = masses.size > EXACT_BINS and masses.size > max(masses.shape)
-        return (
-            DEFAULT_TOLERANCE if unasked and large and self.ground in MANY_STEPS else self.tolerance
-        )
+        return DEFAULT_TOLERANCE if large else None

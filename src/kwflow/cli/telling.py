@@ -10,7 +10,7 @@ from typing import Any
 
 from kwflow.batch.layouts import Layout
 from kwflow.cli.notices import Notices
-from kwflow.cli.request import DEFAULT_TOLERANCE, Loaded, Request
+from kwflow.cli.request import Loaded, Request
 from kwflow.core.errors import InputError, SolverError
 from kwflow.core.features import combine
 from kwflow.core.histogram import shape_text
@@ -58,7 +58,7 @@ def announce(
     """Show all notices before the work starts, with those about its totals and its time."""
     geometry = loaded.common.geometry
     tolerance = pairs.keywords.tolerance
-    bins = shape_text(geometry.shape)
+    bins = shape_text(geometry.sides)
     totals = loaded.common.totals
     totals = totals[totals > 0] if totals.any() else totals
     solves = pairs.layout.pairs if solves is None else solves
@@ -70,13 +70,13 @@ def announce(
         notices.add(
             f"the totals differ ({shown}), so each is normalised to 1; --unbalanced-cost keeps them"
         )
-    coarser = "--resize 512" if combine(geometry.features | {"resize"}) else "a coarser grid"
+    side = 64 if "volume" in geometry.features else 512
+    coarser = f"--resize {side}" if combine(geometry.features | {"resize"}) else "a coarser grid"
     coarser = "a larger --cell-size" if loaded.has_points else coarser
     if tolerance and request.tolerance is None:
-        quicker = f", and {coarser} less" if max(geometry.shape) > 1024 else ""
+        quicker = f", and {coarser} less" if max(geometry.sides) > 2 * side else ""
         notices.add(
-            f"{bins} bins: proving a tolerance of {DEFAULT_TOLERANCE:.1%}; "
-            f"--exact takes longer{quicker}"
+            f"{bins} bins: proving a tolerance of {tolerance:.1%}; --exact takes longer{quicker}"
         )
     if pairs.seconds_each > SLOW_SECONDS:
         could_be_looser = geometry.mask is None and (tolerance or 0) < 0.01

@@ -76,3 +76,15 @@ def are_crossed(first: tuple[str, ...], second: tuple[str, ...]) -> bool | None:
     # A pivot table names only its rows. If those are y in one and x in the other, they cross.
     roles = role(first[0]), role(second[0])
     return True if None not in roles and roles[0] != roles[1] else None
+
+
+def matching_order(model: tuple[str, ...], names: tuple[str, ...]) -> list[int]:
+    """For each axis of the model, which of `names` it is. The unknown ones keep their order."""
+    found: dict[int, int] = {}
+    for key in (lambda name: " ".join(words(name)), role):
+        for k, name in enumerate(model):
+            alike = [j for j, other in enumerate(names) if key(name) and key(other) == key(name)]
+            if k not in found and len(alike) == 1 and alike[0] not in found.values():
+                found[k] = alike[0]
+    rest = (j for j in range(len(names)) if j not in found.values())
+    return [found[k] if k in found else next(rest) for k in range(len(model))]

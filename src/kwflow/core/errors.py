@@ -10,7 +10,7 @@ class InputError(ValueError):
         ...     kwflow.distance([1, -1], [0, 1])
         ... except kwflow.InputError as error:
         ...     print(error)
-        a: bin 2 is negative (-1); clip or shift the masses
+        a: bin 2 is negative (-1); clip or shift the masses, as with .clip(min=0)
     """
 
 

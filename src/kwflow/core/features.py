@@ -15,6 +15,7 @@ from kwflow.core.errors import InputError
 #   two_axes     the grid has more than one row and more than one column
 #   long_moves   no small stencil is exact
 #   p=2          the cost is the square of the length
+#   volume       the grid has three axes
 #   points       an input is a list of points
 Feature = str
 
@@ -64,6 +65,8 @@ CONFLICTS = (
     _not_squared("L", "short moves cannot stand for long ones; {tolerance} saves time"),
     _not_squared("mask", "mass moves only in straight lines"),
     _not_squared("periodic", "its grids do not wrap round"),
+    Conflict({"p=2", "volume"}, "{p=2} takes one or two axes, and no volume"),
+    Conflict({"sphere", "volume"}, "{sphere} takes two axes, and no volume"),
     *map(_only_on_the_sphere, ("latitude", "longitude", "radius", "density")),
     _not_on_the_sphere("periodic", "longitudes that go all the way round wrap by themselves"),
     _not_on_the_sphere("spacing", "the coordinates and {radius} give all lengths"),

@@ -9,7 +9,6 @@ from kwflow.core.errors import InputError
 
 MAX_BINS = 2**24  # 4096 x 4096
 Array = NDArray[Any]
-FOR_STACKS = "for a stack, give distance the axes of one histogram as axis=, or use pairwise"
 
 
 def check_size(
@@ -30,13 +29,12 @@ def shape_text(shape: tuple[int, ...]) -> str:
 def place(flags: Array) -> str:
     """Where the first set flag is, counted from 1."""
     index = np.unravel_index(np.argmax(flags), flags.shape)
-    return (
-        f"row {index[0] + 1}, column {index[1] + 1}" if flags.ndim == 2 else f"bin {index[0] + 1}"
-    )
+    words = ("bin",) if flags.ndim == 1 else ("plane", "row", "column")[-flags.ndim :]
+    return ", ".join(f"{word} {k + 1}" for word, k in zip(words, index, strict=False))
 
 
-def as_array(value: Any, name: str, limit: int = MAX_BINS) -> Array:
-    """Real numbers on one or two axes.
+def as_array(value: Any, name: str, limit: int = MAX_BINS, may_be_volume: bool = False) -> Array:
+    """Real numbers on one or two axes, or perhaps on three.
 
     The result may share memory with `value`, and is never written to.
     """
@@ -49,10 +47,10 @@ def as_array(value: Any, name: str, limit: int = MAX_BINS) -> Array:
     if not array.ndim:
         found = f"a single {type(value).__name__}"
         raise InputError(f"{name}: a histogram has one or two axes, but this is {found}")
-    if array.ndim > 2:
+    if array.ndim > 2 + may_be_volume:
         raise InputError(
             f"{name}: a histogram has one or two axes, but this has {array.ndim} axes "
-            f"({shape_text(array.shape)}); {_way_to_two_axes(array.shape)}"
+            f"({shape_text(array.shape)}); {readings(array.shape)}"
         )
     check_size(array.shape, name, limit=limit)
     if array.dtype == object:
@@ -62,11 +60,13 @@ def as_array(value: Any, name: str, limit: int = MAX_BINS) -> Array:
     return array
 
 
-def _way_to_two_axes(shape: tuple[int, ...]) -> str:
-    """Advice for an array with too many axes."""
-    if len(shape) == 3 and shape[-1] in (3, 4):
-        return "for a colour image, pass the Pillow image or one channel"
-    return f"volumes are not supported: pass one slice or a sum over an axis; {FOR_STACKS}"
+def readings(shape: tuple[int, ...]) -> str:
+    """What an array with more than two axes may be, and how to say so."""
+    colour = "; for a colour image, pass the Pillow image or one channel"
+    return (
+        "for a volume, give its three axes as axis=(0, 1, 2); for a stack, give distance the axes "
+        f"of one histogram, as in axis=(-2, -1), or use pairwise{colour * (len(shape) == 3)}"
+    )
 
 
 def _from_objects(array: Array, name: str) -> Array:
@@ -93,9 +93,11 @@ def as_histogram(
     may_be_empty: bool = False,
     nan_hint: str = "replace it, by 0 say",
     limit: int = MAX_BINS,
+    may_be_volume: bool = False,
+    negative_hint: str = "clip or shift the masses",
 ) -> Array:
     """Check a value as `as_array` does, and that every mass is finite and at least zero."""
-    array = as_array(value, name, limit)
+    array = as_array(value, name, limit, may_be_volume)
     if not array.size:
         raise InputError(f"{name}: the histogram is empty; it has no bins")
     if array.dtype.kind == "f" and not np.isfinite(array).all():
@@ -106,7 +108,7 @@ def as_histogram(
         negative = array < 0
         first = array[negative][0]
         is_marker = first <= -99 and (array[negative] == first).all()
-        way_out = "if that marks no-data, set it to 0" if is_marker else "clip or shift the masses"
+        way_out = "if that marks no-data, set it to 0" if is_marker else negative_hint
         raise InputError(f"{name}: {place(negative)} is negative ({first}); {way_out}")
     if not may_be_empty and array.max() == 0:
         raise InputError(
@@ -115,8 +117,8 @@ def as_histogram(
     return array
 
 
-def resample(masses: Array, shape: tuple[int, int]) -> NDArray[np.float64]:
-    """Share each bin's mass among the new bins by the area that they cover of it."""
+def resample(masses: Array, shape: tuple[int, ...]) -> NDArray[np.float64]:
+    """Share each bin's mass among the new bins by the area, or volume, that they cover of it."""
     from scipy import sparse
 
     def shares(old: int, new: int) -> Any:
@@ -125,5 +127,8 @@ def resample(masses: Array, shape: tuple[int, int]) -> NDArray[np.float64]:
             (np.diff(edges) / new, (edges[:-1] // old, edges[:-1] // new)), shape=(new, old)
         )
 
-    rows = shares(masses.shape[0], shape[0]) @ masses.astype(np.float64)
-    return np.ascontiguousarray((shares(masses.shape[1], shape[1]) @ rows.T).T)
+    result = masses.astype(np.float64)
+    for new in shape:  # each axis comes to the front in turn
+        shared = shares(len(result), new) @ result.reshape(len(result), -1)
+        result = np.moveaxis(shared.reshape(new, *result.shape[1:]), 0, -1)
+    return np.ascontiguousarray(result)

@@ -32,13 +32,13 @@ def checked_time(problem: Problem, t: Any) -> float:
 def part_way(problem: Problem, plan: Any, t: float) -> Floats:
     """Each parcel goes that share of its way, and is shared linearly among the bins around it."""
     moves = plan.tocoo()
-    shape = problem.shape
+    shape = problem.geometry.sides
     start, end = (np.array(np.unravel_index(bins, shape)) for bins in (moves.row, moves.col))
     places = start + t * np.array(problem.geometry.fold(*(end - start)))
     before = np.floor(places).astype(np.int64)
     beyond = places - before
     masses = np.zeros(problem.a.size)
-    for corner in product((0, 1), repeat=2):
+    for corner in product((0, 1), repeat=len(shape)):
         offset = np.array(corner)[:, None]
         shares = np.where(offset, beyond, 1 - beyond).prod(axis=0)
         # Past the end of an axis that does not wrap, the share is 0.

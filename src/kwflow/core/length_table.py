@@ -38,12 +38,13 @@ class LengthTable(NamedTuple):
 @lru_cache(maxsize=2)
 def length_table(geometry: Geometry, L: int | None, unbalanced_cost: float | None) -> LengthTable:
     """The lengths of the shortest routes on G_L, or of the straight moves if L is None."""
-    if geometry.mask is not None:
+    if is_by_pairs(geometry, L):
         bins = np.arange(geometry.bins)
         starts, ends = bins * geometry.bins, bins
         lengths = _shortest_routes(geometry, L, bins)
-        allowed = geometry.mask.ravel()
-        lengths[~allowed] = lengths[:, ~allowed] = geometry.longest_route  # they hold no mass
+        if geometry.mask is not None:
+            allowed = geometry.mask.ravel()
+            lengths[~allowed] = lengths[:, ~allowed] = geometry.longest_route  # they hold no mass
     else:
         starts, ends, lengths = _by_move(geometry, L)
     price = (unbalanced_cost or 0.0) ** geometry.p
@@ -58,12 +59,17 @@ def length_table(geometry: Geometry, L: int | None, unbalanced_cost: float | Non
     return LengthTable(starts, ends, lengths, float(lengths.max()), bool(price), toll)
 
 
+def is_by_pairs(geometry: Geometry, L: int | None) -> bool:
+    """Whether the table needs a search from every bin."""
+    return geometry.mask is not None or not (L is None or geometry.is_translation_invariant)
+
+
 def seconds_to_make(geometry: Geometry, L: int | None) -> float:
     """A rough time for `length_table`."""
     if geometry.mask is None and L is None:
         rows = 1 if geometry.is_translation_invariant else geometry.shape[0]
         return 4e-8 * rows * geometry.bins
-    searches = 1 if geometry.mask is None else geometry.bins
+    searches = geometry.bins if is_by_pairs(geometry, L) else 1
     return geometry.bins * (len(geometry.steps(L)) + 4) * (1e-7 + 1e-8 * searches)
 
 
@@ -93,19 +99,18 @@ def _shortest_routes(geometry: Geometry, L: int | None, origins: Integers) -> Fl
     from scipy.sparse.csgraph import dijkstra
 
     steps = geometry.steps(L)
-    y, x = np.divmod(np.arange(geometry.bins), geometry.shape[1])
-    ends = np.array([y + steps[:, :1], x + steps[:, 1:]])
+    ends = np.indices(geometry.sides).reshape(-1, 1, geometry.bins) + steps.T[..., None]
     is_arc = np.ones(ends.shape[1:], bool)
-    for end, bins, period in zip(ends, geometry.shape, geometry.periods, strict=True):
+    for end, bins, period in zip(ends, geometry.sides, geometry.periods, strict=True):
         is_arc &= bool(period) | ((end >= 0) & (end < bins))
     if geometry.mask is not None:
-        for of_step, (dy, dx) in zip(is_arc, steps.tolist(), strict=True):
-            of_step &= geometry.open_moves(dy, dx).ravel()
-    step, tails = np.nonzero(is_arc)
-    heads = np.ravel_multi_index(tuple(ends[:, is_arc]), geometry.shape, mode="wrap")
+        for of_step, step in zip(is_arc, steps.tolist(), strict=True):
+            of_step &= geometry.open_moves(*step).ravel()
+    _, tails = np.nonzero(is_arc)
+    heads = np.ravel_multi_index(tuple(ends[:, is_arc]), geometry.sides, mode="wrap")
     # Half way round a period two steps join the same bins, and a sparse array would add them.
     _, kept = np.unique(tails * geometry.bins + heads, return_index=True)
-    down, across = steps[step[kept]].T
-    lengths = geometry.length(down, across, y[tails[kept]])
+    (row, x), (end_row, end_x) = (np.divmod(u[kept], geometry.shape[1]) for u in (tails, heads))
+    lengths = geometry.length(end_row - row, end_x - x, row)
     graph = sparse.csr_array((lengths, (tails[kept], heads[kept])), (geometry.bins,) * 2)
     return np.asarray(dijkstra(graph, directed=False, indices=origins))

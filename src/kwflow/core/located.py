@@ -1,6 +1,6 @@
 """A histogram is its masses and where they lie. Every input is described in these terms."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import NamedTuple
@@ -81,6 +81,7 @@ class Located:
     doubt: str = ""  # another reading that is possible, and how to ask for it
     mass_unit: str = ""
     layers: Layers | None = None
+    frame: Floats | None = None  # of voxels: as rows, the directions that stand for x, y and z
 
     @property
     def members(self) -> Layers:
@@ -97,7 +98,7 @@ class Located:
 
 @dataclass(frozen=True, eq=False)
 class Scatter:
-    """Masses at points. The columns of `coordinates` are x, and then y if there is one."""
+    """Masses at points. The columns of `coordinates` are x, and then any y and z."""
 
     name: str
     coordinates: tuple[Floats, ...]
@@ -112,7 +113,7 @@ class Scatter:
     has_rows: bool = False  # it is a table, in which a place that repeats may be an oversight
 
     def unit(self, k: int) -> str:
-        """The unit of x (0) or of y (1), or nothing."""
+        """The unit of x (0), y (1) or z (2), or nothing."""
         by_name = axis_names.unit(self.axis_names[k]) if self.axis_names else ""
         return (self.units[k] if self.units else "") or by_name
 
@@ -132,3 +133,11 @@ def without_no_data(values: Array, no_data: Array | None) -> tuple[Array, Array 
     if no_data is None or not no_data.any():
         return values, None
     return np.where(no_data, np.zeros((), values.dtype), values), no_data
+
+
+def has_volumes(histograms: Iterable[Histogram]) -> bool:
+    """Whether any has three axes. A reader gives that only if asked, or if its format says so."""
+    return any(
+        (len(h.coordinates) if isinstance(h, Scatter) else getattr(h.masses, "ndim", 0)) == 3
+        for h in histograms
+    )

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from kwflow.core.arrays import Floats, Integers
+from kwflow.core.geometry.making import long_axes
 from kwflow.core.plan import moves, split, staying
 from kwflow.core.problem import Problem
 
@@ -27,11 +28,14 @@ def maps_of(problem: Problem, flow: Any) -> dict[str, Floats]:
     held = staying(problem, parcels) + by_bin(origin, mass)
     vectors = geometry.displacement(*moves(problem, origin, end))
     summed = [by_bin(origin, mass * part) for part in vectors]
-    mean = np.divide(summed, held, out=np.zeros((2, geometry.bins)), where=held > 0)
+    mean = np.divide(summed, held, out=np.zeros(np.shape(summed)), where=held > 0)
     shape = problem.given_shape
-    layers = len(shape) if geometry.is_translation_invariant else 2
+    if geometry.displaces_along_axes:  # a layer for each axis as it was given
+        axes = long_axes(shape)
+        mean, moving = np.zeros((len(shape), geometry.bins)), mean
+        mean[axes] = moving[-len(axes) :]
     return {
         "cost_sent": sent.reshape(shape),
         "cost_received": received.reshape(shape),
-        "displacement": mean[-layers:].reshape(layers, *shape),
+        "displacement": mean.reshape(-1, *shape),
     }

@@ -11,14 +11,14 @@ from kwflow.core.tensors import unit_of, without_tensors
 
 
 class Points:
-    """Scattered places on one or two axes, for `distance`, `solve` and `pairwise`.
+    """Scattered places on up to three axes, for `distance`, `solve` and `pairwise`.
 
     They are gathered in the cells of one grid, and distances are in the units of their coordinates.
     `Solution.binning_error` bounds what the gathering changed.
 
     Args:
-        coordinates: One row (x, y) for each point, or one number for each point on a line. On the
-            sphere, a row is (longitude, latitude).
+        coordinates: One row (x, y) or (x, y, z) for each point, or one number for each point on a
+            line. On the sphere, a row is (longitude, latitude).
         weights: The mass of each point. By default each weighs one.
 
     Attributes:
@@ -41,7 +41,7 @@ class Points:
     def __repr__(self) -> str:
         count, axes = self.coordinates.shape
         weighted = "" if self.weights is None else " weighted"
-        return f"<Points: {count:,}{weighted} on {'a line' if axes == 1 else 'two axes'}>"
+        return f"<Points: {count:,}{weighted} on {('a line', 'two axes', 'three axes')[axes - 1]}>"
 
 
 def _numbers(value: Any, name: str) -> Floats:
@@ -61,17 +61,19 @@ def _numbers(value: Any, name: str) -> Floats:
 
 def _checked_coordinates(value: Any) -> Floats:
     """A copy with one row for each point, or a refusal that says what is wrong."""
-    is_pair = isinstance(value, tuple) and len(value) == 2
-    if is_pair and getattr(value[0], "ndim", 0) == 1:  # two arrays: x and y, or two rows?
+    is_pair = isinstance(value, tuple) and len(value) in (2, 3)
+    if (
+        is_pair and getattr(value[0], "ndim", 0) == 1 and (len(value) == 2 or len(value[0]) > 2)
+    ):  # x and y, or two rows?
         raise InputError("Points: give one row for each point, as in np.column_stack((x, y))")
     array = _numbers(value, "coordinates")
     if array.ndim == 1:
         array = array[:, None]
-    if array.ndim != 2 or array.shape[1] not in (1, 2):
-        transposed = array.ndim == 2 and len(array) in (1, 2)
+    if array.ndim != 2 or array.shape[1] not in (1, 2, 3):
+        transposed = array.ndim == 2 and len(array) in (1, 2, 3)
         way_out = "pass the transpose" if transposed else "give weights as the second argument"
         raise InputError(
-            "Points: the coordinates need one row for each point, and one or two columns, "
+            "Points: the coordinates need one row for each point, and one to three columns, "
             f"but they are {shape_text(array.shape) or 'a single value'}; {way_out}"
         )
     if not len(array):

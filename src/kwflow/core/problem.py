@@ -141,10 +141,10 @@ class Keywords(NamedTuple):
 
 def pose(a: Array, b: Array, geometry: Geometry, keywords: Keywords, threads: int = 1) -> Problem:
     """The problem for checked histograms, of which it keeps copies, and checked keywords."""
-    first, second = each_array(lambda h: np.array(h, order="C", ndmin=2), (a, b), threads)
+    first, second = each_array(lambda h: h.copy("C").reshape(geometry.shape), (a, b), threads)
     problem = Problem(first, second, a.shape, geometry, *keywords, threads)
     if geometry.mask is not None and keywords.unbalanced_cost is None:
-        check_balance(first, second, problem.difference, geometry.regions)
+        check_balance(first, second, problem.difference, geometry.regions.reshape(geometry.sides))
     return problem
 
 

@@ -1,12 +1,16 @@
 """From a solved problem to the plain arrays that its picture shows."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from kwflow.core import axis_names, currents, interpolation
 from kwflow.core.arrays import Floats
+from kwflow.core.geometry.flat import Flat
+from kwflow.core.geometry.making import long_axes
 from kwflow.core.geometry.sphere import Sphere
 from kwflow.core.located import Axis
 from kwflow.core.plan import coupling
@@ -17,7 +21,53 @@ ARROWS = 24  # along the longer side
 TIMES = (0, 0.25, 0.5, 0.75, 1)  # of the strip
 
 
-def scene_of(
+def scenes_of(
+    problem: Problem,
+    flow: Any,
+    potential: Floats | None,
+    axes: tuple[Axis, ...] | None,
+    title: str,
+    names: tuple[str, str],
+    solver: str,
+) -> list[Scene]:
+    """One for a grid or a line. A volume has three: its sums along each axis."""
+    if len(problem.given_shape) == 3:
+        named = axes or tuple(Axis() for _ in range(3))
+        axes = tuple(
+            replace(named[k], name=named[k].name or f"axis {k}")
+            for k in long_axes(problem.given_shape)
+        )
+    if len(problem.geometry.sides) < 3:
+        return [_scene(problem, flow, potential, axes, title, names, solver)]
+    assert axes
+    return [
+        _scene(*_summed(problem, flow, k), None, axes[:k] + axes[k + 1 :], title, names, solver)
+        for k in range(3)
+    ]
+
+
+def _summed(problem: Problem, flow: Any, axis: int) -> tuple[Problem, Any]:
+    """A volume and its flow, as they are seen along one axis."""
+    geometry = problem.geometry
+    down, across = (k for k in range(3) if k != axis)
+    sides = geometry.sides[down], geometry.sides[across]
+    spacing = geometry.spacing[down], geometry.spacing[across]
+    periods = geometry.periods[down], geometry.periods[across]
+    mask = None
+    if problem.mask is not None:
+        mask = np.asarray(problem.mask.reshape(geometry.sides).any(axis))
+    plane = Flat(sides, geometry.ground, spacing, periods, mask)
+    a, b = (masses.reshape(geometry.sides).sum(axis) for masses in problem.masses())
+    seen_at = np.broadcast_to(
+        np.expand_dims(np.arange(a.size).reshape(sides), axis), geometry.sides
+    )
+    arcs = flow.tocoo()
+    ends = seen_at.flat[arcs.row], seen_at.flat[arcs.col]
+    seen = sparse.csr_array((arcs.data, ends), (a.size, a.size))
+    return replace(problem, a=a, b=b, given_shape=sides, geometry=plane), seen
+
+
+def _scene(
     problem: Problem,
     flow: Any,
     potential: Floats | None,
@@ -75,7 +125,7 @@ def is_map(axes: tuple[Axis, ...] | None) -> bool:
     return axis_names.is_angle(axes[0].name) or axes[0].unit.startswith(("deg", "m", "km"))
 
 
-def _bin_sizes(problem: Problem) -> tuple[float, float]:
+def _bin_sizes(problem: Problem) -> tuple[float, ...]:
     """A map of the sphere has true proportions at its middle latitude."""
     sphere = problem.geometry
     if not isinstance(sphere, Sphere):
@@ -93,4 +143,4 @@ def _scale(axis: Axis, bins: int, size: float) -> Scale:
         if (steps > 0).all() or (steps < 0).all():
             unit = f"({axis.unit})" if axis.unit and axis.unit not in axis.name else ""
             return Scale(centres, f"{axis.name} {unit}".strip(), size)
-    return Scale(np.arange(bins) * size, "", size)
+    return Scale(np.arange(bins) * size, axis.name if axis.labels is None else "", size)

@@ -165,7 +165,7 @@ class Solution:
     ) -> Any:
         """Draw both histograms, where the mass moves, and the potential.
 
-        For p=2, a strip of `interpolate` follows.
+        For p=2, a strip of `interpolate` follows. A volume is drawn as its sums along each axis.
 
         Args:
             path: Where to save the picture, if anywhere. Its suffix chooses the format.
@@ -180,15 +180,15 @@ class Solution:
             >>> figure.axes[0].get_title()
             'x'
         """
-        from kwflow.core.scene import scene_of
-        from kwflow.drawing.solution import draw_solution
+        from kwflow.core.scene import scenes_of
+        from kwflow.drawing.solution import draw_projections, draw_solution
 
         problem = self._problem
         kind = "W2" if problem.geometry.p == 2 else problem.geometry.ground
         title = f"{kind} distance {self.distance:.6g} (at least {self.lower_bound:.6g})"
         first = self.potentials[0] if self.potentials else None
-        scene = scene_of(problem, self.flow, first, self._axes, title, names, self.solver)
-        figure = draw_solution(scene)
+        scenes = scenes_of(problem, self.flow, first, self._axes, title, names, self.solver)
+        figure = draw_projections(scenes) if len(scenes) > 1 else draw_solution(*scenes)
         if path is not None:
             figure.savefig(path, dpi=150)
         return figure

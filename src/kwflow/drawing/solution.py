@@ -14,8 +14,7 @@ FORBIDDEN = "#8a8a8a"
 
 def draw_solution(scene: Scene) -> Figure:
     """Draw four maps for a grid, or three curves for a line, and below them any frames."""
-    tall, wide = (len(scale.centres) * scale.bin_size for scale in scene.scales)
-    proportion = np.clip(tall / wide, 0.5, 1.3)
+    proportion = _proportion(scene)
     heights = [1.3 + 6.2 * proportion, *[0.6 + 1.7 * proportion] * bool(scene.frames)]
     with matplotlib.rc_context(PLAIN_TEXT):
         figure = Figure(figsize=(9, sum(heights)), layout="constrained")
@@ -25,12 +24,33 @@ def draw_solution(scene: Scene) -> Figure:
             places = figure.add_gridspec(2, height_ratios=heights)
             main, strip = figure.add_subfigure(places[0]), figure.add_subfigure(places[1])
         if isinstance(scene.movement, Currents):
-            _draw_grid(main, scene, scene.movement)
+            _draw_grid(main, scene)
         else:
             _draw_line(main, scene, scene.movement)
         if scene.frames:
             _draw_strip(strip, scene)
     return figure
+
+
+def draw_projections(scenes: list[Scene]) -> Figure:
+    """Draw a row for each view of a volume: both histograms, and where the mass moves."""
+    with matplotlib.rc_context(PLAIN_TEXT):
+        heights = [0.6 + 2.4 * _proportion(scene) for scene in scenes]
+        figure = Figure(figsize=(11, 0.5 + sum(heights)), layout="constrained")
+        figure.suptitle(f"{scenes[0].title}; summed along each axis")
+        rows = figure.subplots(len(scenes), 3, sharex="row", sharey="row", height_ratios=heights)
+        for scene, (first, second, moves) in zip(scenes, rows, strict=True):
+            _draw_masses_and_moves(first, second, moves, scene)
+            _orient(first, scene)
+            first.set_ylabel(scene.scales[0].label)
+            for axes in (first, second, moves):
+                axes.set_xlabel(scene.scales[1].label)
+    return figure
+
+
+def _proportion(scene: Scene) -> float:
+    tall, wide = (len(scale.centres) * scale.bin_size for scale in scene.scales)
+    return float(np.clip(tall / wide, 0.5, 1.3))
 
 
 def _draw_strip(figure: Any, scene: Scene) -> None:
@@ -72,8 +92,8 @@ def _draw_line(figure: Figure, scene: Scene, passing: np.ndarray) -> None:
     bottom.set(xlabel=scale.label or "position", ylabel="potential")
 
 
-def _draw_grid(figure: Figure, scene: Scene, currents: Currents) -> None:
-    (first, second), (moves, potential) = figure.subplots(2, 2, sharex=True, sharey=True)
+def _draw_masses_and_moves(first: Any, second: Any, moves: Any, scene: Scene) -> None:
+    assert isinstance(scene.movement, Currents)
     mu, nu = scene.masses
     highest = max(_high(mu), _high(nu))
     for axes, masses, name in zip((first, second), scene.masses, scene.names, strict=True):
@@ -82,9 +102,14 @@ def _draw_grid(figure: Figure, scene: Scene, currents: Currents) -> None:
 
     limit = 1.3 * _high(np.abs(mu - nu))
     _show(moves, scene, mu - nu, "surplus", "RdBu_r", (-limit, limit))
-    _draw_arrows(moves, scene.scales, currents)
+    _draw_arrows(moves, scene.scales, scene.movement)
     moves.set_title("where the mass moves")
 
+
+def _draw_grid(figure: Figure, scene: Scene) -> None:
+    (first, second), (moves, potential) = figure.subplots(2, 2, sharex=True, sharey=True)
+    _draw_masses_and_moves(first, second, moves, scene)
+    mu, nu = scene.masses
     if scene.potential is None:
         potential.set_title(f"{scene.solver} gives no potential")
     else:

@@ -13,6 +13,7 @@ from kwflow.core.geometry.base import coarsen
 from kwflow.engine.exact import needs_long_arcs, on_its_graph, tile_L
 from kwflow.engine.ground.kinds import kind_of
 from kwflow.engine.task import Task
+from kwflow.engine.volumes.route import aims_at_a_gap
 from kwflow.engine.windows.tolerance import fan_for
 
 MILLION = 2**20
@@ -65,7 +66,7 @@ def to_prove(task: Task, gap: float) -> float:
 def on_few_bins(task: Task) -> float:
     """Seconds for the simplex on the occupied bins alone."""
     kind = kind_of(task.geometry)
-    if not kind.can_embed(task.geometry):
+    if not kind.can_embed(task.geometry, task.L):
         return math.inf
     sinks = int(np.count_nonzero(task.supply < 0))
     occupied = sinks + int(np.count_nonzero(task.supply > 0))
@@ -90,3 +91,17 @@ def _least_mean_move(task: Task) -> float:
     mass = task.overlap.sum(dtype=float) + l1_norm(task.supply) / 2
     move = math.hypot(*crossing) / (mass or 1)
     return min(move, (task.outside_cost or math.inf) / task.geometry.shortest / 2)
+
+
+def in_a_volume(task: Task) -> float:
+    """Seconds for three axes. Each round of an exact solve prices all the steps of its graph."""
+    geometry = task.geometry
+    size = (geometry.bins if geometry.mask is None else np.count_nonzero(geometry.mask)) / 2**18
+    if geometry.has_exact_stencil or task.L == 1:
+        return float(5e-3 + (4 if geometry.ground == "l1" else 8) * size**1.4)
+    seconds = 0.02 + 14 * size**1.35
+    if aims_at_a_gap(task):
+        seconds = min(seconds, 0.5 + 14 * size**1.05)  # in windows
+        return float(seconds * max(0.01 / task.allowed_gap, 0.6) ** 0.7)
+    steps = min((2 * (task.L or geometry.complete_L) + 1) ** 3, 2 * geometry.bins)
+    return float(min(task.L or 8, 8) / 2 * seconds + 2e-9 * steps * geometry.bins)

@@ -74,7 +74,7 @@ def needs_long_arcs(task: Task) -> bool:
     if task.geometry.has_exact_stencil:
         return False
     if task.L is None:
-        return not task.costs.stencil_has_all_moves(tile_L(task))
+        return not task.plane_costs.stencil_has_all_moves(tile_L(task))
     return tile_L(task) < task.L
 
 
@@ -83,8 +83,9 @@ def _finest_network(task: Task) -> Network:
     if task.geometry.mask is not None and not outside:
         # Creating and destroying must cost more than any route, so that it never pays.
         outside = round(task.geometry.longest_route * task.costs.ticks) + 1
-    stencil = task.costs.stencil(tile_L(task))
-    return Network(task.costs, stencil, outside, is_unbalanced=task.outside_cost is not None)
+    costs = task.plane_costs
+    stencil = costs.stencil(tile_L(task))
+    return Network(costs, stencil, outside, is_unbalanced=task.outside_cost is not None)
 
 
 def _cost(tree: Tree) -> float:

@@ -11,7 +11,7 @@ from kwflow.core.chunks import l1_norm
 from kwflow.core.features import Feature, features_of
 from kwflow.core.geometry.base import Geometry
 from kwflow.core.problem import Progress
-from kwflow.engine.ground.costs import ArcCosts
+from kwflow.engine.ground.costs import ArcCosts, Costs
 from kwflow.engine.ground.kinds import arc_costs
 
 ROUNDING = 2e-8  # relative; kept back from a tolerance
@@ -41,8 +41,14 @@ class Task:
         return self.geometry.features | asked
 
     @cached_property
-    def costs(self) -> ArcCosts:
+    def costs(self) -> Costs:
         return arc_costs(self.geometry)
+
+    @property
+    def plane_costs(self) -> ArcCosts:
+        """The same, for the routes that take no volume."""
+        assert isinstance(self.costs, ArcCosts)
+        return self.costs
 
     @property
     def outside_ticks(self) -> int:
@@ -71,7 +77,7 @@ class Result(NamedTuple):
     flows: Integers
     potential: Floats
     discarded: Integers | None
-    precision: float  # see `ArcCosts.precision`
+    precision: float  # see `Costs.precision`
     L: int | None  # the graph on which the potential is feasible
 
 

@@ -28,6 +28,12 @@ class Workers:
         if self.halt[0]:
             raise Halted
 
+    def alone(self) -> "Workers":
+        """For a piece of work that has one of the threads."""
+        one = Workers(1)
+        one.halt = self.halt
+        return one
+
     def each(self, work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         """Do independent pieces of work, side by side if there are threads for it."""
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kwflow.core.errors import InputError
-from kwflow.core.histogram import FOR_STACKS, Array, shape_text
+from kwflow.core.histogram import Array, readings, shape_text
 from kwflow.files.account import Account
 from kwflow.files.options import Options
 from kwflow.wording import listing
@@ -96,6 +96,8 @@ def choose_band(count: int, name: str, options: Options, what: str = "frames or 
         return options.position
     if options.band is None:
         message = f"{name}: it holds {count} {what}; pick one with --band, from 1 to {count}"
+        if what == "frames or bands":
+            message += "; --each band takes them in turn, and --volume as one volume"
         raise InputError(options.advice(message))
     if not 1 <= options.band <= count:
         raise InputError(f"{name}: it holds {count} {what}, so --band cannot be {options.band}")
@@ -141,6 +143,11 @@ def usual_plane(shape: tuple[int, ...]) -> tuple[int, ...]:
     return long_axes[:2] if channels_last else long_axes[-2:]
 
 
+def usual_volume(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """The three axes of a volume: the last long ones, and then as many others as it takes."""
+    return tuple(sorted(sorted(range(len(shape)), key=lambda k: shape[k] > 1)[-3:]))
+
+
 def select(stack: Stack, length: int, name: str, options: Options) -> int | None:
     """The position that --select or --each gives on an axis, or None if neither names it."""
     if options.each == stack.name.casefold() and not options.account.each:
@@ -173,7 +180,8 @@ def choose_layer(
     `stacks` has the name and the labels of each axis. --band counts through all that --select
     leaves open, the last axis fastest.
     """
-    plane = usual_plane(shape) if plane is None else plane
+    if plane is None:
+        plane = usual_volume(shape) if options.volume else usual_plane(shape)
     dated = [stack.name for stack in stacks or () if stack.holds_dates]
     if options.each == "time" and len(dated) == 1:  # whatever the file calls it
         options = replace(options, each=dated[0].casefold())
@@ -215,7 +223,9 @@ def _needs_a_layer(
             first = ",".join(f"{stacks[k].name}={stacks[k].label(0)}" for k in axes)
             way_out = f"--select {first}, or with {way_out}"
     each = stacks[axes[0]].name if stacks else BAND
-    advice = options.advice(f"pick one with {way_out}; --each {each} takes them in turn")
+    could_be_volume = not options.volume and sum(length > 1 for length in shape) == 3
+    as_one = ", and --volume as one volume" * could_be_volume
+    advice = options.advice(f"pick one with {way_out}; --each {each} takes them in turn{as_one}")
     if options.in_memory:
-        advice = f"volumes are not supported: select one layer, or {FOR_STACKS}"
+        advice = f"select one, or else {readings(shape)}"
     return InputError(f"{name}: it holds {count} layers {along}; {advice}")

@@ -35,7 +35,7 @@ class Placing(NamedTuple):
         given = [re.sub(r"[^A-Za-z0-9]+", "_", axis.name).strip("_") for axis in self.axes or ()]
         taken = {"", "component", "crs", "potential", "displacement", "cost_sent", "cost_received"}
         is_usable = len(set(given) - taken) == self.dimensions == len(given)
-        return given if is_usable else ["y", "x"][-self.dimensions :]
+        return given if is_usable else ["z", "y", "x"][-self.dimensions :]
 
     @property
     def components(self) -> list[str]:

@@ -36,6 +36,8 @@ class Options:
     each: str | None = None  # the axis whose layers are read in turn, in lower case
     position: int = 0  # on that axis
     colormap: str | None = None
+    volume: bool = False
+    threshold: float | None = None  # lower values are no mass
     is_mask: bool = False  # the flags were meant for the other files, so they bind only if they fit
     in_python: bool = False  # the caller has no flags
     in_memory: bool = False  # and the input is no file
@@ -51,5 +53,9 @@ class Options:
     def check_size(self, shape: tuple[int, ...], name: str) -> None:
         """Refuse a grid that is too large, before it is read."""
         resizable = math.prod(shape) <= self.resizable_bins
-        way_out = "--resize 4096 makes it fit" if resizable else "use coarser bins"
+        way_out = (
+            f"--resize {256 if len(shape) == 3 else 4096} makes it fit"
+            if resizable
+            else "use coarser bins"
+        )
         check_size(shape, name, way_out, self.max_bins)

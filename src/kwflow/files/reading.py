@@ -6,15 +6,18 @@ from pathlib import Path
 import numpy as np
 
 from kwflow.core.errors import InputError
+from kwflow.core.histogram import shape_text
 from kwflow.core.located import Histogram, Located
+from kwflow.files import volumes
 from kwflow.files.account import Account
 from kwflow.files.containers import arrays, fits, hdf5, matlab, netcdf
 from kwflow.files.options import Options
-from kwflow.files.rasters import esri, gdal, images, tiff
+from kwflow.files.rasters import esri, gdal, images, stacks, tiff
 from kwflow.files.source import ZIP, Source, opened, zip_members
 from kwflow.files.tables import arrow, layout
 from kwflow.files.tables.text import read_table
 from kwflow.files.unreadable import refuse_known_kinds
+from kwflow.wording import counted
 
 
 def read_file(path: Path, options: Options) -> list[Histogram]:
@@ -34,7 +37,10 @@ def read_layers(path: Path, options: Options) -> list[Histogram]:
 
 
 def _read(source: Source, options: Options) -> list[Histogram]:
-    picture = _read_picture(source, options)
+    if options.volume:
+        picture = stacks.read_stack(source, options, _read_picture)
+    else:
+        picture = _read_picture(source, options)
     found = [picture] if picture else _read_numbers(source, options)
     if options.invert and not picture:
         raise InputError(
@@ -42,8 +48,30 @@ def _read(source: Source, options: Options) -> list[Histogram]:
         )
     if isinstance(found[0], Located):
         _check_flags_of_points(source.name, options)
-        return [_without_nan(found[0]) if options.nan_as_zero else found[0]]
-    return found
+        if options.volume and found[0].masses.ndim < 3:
+            raise InputError(
+                f"{source.name}: --volume needs three axes, but this is "
+                f"{shape_text(found[0].masses.shape)}; if its rows are points, add --points"
+            )
+        found = [_without_nan(found[0]) if options.nan_as_zero else found[0]]
+    if options.threshold is None:
+        return [*found]
+    return [_from_threshold(each, options.threshold, options) for each in found]
+
+
+def _from_threshold(histogram: Histogram, threshold: float, options: Options) -> Histogram:
+    """Without the values below --threshold. The others stay as they are."""
+    values = histogram.masses if isinstance(histogram, Located) else histogram.weights
+    if values is None or values.dtype.kind not in "biuf":
+        return histogram
+    is_low = (values < threshold) & (values != 0)
+    if not options.position:
+        count = counted(int(is_low.sum()), "value")
+        options.notify(f"{histogram.name}: --threshold {threshold:g} sets {count} to 0")
+    kept = np.where(is_low, np.zeros((), values.dtype), values)
+    if isinstance(histogram, Located):
+        return replace(histogram, masses=kept)
+    return replace(histogram, weights=kept)
 
 
 def _read_picture(source: Source, options: Options) -> Located | None:
@@ -76,6 +104,8 @@ def _read_numbers(source: Source, options: Options) -> list[Histogram]:
         return fits.read_fits(source, options)
     if start.startswith(b"PAR1") and b"\0" in start:
         return arrow.read_parquet(source, options)
+    if volumes.is_volume_file(source):
+        return [volumes.read_volume_file(source, options)]
     if esri.is_esri_grid(source):
         return [esri.read_esri_grid(source, options)]
     refuse_known_kinds(source)

@@ -7,14 +7,13 @@ from kwflow.files.source import Source
 from kwflow.files.tables.cells import encoding_of
 
 CONVERT = "convert it to NetCDF, GeoTIFF, .npy or CSV"
-ONE_SLICE = "volumes are not supported; save one slice or a projection as .npy"
+AS_NIFTI = "save it as one NIfTI file, .nii"
 FETCH = "the download failed, so fetch the file again"
 BINARY = {
     rb"GRIB.{3}[\x01\x02]": ("a GRIB file", "convert it to NetCDF, with cdo or cfgrib"),
     rb"BUFR.{3}[\x00-\x04]": ("a BUFR file", CONVERT),
-    rb".{208}MAP[ \0][\x44\x11\0]": ("an MRC or CCP4 map", ONE_SLICE),
-    rb".{344}n[+i]1\0|.{4}n[+i]2\0": ("a NIfTI image", ONE_SLICE),
-    rb"NRRD000\d": ("an NRRD image", ONE_SLICE),
+    rb".{344}ni1\0|.{4}ni2\0": ("the header of a NIfTI image in two files", AS_NIFTI),
+    rb"NRRD000\d": ("an NRRD image", AS_NIFTI),
     rb".{128}DICM": ("a DICOM image", CONVERT),
     rb"\x0e\x03\x13\x01": ("an HDF4 file", CONVERT),
     rb"EHFA_HEADER_TAG": ("an Erdas Imagine raster", CONVERT),

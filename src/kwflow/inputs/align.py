@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -56,9 +57,11 @@ def orient(grids: list[Located], notify: Notify) -> list[Located]:
     first = next((grid for grid in grids if grid.axes), None)
     oriented = []
     for grid in grids:
-        if first and grid is not first and _is_transposed(first, grid):
+        order = _order_of_axes(first, grid) if first and grid is not first else []
+        if first and grid.axes and order != sorted(order):
             notify(f"{grid.name} is transposed to match the axes of {first.name}")
-            grid = rearranged(grid, np.transpose, (grid.axes or ())[::-1])
+            axes = tuple(grid.axes[k] for k in order)
+            grid = rearranged(grid, partial(np.transpose, axes=order), axes)
         oriented.append(grid)
     return oriented
 
@@ -69,6 +72,14 @@ def rearranged(
     """The grid with one rearrangement applied to its masses and its no-data, and with new axes."""
     no_data = None if grid.no_data is None else move(grid.no_data)
     return replace(grid.with_each(move), no_data=no_data, axes=axes)
+
+
+def _order_of_axes(first: Located, other: Located) -> list[int]:
+    """The axes of the other input that match those of the first."""
+    if len(first.axes or ()) == len(other.axes or ()) == 3:
+        model, names = (tuple(axis.name for axis in grid.axes or ()) for grid in (first, other))
+        return axis_names.matching_order(model, names)
+    return [1, 0] if _is_transposed(first, other) else []
 
 
 def _is_transposed(first: Located, other: Located) -> bool:
@@ -98,7 +109,7 @@ def _is_transposed(first: Located, other: Located) -> bool:
 
 def axis_word(grid: Located, k: int) -> str:
     """What messages call axis k of a grid."""
-    return "bins" if grid.masses.ndim == 1 else ("rows", "columns")[k]
+    return "bins" if grid.masses.ndim == 1 else ("planes", "rows", "columns")[k - grid.masses.ndim]
 
 
 def _names(grids: list[Located]) -> str:

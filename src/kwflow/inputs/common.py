@@ -94,7 +94,7 @@ def bring_together(
             grids = resize(grids, count, options.resize, options.keep_totals, notify)
             after = grids[0].masses.shape
             axes = None
-            periodic = (False, *periodic)[-2:]
+            periodic = (False, *periodic)[-len(after) :]
             spacing = spacing and tuple(np.multiply(spacing, before) / after)
             unit = unit if spacing else f"bins of the {shape_text(after)} grid"
         _check_shapes(grids[:count], options.phrases)
@@ -168,7 +168,9 @@ def _checked(histogram: Histogram, options: GridOptions) -> Histogram:
         as_histogram,
         may_be_empty=options.may_be_empty,
         nan_hint=options.phrases.missing,
+        negative_hint=options.phrases.negative,
         limit=_max_bins(options),
+        may_be_volume=True,
     )
     if histogram.layers is None:
         return _as_asked(
@@ -191,7 +193,7 @@ def _checked(histogram: Histogram, options: GridOptions) -> Histogram:
 
 def _checked_mask(mask: Located, options: GridOptions, notify: Notify) -> Located:
     """Check the mask, and warn if it has several values that could be taken for costs."""
-    values = as_array(mask.masses, mask.name, _max_bins(options))
+    values = as_array(mask.masses, mask.name, _max_bins(options), may_be_volume=True)
     allowed = values[values != 0]
     if allowed.size and allowed.min() < allowed.max():
         notify(
@@ -284,9 +286,9 @@ def cell_sizes(axes: tuple[Axis, ...] | None) -> tuple[float, ...] | None:
         return None
     # An axis with one bin has no moves, so any size will do.
     known = [size for size in sizes if size < math.inf] or [1.0]
-    if math.isclose(known[0], known[-1], rel_tol=1e-12):
+    if math.isclose(min(known), max(known), rel_tol=1e-12):
         return (known[0],) * len(axes)
-    return tuple(sizes)
+    return tuple(size if size < math.inf else known[0] for size in sizes)
 
 
 def _spacing(
@@ -308,7 +310,9 @@ def _spacing(
             f"{keyword} auto needs evenly spaced coordinates on every axis, which {first.name} "
             f"does not have; give {keyword} as a number"
         )
-    if not math.isclose(*first.rotation, abs_tol=1e-5):
+    frame = np.eye(3) if first.frame is None else first.frame
+    is_square = np.allclose(frame @ frame.T, np.eye(3), atol=1e-5)
+    if not (is_square and math.isclose(*first.rotation, abs_tol=1e-5)):
         raise InputError(f"{first.name}: its cells are sheared, so no {keyword} describes them")
     units = {systems.plain_unit(axis.unit) for axis in axes} - {""}
     if len(units) > 1:
@@ -323,6 +327,8 @@ def _check_shapes(grids: list[Located], phrases: Phrases) -> None:
         a, b = first.masses.shape, other.masses.shape
         if a != b:
             way_out = phrases.resample.format(side=min(max(a), max(b)))
+            if (len(a) == 3) != (len(b) == 3):
+                way_out = f"only {(first if len(a) == 3 else other).name} is a volume"
             raise InputError(
                 f"the shapes differ: {first.name} is {shape_text(a)} and {other.name} is "
                 f"{shape_text(b)}; {way_out}"

@@ -7,6 +7,7 @@ what those two plans cost.
 
 import math
 from dataclasses import replace
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,7 @@ from kwflow.inputs.positions import Positions
 
 SMALL_GRID = 128 * 128
 CHOSEN_BINS = 256 * 256  # at most, when kwflow chooses the cells; an exact solve takes seconds
+CHOSEN_VOXELS = 32**3
 ROUND_SIZES = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
 NEARLY_ROUND = 0.85  # of a turn
 SAME_PLACE = 0.01  # of a cell; points that move no further lay on the lattice
@@ -134,7 +136,12 @@ def _alike(scatters: list[Scatter], template: Located | None, notify: Notify) ->
             raise InputError(
                 f"of {scatters[0].name} and {scatter.name}, one has points on a line and the other "
                 "on two axes; give both the same coordinates"
+                if len(scatter.coordinates) + len(scatters[0].coordinates) == 3
+                else f"of {scatters[0].name} and {scatter.name}, only one has points on three axes"
             )
+        if len(scatter.coordinates) == 3:
+            alike.append(_in_order(scatter, alike[0].axis_names if alike else ()))
+            continue
         crossed = axis_names.are_crossed(("x", "y"), scatter.axis_names)
         if crossed is None and alike:
             crossed = axis_names.are_crossed(alike[0].axis_names, scatter.axis_names)
@@ -152,6 +159,19 @@ def _alike(scatters: list[Scatter], template: Located | None, notify: Notify) ->
                 scatter = replace(scatter, coordinates=(turned, *scatter.coordinates[1:]))
         alike.append(scatter)
     return alike
+
+
+def _in_order(scatter: Scatter, model: tuple[str, ...]) -> Scatter:
+    """Points in space, with their columns as the model's names have them, or else as x, y, z."""
+    if not scatter.axis_names:
+        return scatter
+    order = axis_names.matching_order(model or (*"xyz",), scatter.axis_names)
+    return replace(
+        scatter,
+        coordinates=tuple(scatter.coordinates[k] for k in order),
+        axis_names=tuple(scatter.axis_names[k] for k in order),
+        units=scatter.units and tuple(scatter.units[k] for k in order),
+    )
 
 
 def _turned(scatter: Scatter, edge: float) -> Scatter:
@@ -290,18 +310,24 @@ def _cells_of_size(axes: list[Positions], size: float) -> list[Cells]:
 def _choose_size(axes: list[Positions]) -> float:
     """The smallest round size that keeps the grid within `CHOSEN_BINS`."""
     spans = [axis.span for axis in axes]
-    exponent = math.floor(math.log10(max(spans) / CHOSEN_BINS))
+    most = CHOSEN_VOXELS if len(axes) == 3 else CHOSEN_BINS
+    exponent = math.floor(math.log10(max(spans) / most))
     while True:
         for digits in ROUND_SIZES:
             size = float(f"{digits}e{exponent}")
-            if math.prod(span / size + 2 for span in spans) <= CHOSEN_BINS:
+            if math.prod(span / size + 2 for span in spans) <= most:
                 return size
         exponent += 1
 
 
 def _template_axes(template: Located) -> list[Axis]:
-    """The axes of a grid in the order x, y."""
+    """The axes of a grid in the order x, y and any z."""
     axes = template.axes or ()
+    if len(axes) == 3:
+        names = tuple(axis.name for axis in axes)
+        if not {"x", "y"} <= set(map(axis_names.role, names)):
+            raise InputError(f"{template.name}: to meet points, its axes must be named x, y and z")
+        return [axes[k] for k in axis_names.matching_order((*"xyz",), names)]
     x_first = axis_names.are_crossed(("y", "x"), tuple(axis.name for axis in axes))
     return list(axes if x_first else axes[::-1])
 
@@ -340,7 +366,7 @@ def _bin(scatter: Scatter, cells: list[Cells], options: GridOptions) -> Gathered
     cost = mass = 0.0
     unit = cells[0].increment if options.p == 2 else 1.0  # so that no square overflows
     for part in chunks(count):
-        moves = [np.zeros(1), np.zeros(1)]
+        moves = [np.zeros(1)] * max(len(cells), 2)
         for k in reversed(range(len(cells))):
             index = cells[k].containing(scatter.coordinates[k][part])
             bins[part] = bins[part] * cells[k].bins + index.astype(np.int64)
@@ -370,23 +396,24 @@ def _bin(scatter: Scatter, cells: list[Cells], options: GridOptions) -> Gathered
 def _lengths(moves: list[Floats], ground: str, increment: float) -> Floats:
     """The lengths of moves on a flat ground."""
     if ground != "l2":
-        return np.asarray(NORMS[ground](*np.abs(moves)))
+        return np.asarray(reduce(NORMS[ground], map(np.abs, moves)))
     # Five times as fast as `hypot`. In units of a cell, the squares cannot overflow.
-    return np.asarray(
-        increment * np.sqrt((moves[0] / increment) ** 2 + (moves[1] / increment) ** 2)
-    )
+    return np.asarray(increment * np.sqrt(sum((move / increment) ** 2 for move in moves)))
 
 
 def _located(scatter: Scatter, masses: np.ndarray, cells: list[Cells], is_sphere: bool) -> Located:
-    """The counts as a map: x runs along the rows, and y rises toward the first one."""
-    names = ("longitude", "latitude") if is_sphere else ("x", "y")
+    """The counts as a map: x runs along the rows, and y rises toward the first one.
+
+    A volume has the axes z, y and x, which all rise.
+    """
+    names = ("longitude", "latitude") if is_sphere else ("x", "y", "z")
     units = ["degrees" if is_sphere else scatter.unit(k) for k in range(len(cells))]
     axes = [raster_axis(cells[0].origin, cells[0].increment, cells[0].bins, names[0], units[0])]
-    if len(cells) == 2:
-        origin, increment, bins, _ = cells[1]
-        if not scatter.downward:
+    for k in range(1, len(cells)):
+        origin, increment, bins, _ = cells[k]
+        if len(cells) == 2 and not scatter.downward:
             masses = masses[::-1]
             origin = origin + (bins - 1) * increment
             increment = -increment
-        axes.insert(0, raster_axis(origin, increment, bins, names[1], units[1]))
+        axes.insert(0, raster_axis(origin, increment, bins, names[k], units[k]))
     return Located(scatter.name, masses, tuple(axes), system=scatter.system)

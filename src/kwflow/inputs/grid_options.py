@@ -10,7 +10,7 @@ from kwflow.core.errors import InputError
 from kwflow.core.features import Feature, features_of, refuse_conflicts
 from kwflow.core.geometry.making import check_ground, power_features
 from kwflow.core.geometry.sphere import SPHERE
-from kwflow.core.located import Histogram, Scatter
+from kwflow.core.located import Histogram, Scatter, has_volumes
 from kwflow.core.numbers import positive
 from kwflow.inputs.phrases import PYTHON, Phrases
 
@@ -76,7 +76,9 @@ def check_options(histograms: Sequence[Histogram], options: GridOptions) -> None
     def spell(feature: Feature) -> str:
         return str(points) if feature == "points" else phrases.keyword(feature)
 
-    refuse_conflicts(options.features | features_of(points=points is not None), spell)
+    on_a_globe = options.is_sphere and has_volumes(histograms)
+    found = features_of(points=points is not None, volume=on_a_globe)
+    refuse_conflicts(options.features | found, spell)
     if options.radius is not None:
         positive(options.radius, phrases.keyword("radius"))
     if options.cell_size is None:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from kwflow.core.errors import InputError
-from kwflow.core.histogram import Array
+from kwflow.core.histogram import Array, as_array
 from kwflow.core.located import Histogram, Located, Scatter, without_no_data
 from kwflow.core.points import Points
 from kwflow.core.tensors import is_a, unit_of, without_tensors
@@ -118,12 +118,14 @@ def _from_array(value: Any, name: str, options: Options) -> Located:
         return Located(name, value)  # ragged; it is refused where the masses are checked
     if not array.ndim:
         return Located(name, value)
-    if array.ndim > 2 and sum(length > 1 for length in array.shape) <= 2:
+    if array.ndim > 2 and sum(length > 1 for length in array.shape) <= 2 and not options.volume:
         array = (
             array.reshape([array.shape[k] for k in usual_plane(array.shape)])
             if array.size
             else array
         )
+    if array.ndim > 2:
+        as_array(array, name, options.max_bins, options.volume)  # which refuses all but a volume
     is_masked = np.ma.isMaskedArray(array) and array.dtype.kind in "biuf"
     hidden = np.ma.getmaskarray(array) if is_masked else None
     masses, no_data = without_no_data(np.asarray(array), hidden)

@@ -13,6 +13,7 @@ class Phrases(NamedTuple):
     bin_by_bin: str  # how to have coordinates ignored
     resample: str
     missing: str  # what to do about NaN
+    negative: str
     points_or_not: str
     sphere: str
     prefix: str  # before the name of a keyword
@@ -31,6 +32,7 @@ PYTHON = Phrases(
     bin_by_bin="pass plain arrays (.to_numpy()) to compare bin by bin",
     resample="resample or pad one of them",
     missing="replace it, by 0 say",
+    negative="clip or shift the masses, as with .clip(min=0)",
     points_or_not="give both as kwflow.Points, or both as arrays",
     sphere='ground="sphere"',
     prefix="",
@@ -40,6 +42,7 @@ COMMAND = Phrases(
     bin_by_bin="--ignore-coordinates compares bin by bin",
     resample="--resize {side} brings them to one grid",
     missing="pass --nan-as-zero to count it as 0",
+    negative="clip or shift the masses; --threshold 0 counts all below 0 as no mass",
     points_or_not="see --points and --no-points",
     sphere="--ground sphere",
     prefix="--",

@@ -77,11 +77,11 @@ def _as_one_stack(group: Any, name: str, notify: Notify) -> Stack | None:
     return _stack(group, name, tuple(range(1, group.ndim)), notify)
 
 
-def mask_of(mask: Any, notify: Notify) -> Located | None:
+def mask_of(mask: Any, notify: Notify, is_volume: bool) -> Located | None:
     """The argument `mask`."""
     if mask is None:
         return None
-    reading = Options(in_python=True, notify=notify, points=False, is_mask=True)
+    reading = Options(in_python=True, notify=notify, points=False, is_mask=True, volume=is_volume)
     allowed = _located(mask, "mask", reading)
     if not isinstance(allowed, Located):
         raise InputError("mask: it must be an array, true where mass may pass, and not points")

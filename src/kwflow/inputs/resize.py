@@ -58,7 +58,12 @@ def resize(
     for position, grid in enumerate(grids):
         old = np.atleast_2d(grid.masses).shape
         is_mask = position >= histograms
-        if not is_mask and abs(old[0] * shape[1] - old[1] * shape[0]) > max(old):
+        if len(old) != len(shape):
+            raise InputError(
+                f"{grid.name} is {shape_text(old)}, so it cannot become {shape_text(shape)}"
+            )
+        scaled = np.outer(old, shape)
+        if not is_mask and np.abs(scaled - scaled.T).max() > max(old):
             notify(f"{grid.name} is stretched from {shape_text(old)} to {shape_text(shape)}")
         bare = Located(grid.name, grid.masses, layers=grid.layers)
         resized.append(bare.with_each(partial(resampled, keeps_total=keep_totals or is_mask)))
@@ -67,17 +72,15 @@ def resize(
     return resized
 
 
-def _target_shape(text: str, old: tuple[int, ...]) -> tuple[int, int]:
-    """The shape that --resize asks for. One number is the longer side."""
-    match = re.fullmatch(r"([1-9]\d*)(?:x([1-9]\d*))?", text)
-    if not match:
+def _target_shape(text: str, old: tuple[int, ...]) -> tuple[int, ...]:
+    """The shape that --resize asks for. One number is the longest side."""
+    if not re.fullmatch(r"[1-9]\d*(x[1-9]\d*){0,2}", text):
         raise InputError(
             f"--resize must be a number such as 512, or a shape such as 384x512, not {text!r}"
         )
-    if match[2]:
-        shape = int(match[1]), int(match[2])
-    else:
-        scale = int(match[1]) / max(old)
-        shape = max(round(old[0] * scale), 1), max(round(old[1] * scale), 1)
+    shape = tuple(map(int, text.split("x")))
+    if len(shape) == 1:
+        scale = shape[0] / max(old)
+        shape = tuple(max(round(bins * scale), 1) for bins in old)
     check_size(shape, "--resize")
     return shape

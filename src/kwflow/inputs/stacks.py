@@ -34,11 +34,8 @@ def checked_axes(axis: Any) -> Axes:
     axes = tuple(axis) if isinstance(axis, tuple | list | range | np.ndarray) else (axis,)
     if not all(isinstance(each, Integral | str) and not isinstance(each, bool) for each in axes):
         raise InputError(f"axis must be a number or a name, or a tuple of those, not {axis!r}")
-    if len(axes) not in (1, 2):
-        raise InputError(
-            f"axis names the one or two axes of a histogram, but it has {len(axes)}; volumes are "
-            "not supported"
-        )
+    if len(axes) not in (1, 2, 3):
+        raise InputError(f"axis names the one to three axes of a histogram, but it has {len(axes)}")
     return axes
 
 
@@ -167,7 +164,7 @@ def labelled_stack(
     shape = array.shape[: -len(dimensions)]
     if not math.prod(shape):
         return Stack([], shape)
-    options = replace(options, in_memory=True)
+    options = replace(options, in_memory=True, volume=len(dimensions) == 3)
     labels = [cf_values.stack_of(str(dim), array.coords.variables.get(dim)) for dim in others]
 
     def name_of(position: int) -> str:

@@ -21,6 +21,7 @@ SPELLINGS = {
     "mm": r"millimet(er|re)s?",
     "um": r"[uµμ]m|microns?|micromet(er|re)s?",
     "nm": r"nanomet(er|re)s?",
+    "Å": r"å|[aå]ngstr[oö]ms?",
     "ft": r"ft|f(oo|ee)t|international[ _]f(oo|ee)t",
     "US survey ft": r"us[ _-]?(survey[ _])?(ft|f(oo|ee)t)|ftus|foot_us",
     "mi": r"mi|miles?",
@@ -64,7 +65,8 @@ def check(histograms: Sequence[Histogram], notify: Notify) -> None:
                 f"the reference systems of {one.name} ({labels[0]}) and {other.name} "
                 f"({labels[1]}) are written in different ways, and are taken to be the same"
             )
-    rotations = [h.rotation for h in histograms if isinstance(h, Located) and h.axes]
+    grids = [h for h in histograms if isinstance(h, Located) and h.axes]
+    rotations = [(*h.rotation, *(np.eye(3) if h.frame is None else h.frame).flat) for h in grids]
     if any(not np.allclose(other, rotations[0], rtol=0, atol=1e-5) for other in rotations):
         raise MismatchError("one is rotated against the other")
 

@@ -29,12 +29,15 @@ def wrapping(
 
 def _named_axes(letters: str, common: Located) -> tuple[bool, ...]:
     """x runs along the rows, unless the axes are named the other way round."""
-    if letters.lower() not in ("x", "y", "xy", "yx"):
-        raise InputError(f"--periodic must be x, y or xy, not {letters!r}")
+    known = "xyz" if common.masses.ndim == 3 else "xy"
+    if not set(letters.lower()) <= set(known) or len(set(letters.lower())) < len(letters):
+        raise InputError(f"--periodic must be x, y or xy, with z for a volume, not {letters!r}")
     if common.masses.size == max(common.masses.shape):
         return (True,) * common.masses.ndim  # there is only one axis to mean
     names = tuple(axis.name for axis in common.axes or ())
     order = "xy" if axis_names.are_crossed(("y", "x"), names) else "yx"
+    if common.masses.ndim == 3:
+        order = "".join("zyx"[k] for k in axis_names.matching_order(names or ("",) * 3, (*"zyx",)))
     return tuple(letter in letters.lower() for letter in order)
 
 

@@ -48,7 +48,7 @@ class Solver(ABC):
         label: How tables and figures call it.
         package: The module that it imports. If that is missing, the solver is skipped.
         formulations: The graphs that it takes. `kwflow.solve` uses the first.
-        keywords: Which of mask, unbalanced_cost, time_limit, periodic and sphere it honours.
+        keywords: Which it honours of mask, unbalanced_cost, time_limit, periodic, sphere, volume.
             A problem that needs another is refused.
         takes_squared_cost: Whether it solves p=2, for which it gets the bipartite graph. A subclass
             does not inherit this.

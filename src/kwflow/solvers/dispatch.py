@@ -9,6 +9,7 @@ import numpy as np
 from kwflow.core import graph
 from kwflow.core.errors import InputError, ProofError, SolverError, TimeLimitError
 from kwflow.core.features import features_of
+from kwflow.core.histogram import shape_text
 from kwflow.core.numbers import positive, positive_integer
 from kwflow.core.problem import Problem, Progress
 from kwflow.core.proof import checker
@@ -42,6 +43,15 @@ def choose(problem: Problem, name: str, time_limit: float | None) -> tuple[type[
     if not solver.exact:
         raise InputError(
             f"the solver {solver.name} need not reach the optimum, so only the reproduction runs it"
+        )
+    if (
+        "volume" in needed
+        and (size := solver.expected_bytes(problem, formulation)) > usable_memory()
+    ):
+        raise InputError(
+            f"a volume of {shape_text(problem.geometry.sides)} bins would need about "
+            f"{size / 1e9:,.1f} GB, but there are {usable_memory() / 1e9:,.1f}; use fewer bins, as "
+            "with --resize"
         )
     # The engine needs no arcs, and counting those of a large exact graph takes a while.
     if solver.name != "engine":

@@ -29,7 +29,7 @@ class Engine(Solver):
     label = "kwflow engine"
     package = "numba"
     formulations = ("reduced",)
-    keywords = frozenset({"mask", "unbalanced_cost", "time_limit", "periodic", "sphere"})
+    keywords = frozenset({"mask", "unbalanced_cost", "time_limit", "periodic", "sphere", "volume"})
     takes_squared_cost = True
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
@@ -78,6 +78,14 @@ class Engine(Solver):
 
         overlap = problem.overlap if problem.geometry.p == 2 else None
         return routes.expected_seconds(_task(problem, problem.difference.values, overlap))
+
+    @classmethod
+    def expected_bytes(cls, problem: Problem, formulation: str) -> float:
+        from kwflow.engine import routes
+
+        if "volume" not in problem.features:
+            return super().expected_bytes(problem, formulation)
+        return routes.volume_bytes(_task(problem, problem.difference.values, None))
 
     @classmethod
     def memory(cls, nodes: int, arcs: int) -> float:

@@ -20,6 +20,7 @@ class LingOkada(Solver):
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         from kwflow.engine.ground import grid
+        from kwflow.engine.ground.costs import ArcCosts
         from kwflow.engine.ground.kinds import arc_costs
         from kwflow.engine.simplex import tree
         from kwflow.solvers import tree_emd
@@ -30,6 +31,7 @@ class LingOkada(Solver):
         self.solve = tree_emd.solve
         self.units = problem.units()
         self.costs = arc_costs(problem.geometry)
+        assert isinstance(self.costs, ArcCosts)
         steps = problem.steps(None)
         self.grid = grid.make_grid(problem.shape, steps, self.costs.of_moves(*steps.T))
 

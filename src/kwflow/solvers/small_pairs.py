@@ -7,7 +7,7 @@ import numpy as np
 from kwflow.core.batches import Halt, Results, Stacks
 from kwflow.core.geometry.base import Geometry
 from kwflow.core.histogram import Array
-from kwflow.core.length_table import length_table, seconds_to_make
+from kwflow.core.length_table import is_by_pairs, length_table, seconds_to_make
 from kwflow.core.members import as_float_rows
 from kwflow.core.problem import Keywords
 from kwflow.solvers.engine import SMALL_BINS, sufficient_L
@@ -94,7 +94,7 @@ def small_pairs_for(
     small = SmallPairs(geometry, L, cost)
     if small.is_line:
         return small if geometry.bins <= LONGEST_LINE else None
-    if geometry.bins > (MOST_BINS if geometry.mask is None else MOST_MASKED_BINS):
+    if geometry.bins > (MOST_MASKED_BINS if is_by_pairs(geometry, L) else MOST_BINS):
         return None
     if geometry.mask is not None and cost is None and geometry.regions.max() > 1:
         return None  # each part has to balance

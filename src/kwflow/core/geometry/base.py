@@ -49,14 +49,15 @@ class Geometry(ABC):
 
     shape: Shape
     ground: str = "l2"
-    spacing: tuple[float, float] = (1.0, 1.0)
-    periods: Shape = (0, 0)
+    spacing: tuple[float, ...] = (1.0, 1.0)
+    periods: tuple[int, ...] = (0, 0)
     mask: Flags | None = None
 
     # The longest move over the shortest; beyond it, lengths no longer fit the solvers' integers.
     max_span: ClassVar[int]
     span_error: ClassVar[str]  # how to refuse a grid beyond that; it holds `{fault}`
     is_translation_invariant: ClassVar[bool]  # whether a move is as long wherever it starts
+    displaces_along_axes: ClassVar[bool] = True  # or else `displacement` has its own directions
     p: ClassVar[int] = 1  # a move costs its length to this power
 
     def __eq__(self, other: object) -> bool:
@@ -125,18 +126,20 @@ class Geometry(ABC):
             return self.diameter
         from kwflow.core.geometry.mask_depth import deepest_search
 
-        return max(self.diameter, 2 * deepest_search(self.mask, self.periods) * max(self.spacing))
+        as_volume = self.mask.reshape((1, *self.sides)[-3:])
+        steps = deepest_search(as_volume, np.array((0, *self.periods)[-3:]))
+        return max(self.diameter, 2 * steps * max(self.spacing))
 
-    @abstractmethod
     def bin_proportions(self) -> Floats:
         """Width over height, for the bins of each row."""
+        return np.full(self.shape[0], self.spacing[1] / self.spacing[0])
 
     @abstractmethod
     def projections(self) -> list[Projection]:
         """A few, from different sides. They bound distances from below, also for any L or mask."""
 
     @abstractmethod
-    def displacement(self, dy: Integers, dx: Integers, row: Integers) -> tuple[Floats, Floats]:
+    def displacement(self, dy: Integers, dx: Integers, row: Integers) -> tuple[Floats, ...]:
         """Moves that start in `row` as vectors, in the unit of their lengths."""
 
     # Moves
@@ -145,34 +148,43 @@ class Geometry(ABC):
     def bins(self) -> int:
         return self.shape[0] * self.shape[1]
 
-    def fold(self, dy: Any, dx: Any) -> tuple[Any, Any]:
-        """The same moves, each taking the shorter way round."""
-        return _fold(dy, self.periods[0]), _fold(dx, self.periods[1])
+    @property
+    def sides(self) -> tuple[int, ...]:
+        """The number of bins on each axis."""
+        return self.shape
+
+    def fold(self, *move: Any) -> tuple[Any, ...]:
+        """The same moves, by axis, each taking the shorter way round."""
+        return tuple(map(_fold, move, self.periods))
+
+    def move(self, dy: ArrayLike, dx: ArrayLike, row: ArrayLike = 0) -> tuple[Any, ...]:
+        """How many bins the moves by (dy, dx) that start in `row` span on each axis."""
+        return self.fold(dy, dx)
 
     @cached_property
-    def extent(self) -> Shape:
-        """The shape of a plain grid with the same moves: none goes more than half way round."""
-        down, across = (
+    def extent(self) -> Any:
+        """The sides of a plain grid with the same moves: none goes more than half way round."""
+        return tuple(
             min(bins, period // 2 + 1) if period else bins
-            for bins, period in zip(self.shape, self.periods, strict=True)
+            for bins, period in zip(self.sides, self.periods, strict=True)
         )
-        return down, across
 
     @property
     def complete_L(self) -> int:
         """From this L on, G_L has every move."""
-        return max(self.extent) - 1
+        return int(max(self.extent)) - 1
 
-    def open_moves(self, dy: int, dx: int) -> Flags:
-        """Flag the bins from which the mask allows the move by (dy, dx)."""
+    def open_moves(self, *move: int) -> Flags:
+        """Flag the bins from which the mask allows the move by so many bins on each axis."""
         assert self.mask is not None
+        dy, dx = move
         return masks.open_moves(self.mask, dy, dx, self.periods)
 
     @cached_property
     def regions(self) -> Integers:
         """The number of the part of the mask in which each bin lies. Forbidden bins have 0."""
         assert self.mask is not None
-        return masks.regions(self.mask, self.periods)
+        return masks.regions(self.mask.reshape(self.sides), self.periods).reshape(self.shape)
 
     # The graphs G_L
 
@@ -216,7 +228,7 @@ class Geometry(ABC):
         """The most that a move's length changes on the level whose bins are `side` bins wide."""
 
     def in_units_of(self, unit: float) -> Self:
-        return replace(self, spacing=(self.spacing[0] / unit, self.spacing[1] / unit))
+        return replace(self, spacing=tuple(size / unit for size in self.spacing))
 
     def unmasked(self) -> Self:
         return self if self.mask is None else replace(self, mask=None)
@@ -235,15 +247,16 @@ class Geometry(ABC):
 
 
 def coarsen(values: np.ndarray) -> np.ndarray:
-    """Sum blocks of 2x2 bins. For flags, that is whether any is set."""
-    rows = values[::2].copy()
-    rows[: values.shape[0] // 2] += values[1::2]
-    coarse = rows[:, ::2].copy()
-    coarse[:, : values.shape[1] // 2] += rows[:, 1::2]
-    return coarse
+    """Sum blocks of two bins on every axis. For flags, that is whether any is set."""
+    for axis, bins in enumerate(values.shape):
+        before = (slice(None),) * axis
+        coarse = values[*before, ::2].copy()
+        coarse[*before, : bins // 2] += values[*before, 1::2]
+        values = coarse
+    return values
 
 
-def _halved(sides: Shape) -> Shape:
+def _halved(sides: tuple[int, ...]) -> Shape:
     return (sides[0] + 1) // 2, (sides[1] + 1) // 2
 
 

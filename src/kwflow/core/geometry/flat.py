@@ -56,9 +56,6 @@ class Flat(Geometry):
         """The longer side of a bin over its shorter."""
         return max(self.spacing) / min(self.spacing)
 
-    def bin_proportions(self) -> Floats:
-        return np.full(self.shape[0], self.spacing[1] / self.spacing[0])
-
     def projections(self) -> list[Projection]:
         y, x = np.indices(self.shape)
         norm = partial(reduce, NORMS[self.ground])

@@ -8,13 +8,13 @@ from fractions import Fraction
 
 import numpy as np
 
-from kwflow.core.arrays import Flags, Integers, Shape
+from kwflow.core.arrays import Flags, Integers
 from kwflow.core.errors import InputError
 from kwflow.core.histogram import Array, place
 from kwflow.core.supply import Difference, exact_total
 
 
-def open_moves(mask: Flags, dy: int, dx: int, periods: Shape = (0, 0)) -> Flags:
+def open_moves(mask: Flags, dy: int, dx: int, periods: tuple[int, ...] = (0, 0)) -> Flags:
     """Flag the bins from which the mask allows the move by (dy, dx)."""
     height, width = mask.shape
     padded = np.pad(mask, ((abs(dy),), (0,)), "wrap" if periods[0] else "constant")
@@ -38,13 +38,15 @@ def open_moves(mask: Flags, dy: int, dx: int, periods: Shape = (0, 0)) -> Flags:
     return free
 
 
-def regions(mask: Flags, periods: Shape) -> Integers:
+def regions(mask: Flags, periods: tuple[int, ...]) -> Integers:
     """Number the parts between which no mass can move, from 1. Forbidden bins get 0."""
     from scipy import ndimage, sparse
 
     parts, count = ndimage.label(mask)
-    edges = [(parts[0], parts[-1]), (parts[:, 0], parts[:, -1])]
-    seams = [np.array(edge) for edge, period in zip(edges, periods, strict=True) if period]
+    edges = [
+        parts.take((0, -1), axis).swapaxes(0, axis).reshape(2, -1) for axis in range(mask.ndim)
+    ]
+    seams = [edge for edge, period in zip(edges, periods, strict=True) if period]
     if seams:
         facing = np.hstack(seams)
         first, second = facing[:, facing.all(axis=0)]

@@ -37,6 +37,7 @@ class Sphere(Geometry):
     max_span = 2**23  # lengths are rounded twice as far as on a flat grid
     span_error = "latitude: {fault}; put a row that nearly lies on a pole at 90 exactly"
     is_translation_invariant = False
+    displaces_along_axes = False
 
     @cached_property
     def features(self) -> frozenset[Feature]:

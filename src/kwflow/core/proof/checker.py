@@ -19,7 +19,7 @@ import numpy as np
 from kwflow.core.arrays import Floats
 from kwflow.core.geometry.sphere import SPHERE
 from kwflow.core.problem import Problem
-from kwflow.core.proof import loops, squared
+from kwflow.core.proof import loops, squared, volume
 from kwflow.core.proof.claims import NOISE, PRECISION, Claim, require
 from kwflow.core.proof.sphere_pairs import steepest_move, steepest_occupied_pair
 from kwflow.runtime.threads import parallel_map
@@ -62,11 +62,17 @@ def verify(problem: Problem, solution: Claim) -> None:
     )
 
 
+def is_volume(problem: Problem) -> bool:
+    return len(problem.geometry.sides) == 3
+
+
 def noise_at_the_poles(problem: Problem) -> float:
     """What the rounding of the supplies at the poles may cost.
 
     Mass moves round a pole for nothing, so that need not be small beside the distance.
     """
+    if problem.geometry.ground != SPHERE:
+        return 0.0
     ground = loops.ground_of(problem)
     at_poles = problem.difference.values[np.flatnonzero(abs(ground.latitudes) == 90)]
     return float(NOISE * abs(at_poles).sum() * 2 * math.pi * ground.unit)
@@ -86,8 +92,6 @@ def check_flow(problem: Problem, solution: Claim, threads: int = 1) -> Any:
         "the flow is misshapen or negative",
     )
     discarded = np.reshape(solution.discarded, supply.shape) if problem.unbalanced_cost else 0.0  # type: ignore[arg-type]
-    costs = np.zeros(supply.size // loops.RUN + 1)
-    ground = loops.ground_of(problem)
     arcs = flow.indptr, flow.indices, np.asarray(flow.data, float)
 
     def balance() -> Floats:
@@ -95,16 +99,22 @@ def check_flow(problem: Problem, solution: Claim, threads: int = 1) -> Any:
         loops.send(*arcs, missing.ravel())
         return missing
 
-    def route() -> tuple[int, bool]:
-        return loops.follow(*arcs, ground, problem.shape, solution.L is not None, costs)
+    def route() -> tuple[float, int, bool]:
+        if is_volume(problem):
+            return volume.follow(problem, flow, solution.L is not None)
+        costs = np.zeros(supply.size // loops.RUN + 1)
+        ground = loops.ground_of(problem)
+        found = loops.follow(*arcs, ground, problem.shape, solution.L is not None, costs)
+        return costs.sum() * ground.unit, *found
 
     checks: list[Callable[[], Any]] = [balance, route, lambda: loops.l1_norm(supply)]
-    missing, (longest_step, is_blocked), size = parallel_map(lambda check: check(), checks, threads)
+    missing, followed, size = parallel_map(lambda check: check(), checks, threads)
+    cost, longest_step, is_blocked = followed
     forgiven_share = 1e-10 + NOISE * supply.size
     require(loops.l1_norm(missing) <= forgiven_share * size, "the flow does not balance")
     require(solution.L is None or longest_step <= solution.L, "the flow leaves the graph")
     require(not is_blocked, "the flow crosses the mask")
-    cost = costs.sum() * ground.unit + (problem.unbalanced_cost or 0) * np.abs(discarded).sum()
+    cost += (problem.unbalanced_cost or 0) * np.abs(discarded).sum()
     require(
         math.isclose(cost, solution.distance, rel_tol=1e-12),
         "the distance is not the cost of the flow",
@@ -114,9 +124,12 @@ def check_flow(problem: Problem, solution: Claim, threads: int = 1) -> Any:
 
 def cost_of_mending(problem: Problem, solution: Claim, missing: Any) -> float:
     """What it would cost, at most, to put the missing mass right."""
-    ground = loops.ground_of(problem)
     price = problem.unbalanced_cost
-    gathering = loops.cost_of_gathering(missing.copy(), ground) * ground.unit
+    if is_volume(problem):
+        gathering = volume.cost_of_gathering(problem, missing)
+    else:
+        ground = loops.ground_of(problem)
+        gathering = loops.cost_of_gathering(missing.copy(), ground) * ground.unit
     if price is None:  # each connected part balances, so nothing is left once its mass is gathered
         return gathering
     discarded = np.ravel(solution.discarded)  # type: ignore[arg-type]
@@ -142,7 +155,7 @@ def proved_lower_bound(problem: Problem, solution: Claim) -> float:
     if solution._summands and np.array_equal(potential, np.add(*solution._summands)):
         # Without its constant, which may be so large that it hides the slopes.
         potential = solution._summands[0].copy()
-    steepness = check_slopes(problem, potential)
+    steepness = (volume.check_slopes if is_volume(problem) else check_slopes)(problem, potential)
     constant = 0.0
     if price is not None:
         # Each part may be raised or lowered as a whole, until it meets the price.
@@ -252,6 +265,8 @@ def detour(problem: Problem) -> float:
     """The most that the problem's graph lengthens a straight move."""
     if problem.L is None:
         return 1
+    if is_volume(problem):
+        return volume.detour(problem)
     if problem.geometry.ground == "linf":
         return 2
     if problem.geometry.ground == SPHERE:

@@ -30,15 +30,16 @@ def ground_of(problem: Problem) -> Ground:
     """All that the compiled loops need to know about a problem's ground distance."""
     geometry = problem.geometry
     mask = np.ones((0, 0), bool) if problem.mask is None else np.ascontiguousarray(problem.mask)
+    periods = geometry.periods[0], geometry.periods[1]
     if isinstance(geometry, Sphere):
         latitudes = np.array(geometry.latitudes, float)
         return Ground(
-            2, 0.0, geometry.longitude_spacing, geometry.radius, mask, *geometry.periods, latitudes
+            2, 0.0, geometry.longitude_spacing, geometry.radius, mask, *periods, latitudes
         )
     down, across = geometry.spacing
     unit = max(down, across)
     power = {"l1": 1, "l2": 2, "linf": 0}[geometry.ground]
-    return Ground(power, down / unit, across / unit, unit, mask, *geometry.periods, np.empty(0))
+    return Ground(power, down / unit, across / unit, unit, mask, *periods, np.empty(0))
 
 
 @inlined

@@ -159,7 +159,8 @@ def _proved_lower_bound(problem: Problem, solution: Claim, moved: float) -> tupl
     require((first + second <= 0).all(), "the potentials are too high within a bin")
 
     highest = float(np.abs(both).max())
-    violation = max(_most_above_cost(first, second, problem.geometry.spacing), 0)
+    down, across = problem.geometry.spacing
+    violation = max(_most_above_cost(first, second, (down, across)), 0)
     constant = 0.0
     if problem.unbalanced_cost:
         # One may be raised and the other lowered, until either meets the price.

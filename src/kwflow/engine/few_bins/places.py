@@ -46,7 +46,7 @@ def occupied_places(
     coordinates = (
         embedding.axial[y],
         embedding.scale[y] * embedding.first[x],
-        embedding.scale[y] * embedding.second[x],
+        embedding.scale[y] * embedding.second[x] + embedding.lateral[y],
     )
     return Places(
         coordinates, len(sinks), len(sinks) + len(padding), len(bins) - 1, outside_cost
@@ -70,11 +70,12 @@ def eight_bins(embedding: Embedding, y: int, x: int) -> Coordinates:
     scale = lanes.repeat(embedding.scale[y])
     first = lanes.times(scale, lanes.load(embedding.first, x))
     second = lanes.times(scale, lanes.load(embedding.second, x))
+    second = lanes.plus(second, lanes.repeat(embedding.lateral[y]))
     return lanes.repeat(embedding.axial[y]), first, second
 
 
 @inlined
 def one_bin(embedding: Embedding, y: int, x: int) -> Coordinates:
     first = embedding.scale[y] * embedding.first[x]
-    second = embedding.scale[y] * embedding.second[x]
+    second = embedding.scale[y] * embedding.second[x] + embedding.lateral[y]
     return lanes.repeat(embedding.axial[y]), lanes.repeat(first), lanes.repeat(second)

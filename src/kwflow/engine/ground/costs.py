@@ -38,6 +38,7 @@ class Fan(NamedTuple):
 class Embedding(NamedTuple):
     """Bin (y, x) has the coordinates (axial[y], scale[y] * first[x], scale[y] * second[x]).
 
+    In a volume, `lateral[y]` is added to the third.
     The last row and column are repeated to whole blocks.
     """
 
@@ -45,6 +46,7 @@ class Embedding(NamedTuple):
     scale: Floats
     first: Floats
     second: Floats
+    lateral: Floats
 
 
 class AllPairs(Protocol):
@@ -66,7 +68,7 @@ class AllPairs(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class ArcCosts(ABC):
+class Costs(ABC):
     """The costs on one level, with `ticks` to a unit of length. `kinds.arc_costs` makes them."""
 
     geometry: Geometry
@@ -82,6 +84,26 @@ class ArcCosts(ABC):
         """The relative error that rounding lengths to ticks can leave in a distance."""
         cheapest = min(self.geometry.shortest, outside_cost or float("inf"))
         return 1 / (self.ticks * cheapest) + self.length_error
+
+    # For few occupied bins
+
+    @classmethod
+    def can_embed(cls, geometry: Any, L: int | None) -> bool:
+        """Whether `norm` takes that L, and `embedding` keeps the digits of the shortest move."""
+        return True
+
+    @abstractmethod
+    def embedding(self) -> Embedding:
+        """Where the bins lie, for `norm`."""
+
+    @abstractmethod
+    def norm(self, L: int | None) -> Any:
+        """The costs between any coordinates, for `kinds.lengths`. With an L, of routes on G_L."""
+
+
+@dataclass(frozen=True, eq=False)
+class ArcCosts(Costs):
+    """Those of a grid on two axes, whose arcs are not stored."""
 
     @abstractmethod
     def of_moves(self, dy: ArrayLike, dx: ArrayLike, row: ArrayLike = 0) -> Integers:
@@ -114,18 +136,3 @@ class ArcCosts(ABC):
     @abstractmethod
     def count_pieces(self, moves: Integers) -> Integers:
         """Into how many pieces each move is cut. The moves are the columns (dy, dx)."""
-
-    # For few occupied bins
-
-    @classmethod
-    def can_embed(cls, geometry: Any) -> bool:
-        """Whether the coordinates of `embedding` keep enough digits of the shortest move."""
-        return True
-
-    @abstractmethod
-    def embedding(self) -> Embedding:
-        """Where the bins lie, for `norm`."""
-
-    @abstractmethod
-    def norm(self, L: int | None) -> Any:
-        """The costs between any coordinates, for `kinds.lengths`. With an L, of routes on G_L."""

@@ -15,9 +15,9 @@ from numpy import uint32
 
 from kwflow.core.arrays import Floats, Integers, Shape
 from kwflow.engine.squared.transform import Bins, Indices, Weights
+from kwflow.engine.stored.layout import OUTSIDE
 from kwflow.runtime.jit import compiled, inlined
 
-OUTSIDE = -1  # the node at which mass is created and destroyed
 COMPARED_MOVES = 16  # of one coarse node, in choosing which to share out next
 
 

@@ -11,8 +11,9 @@ from numpy import uint32
 from kwflow.core.arrays import Floats, Integers
 from kwflow.engine.ground.grid import ARC, Records
 from kwflow.engine.squared.costs import Costs
-from kwflow.engine.squared.levels import OUTSIDE, Level, Plan, grouped
+from kwflow.engine.squared.levels import Level, Plan, grouped
 from kwflow.engine.squared.transform import Bins, Indices, Weights
+from kwflow.engine.stored.layout import OUTSIDE
 from kwflow.runtime.jit import compiled, inlined
 
 NEIGHBOURS = 4

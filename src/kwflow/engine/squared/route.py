@@ -12,7 +12,6 @@ import numpy as np
 from kwflow.core.arrays import Floats, Shape
 from kwflow.engine.squared.costs import Costs, whole_costs
 from kwflow.engine.squared.levels import (
-    OUTSIDE,
     Coarsening,
     Level,
     Plan,
@@ -24,6 +23,7 @@ from kwflow.engine.squared.levels import (
 from kwflow.engine.squared.line import in_order
 from kwflow.engine.squared.optimum import Optimum, solve_level
 from kwflow.engine.squared.transform import Bins, all_bins, transform
+from kwflow.engine.stored.layout import OUTSIDE
 from kwflow.engine.task import Bounds, Result, Task
 from kwflow.engine.workers import Workers
 

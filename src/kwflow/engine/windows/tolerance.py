@@ -55,7 +55,7 @@ def fan_for(task: Task, tolerance: float) -> Fan | None:
     shape = task.geometry.shape
     if task.supply.size <= 2 * EXACT_BINS or min(shape) == 1 or shape[0] > MOST_ROWS:
         return None
-    fan = task.costs.fan(FAN_SHARE * tolerance, task.L)
+    fan = task.plane_costs.fan(FAN_SHARE * tolerance, task.L)
     if np.abs(fan.stencil(task.geometry).offsets).max() > LONGEST_STEP:
         return None
     return fan if fan.usual_loss <= MOST_FAN_SHARE * tolerance or task.L is not None else None
@@ -74,7 +74,7 @@ def close_gap(
     If it is patient, it widens the windows until they would cost as much as an exact solve.
     """
     widest = min(LAST_WINDOW, max(task.geometry.shape) // FEWEST_WINDOWS) if is_patient else 0
-    finest = Network(task.costs, fan.stencil, task.outside_ticks, task.outside_ticks > 0)
+    finest = Network(task.plane_costs, fan.stencil, task.outside_ticks, task.outside_ticks > 0)
     levels = pyramid(task.supply, finest, EXACT_BINS, LEAST_PERIOD)
 
     def next_stage() -> Stage:

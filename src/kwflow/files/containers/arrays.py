@@ -166,5 +166,7 @@ def plain_grid(
     array: Any, name: str, kind: str, options: Options, plane: tuple[int, ...] | None = None
 ) -> Located:
     """One layer of an array that declares nothing."""
+    if plane and options.volume:
+        plane = (*plane, 2)[: len(array.shape)]
     index, layer = choose_layer(array.shape, name, options, plane)
     return Located(name, np.array(array[index]), description=kind + layer)

@@ -18,7 +18,7 @@ STANDARD_NAMES = {
     "y": ("latitude", "grid_latitude", "projection_y_coordinate"),
 }
 DEGREES = {"x": r"degrees?_?(east|E)", "y": r"degrees?_?(north|N)"}
-STACKED_NAMES = re.compile(r"t|time|date|step|z|lev(el)?|plev|depth|height|band|member|number")
+STACKED_NAMES = re.compile(r"z|lev(el)?|plev|depth|height|band|member|number")
 
 
 def declared(variable: Any, attribute: str) -> str:
@@ -54,14 +54,22 @@ def role(name: Any, variable: Any) -> str | None:
     return by_attributes or axis_names.coordinate_role(str(name))
 
 
-def is_stacked(name: Any, coordinate: Any) -> bool:
-    """Whether a dimension is time, height or their like, along which maps are stacked."""
-    if STACKED_NAMES.fullmatch(str(name).lower()):
+def is_time(name: Any, coordinate: Any) -> bool:
+    if re.fullmatch("t|time|date|step", str(name).lower()):
         return True
     if coordinate is None:
         return False
-    is_time = coordinate.dtype.kind == "M" or " since " in declared(coordinate, "units")
-    return is_time or declared(coordinate, "axis") in ("T", "Z") or "positive" in coordinate.attrs
+    has_dates = coordinate.dtype.kind == "M" or " since " in declared(coordinate, "units")
+    return has_dates or declared(coordinate, "axis") == "T"
+
+
+def is_stacked(name: Any, coordinate: Any) -> bool:
+    """Whether a dimension is time, height or their like, along which maps are stacked."""
+    if is_time(name, coordinate) or STACKED_NAMES.fullmatch(str(name).lower()):
+        return True
+    if coordinate is None:
+        return False
+    return declared(coordinate, "axis") == "Z" or "positive" in coordinate.attrs
 
 
 def is_place(name: Any, variable: Any) -> bool:

@@ -87,7 +87,9 @@ def _image(unit: Any, units: Any, name: str, kind: str, options: Options) -> Loc
     if world and world.has_celestial and max(world.wcs.lng, world.wcs.lat) < axes:
         kept = sorted([world.wcs.lng, world.wcs.lat])
     stacks = [_stack(world, k, header, k in kept) for k in reversed(range(axes))]
-    plane = tuple(axes - 1 - k for k in reversed(kept))
+    others = sorted(set(range(axes)) - set(kept), key=lambda k: (unit.shape[-1 - k] == 1, k))
+    third = others[:1] if options.volume else []
+    plane = tuple(sorted(axes - 1 - k for k in [*kept, *third]))
     index, layer = choose_layer(unit.shape, name, options, plane, stacks if world else None)
     stored = np.array(unit.data[index])
     # The standard marks undefined pixels by NaN, or by BLANK among integers.
@@ -98,7 +100,30 @@ def _image(unit: Any, units: Any, name: str, kind: str, options: Options) -> Loc
     masses, flags = without_no_data(values, no_data)
     grid = Located(name, masses, no_data=flags, description=kind + layer + scaling)
     grid = replace(grid, mass_unit=str(header.get("BUNIT", "")))
+    if world and grid.masses.ndim == 3:
+        return _placed_cube(grid, world, kept, third[0], header)
     return _placed(grid, world, kept, header) if world else grid
+
+
+def _placed_cube(grid: Located, world: Any, kept: list[int], third: int, header: Any) -> Located:
+    """Three linear axes are placed in space. Else the third is added to a plane on the sky."""
+    all_three = sorted([*kept, third])
+    moves = world.pixel_scale_matrix[np.ix_(all_three, all_three)]
+    factors, units = zip(*(_in_header_units(world, k, header) for k in all_three), strict=True)
+    if not any(world.wcs.ctype[k][4:5] == "-" for k in all_three):
+        first = moves @ (1 - world.wcs.crpix[all_three]) + world.wcs.crval[all_three]
+        scale = np.array(factors)
+        return geography.placed_in_space(
+            grid, first * scale, moves.T[::-1] * scale, units, range(3)
+        )
+    own = all_three.index(third)
+    if np.delete(moves[own], own).any() or np.delete(moves[:, own], own).any():
+        raise InputError(f"{grid.name}: its third axis is slanted against the sky; resample it")
+    plane = _placed(replace(grid, masses=grid.masses.take(0, 2 - own)), world, kept, header)
+    line = _stack(world, third, header, is_kept=False)
+    axes = list(plane.axes or ())
+    axes.insert(2 - own, Axis(line.labels, line.name, unit=units[own]))
+    return replace(plane, masses=grid.masses, axes=tuple(axes))
 
 
 def _in_header_units(world: Any, k: int, header: Any) -> tuple[float, str]:

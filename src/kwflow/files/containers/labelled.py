@@ -104,7 +104,7 @@ def _labels(dim: Any, along: Variables, beside: Variables) -> Any:
 
 def _stations(along: Variables, places: list[Any], options: Options) -> Any:
     """The one dimension along which both x and y vary, as for stations and meshes; or None."""
-    if len(places) < 2 or options.points is False:
+    if len(places) < 2 or options.points is False or options.volume:
         return None
     varying = {dim for place in places for dim in place.dims}
     if len(varying) > 1:
@@ -124,6 +124,10 @@ def _plane(
     long_axes = {k for k, length in enumerate(variable.shape) if length > 1}
     selected = {key.casefold() for key in (*options.select, options.each or "")}
     unselected = [k for k, dim in enumerate(dims) if str(dim).casefold() not in selected]
+    if options.volume:  # time is the last to become an axis of space
+        is_time = [coordinates.is_time(dim, along[dim]) for dim in dims]
+        ranked = sorted(unselected, key=lambda k: (k in long_axes, not is_time[k]))
+        return tuple(sorted(ranked[-3:]))
     flat = [k for k in unselected if not coordinates.is_stacked(dims[k], along[dims[k]])]
     placed = {dim for key in places.values() for dim in beside[key].dims}
     named = [k for k, dim in enumerate(dims) if coordinates.role(dim, along[dim])]
@@ -221,13 +225,15 @@ def _axes(
     curved: dict[str, Array] = {}
     is_bare = [_only_counts(axis) for axis in axes]
     for key, place in placed.values():
-        if place.ndim == 2:
-            values = place.transpose(*dims).values
-            constant = [dim for k, dim in enumerate(dims) if (values == values.take([0], k)).all()]
-            if not constant:
+        if place.ndim >= 2:
+            own = [dim for dim in dims if dim in place.dims]
+            values = place.transpose(*own).values
+            constant = [dim for k, dim in enumerate(own) if (values == values.take([0], k)).all()]
+            if len(own) - len(constant) > 1:
                 curved[key] = values
                 continue
-            place = place.isel({max(constant, key=place.sizes.get): 0})
+            dropped = sorted(constant, key=place.sizes.get, reverse=True)[: len(own) - 1]
+            place = place.isel(dict.fromkeys(dropped, 0))
         if place.ndim and is_bare[k := dims.index(place.dims[0])]:
             axes[k] = _axis(key, place)
     if not curved or not any(is_bare):

@@ -1,7 +1,9 @@
 """The axes of a raster, from the affine map that places it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import permutations
 
 import numpy as np
 
@@ -37,3 +39,20 @@ def placed(grid: Located, centre: Floats, moves: Floats, units: tuple[str, str])
         math.degrees(math.atan2(x_direction[1], x_direction[0])),
     )
     return replace(grid, axes=axes, rotation=rotation)
+
+
+def placed_in_space(
+    grid: Located, centre: Floats, moves: Floats, units: Sequence[str], kept: Sequence[int]
+) -> Located:
+    """The same for voxels, with x, y and z. The grid has the `kept` ones of the three `moves`."""
+    if not np.isfinite([*moves.flat, *centre]).all() or not np.linalg.det(moves):
+        raise InputError(f"{grid.name}: the voxel size that it declares is not usable")
+    follows = [*max(permutations(range(3)), key=lambda way: abs(moves[range(3), way].prod()))]
+    sizes = np.linalg.norm(moves, axis=1) * np.sign(moves[range(3), follows])
+    directions = moves / sizes[:, None]
+    first = np.linalg.solve(directions.T, centre)
+    axes = tuple(
+        raster_axis(float(first[k]), float(sizes[k]), bins, "xyz"[follows[k]], units[follows[k]])
+        for k, bins in zip(kept, grid.masses.shape, strict=True)
+    )
+    return replace(grid, axes=axes, frame=directions[np.argsort(follows)])

@@ -88,6 +88,10 @@ def read_tiff(source: Source, options: Options) -> Located:
     return images.turned(grid, first.tags.valueof(pixels.ORIENTATION, 1))
 
 
+def opened_file(source: Source, options: Options) -> Any:
+    return source.held("pages", lambda: _pages(source, options))[0]
+
+
 @contextmanager
 def _pages(source: Source, options: Options) -> Iterator[tuple[Any, list[Any]]]:
     def notify(notice: str) -> None:

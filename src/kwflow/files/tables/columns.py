@@ -38,7 +38,7 @@ EVIDENCE = 12  # values drawn at random would have repeated this many pairs
 class Coordinates(NamedTuple):
     """Which columns of a point list hold its coordinates."""
 
-    columns: tuple[int, ...]  # of x, and of y if there is one
+    columns: tuple[int, ...]  # of x, and of any y and z
     downward: bool = False  # y counts rows
 
 

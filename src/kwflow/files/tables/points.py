@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from kwflow.core import axis_names
 from kwflow.core.arrays import Floats
 from kwflow.core.axis_names import words
 from kwflow.core.errors import InputError
@@ -15,6 +16,7 @@ from kwflow.files.tables.table import Table
 from kwflow.wording import counted, listing
 
 MOST_GROUPS = 100  # a column with more values than this is not suggested for --by
+WIDEST_LIST = 5  # columns; --volume takes no wider table without a header for points
 EMPTY = "empty"
 HEIGHTS = ("z", "alt", "altitude", "elevation", "depth", "height")
 LARGEST = np.finfo(np.float64).max
@@ -33,7 +35,10 @@ def as_points(table: Table, by_structure: bool = True) -> list[Histogram] | None
     by = None if options.by is None else _column_called(table, options.by, "--by")
     reserved = {*asked, by, 0 if options.index else None}
     numeric = [i for i in range(table.width) if i not in reserved and not table.is_text(i)]
-    place = _coordinates(table, numeric, by, coded is not None, by_structure)
+    if options.volume:
+        place: Coordinates | None = _three_coordinates(table, numeric)
+    else:
+        place = _coordinates(table, numeric, by, coded is not None, by_structure)
     if place is None:
         cell_codes.refuse_other_shapes(table)
         return None
@@ -53,10 +58,10 @@ def as_points(table: Table, by_structure: bool = True) -> list[Histogram] | None
     _report_unused(table, set_aside, weighing, [i for i in range(table.width) if i not in used])
 
     names = table.names
-    axis_names = tuple(names[i] for i in place.columns) if table.header else ()
+    named_axes = tuple(names[i] for i in place.columns) if table.header else ()
     description = _description(table, place.columns, coded, weighing)
     whole = Scatter(
-        table.name, coordinates, None, axis_names, system, place.downward, description, doubt
+        table.name, coordinates, None, named_axes, system, place.downward, description, doubt
     )
     units = tuple(table.units.get(names[i], "") for i in place.columns)
     whole = replace(whole, units=units, has_rows=True)
@@ -115,6 +120,28 @@ def _coordinates(
     return found
 
 
+def _three_coordinates(table: Table, numeric: list[int]) -> Coordinates:
+    """The columns x, y and z by their names, or else the first three."""
+    named = columns.by_name(table, numeric)
+    if named and len(named.columns) == 2:
+        stem = axis_names.stem(table.names[named.columns[0]])
+        others = [i for i in numeric if i not in named.columns]
+        own_words = {i: set(axis_names.stem(table.names[i])) - set(stem) for i in others}
+        heights = [i for height in HEIGHTS for i in others if own_words[i] == {height}]
+        if heights:
+            return Coordinates((*named.columns, heights[0]))
+        if axis_names.role(table.names[named.columns[1]]):
+            raise table.refusal("--volume needs a third coordinate, in a column such as 'z'")
+    free = [i for i in numeric if not columns.is_id(table, i, 0)]
+    free = [i for i in free if not (table.header and columns.is_weight_name(table.names[i]))]
+    if len(free) < 3:
+        raise table.refusal("with --volume, a table needs the columns x, y and z")
+    if not table.header and table.width > WIDEST_LIST and not table.options.points:
+        raise table.refusal("a matrix is no volume; if its rows are points, add --points")
+    table.notify(f"{listing(table.names[i] for i in free[:3])} are taken as x, y and z")
+    return Coordinates(tuple(free[:3]))
+
+
 def _first_columns(table: Table, free: list[int]) -> Coordinates:
     """The coordinates when only --points says that there are any."""
     if not free:
@@ -157,15 +184,18 @@ def _check_for_height(table: Table, weighing: list[int], place: Coordinates, ask
     if heights and len(weighing) > 1 and not asked and place.columns:
         others = [table.names[i] for i in weighing if i not in heights]
         raise table.refusal(
-            f"{table.names[heights[0]]!r} may be a third coordinate, and points "
-            f"have at most two; name the weights with --weights {others[0]}, which leaves it out"
+            f"{table.names[heights[0]]!r} may be a third coordinate; --volume takes "
+            f"it as one, and --weights {others[0]} leaves it out"
         )
     for i in range(table.width):
         name = table.names[i]
         if i in place.columns or " ".join(words(name)) not in HEIGHTS or table.is_text(i):
             continue
         if i not in weighing:
-            table.notify(f"{name!r} may be a third coordinate; the points are flattened along it")
+            table.notify(
+                f"{name!r} may be a third coordinate; the points are flattened along it, "
+                "unless --volume is given"
+            )
         elif not asked and len(place.columns) == 2:
             table.notify(f"{name!r} is taken as the weights, and not as a third coordinate")
 
@@ -214,7 +244,7 @@ def _checked_values(table: Table, axes: tuple[int, ...], weighing: list[int]) ->
         numbers = values[:, k]
         if is_weight and table.options.nan_as_zero:
             numbers[np.isnan(numbers)] = 0
-        least = 0 if is_weight else -LARGEST
+        least = 0 if is_weight and table.options.threshold is None else -LARGEST
         if not least <= numbers.min() <= numbers.max() <= LARGEST:  # NaN fails this too
             row = int(np.argmin((least <= numbers) & (numbers <= LARGEST)))
             fault = _fault(numbers[row], is_weight, table.options)

@@ -55,7 +55,7 @@ class FlatCosts(ArcCosts):
 
     def embedding(self) -> Embedding:
         y, x = (to_whole_blocks(bins).astype(float) for bins in self.geometry.shape)
-        return Embedding(y, np.ones(len(y)), x, np.zeros(len(x)))
+        return Embedding(y, np.ones(len(y)), x, np.zeros(len(x)), np.zeros(len(y)))
 
     def norm(self, L: int | None) -> FlatNorm:
         return make_norm(self.geometry, L, self.ticks)

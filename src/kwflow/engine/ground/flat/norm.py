@@ -50,7 +50,7 @@ def make_norm(geometry: Flat, L: int | None, ticks: float) -> FlatNorm:
 
 
 @inlined
-def _apart(a: Lanes, b: Lanes, period: float) -> Lanes:
+def apart(a: Lanes, b: Lanes, period: float) -> Lanes:
     """How far apart two rows or columns are, by the shorter way round."""
     direct = lanes.absolute(lanes.minus(a, b))
     return lanes.smaller(direct, lanes.minus(lanes.repeat(period), direct))
@@ -58,8 +58,8 @@ def _apart(a: Lanes, b: Lanes, period: float) -> Lanes:
 
 @inlined
 def flat_lengths(norm: FlatNorm, starts: Coordinates, ends: Coordinates) -> Lanes:
-    dy = _apart(starts[0], ends[0], norm.period_down)
-    dx = _apart(starts[1], ends[1], norm.period_across)
+    dy = apart(starts[0], ends[0], norm.period_down)
+    dx = apart(starts[1], ends[1], norm.period_across)
     if not len(norm.facets):
         dy = lanes.times(dy, lanes.repeat(norm.down))
         dx = lanes.times(dx, lanes.repeat(norm.across))

@@ -53,7 +53,7 @@ class SphereCosts(ArcCosts):
         return np.asarray(needed.astype(np.int64).clip(1))
 
     @classmethod
-    def can_embed(cls, geometry: Sphere) -> bool:
+    def can_embed(cls, geometry: Sphere, L: int | None) -> bool:
         return geometry.shortest >= FINEST_ANGLE * geometry.radius
 
     def embedding(self) -> Embedding:
@@ -61,7 +61,7 @@ class SphereCosts(ArcCosts):
         y, x = map(to_whole_blocks, sphere.shape)
         turns = np.radians(x * sphere.longitude_spacing)
         axial = np.sin(np.radians(sphere.latitudes[y]))
-        return Embedding(axial / 2, sphere.cosines[y] / 2, np.cos(turns), np.sin(turns))
+        return Embedding(axial / 2, sphere.cosines[y] / 2, np.cos(turns), np.sin(turns), 0 * axial)
 
     def norm(self, L: int | None) -> SphereNorm:
         return SphereNorm(self.geometry.radius * self.ticks)

@@ -1,0 +1,1 @@
+"""A volume's lengths in ticks."""

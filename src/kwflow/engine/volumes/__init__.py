@@ -1,0 +1,1 @@
+"""Three axes, on stored arcs. See "Volumes" in docs/engine.md."""
