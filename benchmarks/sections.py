@@ -41,6 +41,14 @@ SQUARED_ALONE = [
     (Setting("to 1 %", 1024, SQUARED | ONE_PERCENT), DENSE[:1]),
 ]
 
+VOLUME_KINDS = DENSE[:3]
+VOLUME_RACE = Setting(EXACT_L2, 16, {}, axes=3)
+VOLUMES_ALONE = [
+    Setting(EXACT_L2, 32, {}, axes=3),
+    Setting("`l1`, exact", 64, {"ground": "l1"}, axes=3),
+    Setting("`l2`, to 1 %", 64, ONE_PERCENT, axes=3),
+]
+
 OPTIONS = [
     Setting("`l1`, exact", 1024, {"ground": "l1"}),
     Setting("L=3, optimal on that graph", 1024, {"L": 3}),
@@ -67,10 +75,10 @@ def geometric_mean(values: Any) -> float:
     return float(np.exp(np.log(values).mean()))
 
 
-def race(races: list[tuple[Setting, list[str]]]) -> Rows:
+def race(races: list[tuple[Setting, list[str]]], kinds: list[str] = DENSE) -> Rows:
     """The solvers take turns on each pair, so that a slow spell of the machine falls on all."""
     for setting, peers in races:
-        for kind in DENSE:
+        for kind in kinds:
             rows = [measure(solver, setting, kind) for solver in ["kwflow", *peers]]
             distances = [row["upper"] for row in rows]
             if max(distances) > min(distances) * (1 + AGREEMENT):
@@ -103,15 +111,23 @@ def squared() -> Rows:
             yield measure("kwflow", setting, kind)
 
 
-def squared_table(rows: pd.DataFrame) -> str:
+def volumes() -> Rows:
+    yield from race([(VOLUME_RACE, ["POT"])], VOLUME_KINDS)
+    for setting in VOLUMES_ALONE:
+        for kind in VOLUME_KINDS:
+            yield measure("kwflow", setting, kind)
+
+
+def table_by_kind(rows: pd.DataFrame, title: str, kinds: list[str], axes: int) -> str:
     lines = []
     for (name, side), group in rows.groupby(["setting", "side"], sort=False):
         seconds = group.pivot_table(index="kind", columns="solver", values="seconds")
-        own = map(two_digits, seconds["kwflow"].reindex(DENSE))
+        own = map(two_digits, seconds["kwflow"].reindex(kinds))
         peak = group.loc[group["solver"] == "kwflow", "peak_mb"].max() / 1000
-        lines.append([name, _grid(name, side), *own, f"{peak:.1f}", _against(seconds, "POT")])
-    kinds = [f"`{kind}`" for kind in DENSE]
-    return as_table(["`p=2`", "grid", *kinds, "most GB", "against POT"], lines)
+        grid = "x".join([str(side)] * axes)
+        lines.append([name, grid, *own, f"{peak:.1f}", _against(seconds, "POT")])
+    columns = [f"`{kind}`" for kind in kinds]
+    return as_table([title, "grid", *columns, "most GB", "against POT"], lines)
 
 
 def growth() -> Rows:
@@ -153,7 +169,8 @@ def _grid(setting_name: Any, side: Any) -> str:
 SECTIONS = {
     "peers": Section(lambda: race(RACES), race_table),
     "many": Section(many_pairs.rows, many_pairs.table),
-    "squared": Section(squared, squared_table),
+    "squared": Section(squared, lambda rows: table_by_kind(rows, "`p=2`", DENSE, 2)),
+    "volumes": Section(volumes, lambda rows: table_by_kind(rows, "solve", VOLUME_KINDS, 3)),
     "growth": Section(growth, growth_table),
     "options": Section(options, options_table),
     "reading": Section(reading.rows, reading.table),

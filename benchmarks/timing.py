@@ -31,6 +31,7 @@ class Setting(NamedTuple):
     name: str
     side: int
     keywords: Keywords
+    axes: int = 2
 
 
 class Timed(NamedTuple):
@@ -43,7 +44,7 @@ class Timed(NamedTuple):
 def by_kwflow(a: Any, b: Any, keywords: Keywords) -> Timed:
     """The whole call, as a user makes it."""
     started = perf_counter()
-    solution = kwflow.solve(a, b, **{"threads": 1} | keywords)
+    solution = kwflow.solve(a, b, axis=tuple(range(a.ndim)), **{"threads": 1} | keywords)
     solved = perf_counter()
     solution.verify()
     return Timed(solved - started, solution.lower_bound, solution.distance, perf_counter() - solved)
@@ -96,7 +97,8 @@ SOLVERS: dict[str, Callable[[Any, Any, Keywords], Timed]] = {
 def measure(solver: str, setting: Setting, kind: str) -> dict[str, Any]:
     """One row of results."""
     is_globe = setting.keywords.get("ground") == "sphere"
-    a, b, own = _pair(kind, (setting.side, setting.side * (1 + is_globe)))
+    shape = (setting.side, 2 * setting.side) if is_globe else (setting.side,) * setting.axes
+    a, b, own = _pair(kind, shape)
     keywords = own | setting.keywords | (_whole_globe(setting.side) if is_globe else {})
     peak_megabytes(reset=True)
     runs = [SOLVERS[solver](a, b, keywords)]
@@ -122,6 +124,8 @@ def warm_up() -> None:
         ("unrelated", 24, {"ground": "sphere"}),
     ):
         measure("kwflow", Setting("", side, keywords), kind)
+    for keywords in ({}, {"tolerance": 0.01}):
+        measure("kwflow", Setting("", 16, keywords, axes=3), "unrelated")
     for solver in SOLVERS:
         measure(solver, Setting("", 4, {}), "noisy")
 
@@ -130,7 +134,7 @@ _pair = lru_cache(maxsize=1)(workloads.pair)
 
 
 def _centres(histogram: Any) -> Any:
-    return np.indices(histogram.shape).reshape(2, -1).T
+    return np.indices(histogram.shape).reshape(histogram.ndim, -1).T
 
 
 def _whole_globe(rows: int) -> Keywords:
