@@ -12,7 +12,8 @@ import pytest
 PROGRAM = """
 import numpy as np
 from kwflow.core.geometry.mask_depth import deepest_search
-print(deepest_search(np.ones((3, 4), bool), (0, 0)), bool(deepest_search.stats.cache_misses))
+mask = np.ones((1, 3, 4), bool)
+print(deepest_search(mask, (0, 0, 0)), bool(deepest_search.stats.cache_misses))
 """
 
 

@@ -107,7 +107,7 @@ def compare(path: Path, tolerance: float) -> Comparison:
             ) from None
         name = (
             f"line {number}: {' '.join(row[column] for column in COLUMNS[:5])} "
-            f"L={instance[-1] or 'exact'}{f' p={p}' * (p != 1)}"
+            f"L={instance[-1] or 'exact'}{'' if p == 1 else f' p={p}'}"
         )
         optima = by_power.get(p, {})
         if instance not in optima:
@@ -126,7 +126,7 @@ def compare(path: Path, tolerance: float) -> Comparison:
 def _likely_mistake(value: float, w2: float | None, p: int, tolerance: float) -> str:
     """A remark for a value that is right for the squared cost, but is given in another way."""
     if w2 and math.isclose(value, w2**2, rel_tol=2 * tolerance):
-        return "; that is the square of W2, so give its root" + ", and p=2" * (p == 1)
+        return "; that is the square of W2, so give its root" + (", and p=2" if p == 1 else "")
     if w2 and math.isclose(value, w2, rel_tol=tolerance):
         return "; that is W2, so give it a column p that holds 2"
     return ""

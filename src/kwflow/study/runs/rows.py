@@ -232,7 +232,7 @@ def _check_numbers(runs: pd.DataFrame, path: Path) -> None:
 def name_of(row: pd.Series) -> str:
     """How messages call the instance of a row."""
     graph = row["ground"] if row["L"] == EXACT else f"{row['ground']} L={row['L']}"
-    graph += " p=2" * (row["p"] == 2)
+    graph += " p=2" if row["p"] == 2 else ""
     return f"{row['class']} {row['size']}x{row['size']} {row['first']}-{row['second']} {graph}"
 
 
