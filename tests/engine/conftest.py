@@ -11,7 +11,7 @@ from kwflow import pairs
 from kwflow.engine import estimates, routes
 from kwflow.engine.column_generation import pool
 from kwflow.engine.simplex import clusters
-from kwflow.engine.windows import tolerance
+from kwflow.engine.windows import route, starts, tolerance
 
 
 @pytest.fixture(autouse=True)
@@ -41,5 +41,15 @@ def in_windows(monkeypatch):
     monkeypatch.setattr(tolerance, "EXACT_BINS", 150)
     monkeypatch.setattr(tolerance, "FEWEST_WINDOWS", 1)
     monkeypatch.setattr(estimates, "to_prove", lambda task, gap: 0)
+    monkeypatch.setattr(route, "_is_worth_merging", lambda *_: False)
     exactly = routes.TILES._replace(seconds=lambda task: math.inf if task.tolerance else 1)
     monkeypatch.setattr(routes, "ROUTES", (routes.WINDOWS, exactly))
+
+
+@pytest.fixture
+def in_merges(in_windows, monkeypatch):
+    """Windows give up at once, and leave their flow to the merges."""
+    monkeypatch.setattr(clusters, "CLUSTERED_BINS", 1000)
+    monkeypatch.setattr(tolerance, "_finish", lambda stage, pair, *_: pair)
+    monkeypatch.setattr(starts, "by_spreading", lambda *_: None)
+    monkeypatch.setattr(route, "_is_worth_merging", lambda *_: True)

@@ -18,7 +18,7 @@ import kwflow
 from kwflow.core.geometry.flat import Flat
 from kwflow.engine import solve
 from kwflow.engine.ground.grid import FLOW
-from kwflow.engine.tiles import levels
+from kwflow.engine.tiles import rounds
 from kwflow.study.datasets.synthetic import Synthetic
 
 
@@ -105,9 +105,9 @@ def test_fixed_flows_that_could_overflow_are_refused():
     arcs, zeros = np.zeros(600, FLOW), np.zeros(600, np.int64)
     arcs["flow"] = 2**52
     # A chain is harmless.
-    levels._check_range(arcs, (zeros, 16 * np.arange(600), zeros, 16 * np.arange(1, 601)))
+    rounds.check_range(arcs, (zeros, 16 * np.arange(600), zeros, 16 * np.arange(1, 601)))
     with pytest.raises(OverflowError):
-        levels._check_range(arcs, (zeros, zeros, zeros, zeros + 16))
+        rounds.check_range(arcs, (zeros, zeros, zeros, zeros + 16))
 
 
 def test_a_distance_loads_no_heavy_library():

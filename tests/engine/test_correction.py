@@ -7,13 +7,14 @@ from scipy import ndimage
 
 import kwflow
 from kwflow.engine import routes
-from kwflow.engine.windows import correction, tolerance
+from kwflow.engine.windows import correction, route, tolerance
 
 
 @pytest.fixture
 def only_windows(monkeypatch):
     """At their usual sizes, and with no other route to fall back on."""
     monkeypatch.setattr(routes, "ROUTES", (routes.WINDOWS,))
+    monkeypatch.setattr(route, "_is_worth_merging", lambda *_: False)
 
 
 def picture_and_halftone(shape):

@@ -11,7 +11,7 @@ from scipy import ndimage
 import kwflow
 from kwflow.core.problem import make_problem
 from kwflow.engine import routes
-from kwflow.engine.windows import starts
+from kwflow.engine.windows import merges, starts
 from kwflow.solvers.dispatch import solve_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -115,6 +115,35 @@ def test_mass_that_moves_far_needs_no_pivot_on_the_last_level(in_windows, monkey
     assert pairs[0] is not None
     assert solution.verify()
     assert solution.lower_bound <= kwflow.distance(a, b, unbalanced_cost=cost) <= solution.distance
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_merges_take_over_from_the_windows(in_merges, seed):
+    random = np.random.default_rng(seed)
+    shape = tuple(random.integers(64, 90, 2))
+    periodic = [False, True, (True, False), (False, True), False][seed // 4 % 5]
+    keywords = with_short_steps(options(random, seed)) | {"periodic": periodic}
+    a, b = pair(random, shape)
+    gap = random.choice([0.3, 0.05, 0.01])
+    solution = kwflow.solve(a, b, tolerance=gap, **keywords)
+    assert solution.verify()
+    assert solution.distance - solution.lower_bound <= gap * solution.distance
+    exact = kwflow.distance(a, b, **keywords)
+    assert solution.lower_bound <= exact <= solution.distance * (1 + 1e-8)
+
+
+def test_merges_stop_once_the_gap_is_proved(monkeypatch):
+    radius = np.hypot(*np.indices((384, 384)) - 192)
+    a, b = (1 + (radius + shift) // 3 % 2 * 100 for shift in (0, 1))
+    rounds, real = [], merges.merge_in_rounds
+    monkeypatch.setattr(
+        merges, "merge_in_rounds", lambda *x: (rounds.append(r[1]) or r for r in real(*x))
+    )
+    monkeypatch.setattr(routes, "ROUTES", (routes.WINDOWS,))
+    one, other = (kwflow.solve(a, b, tolerance=0.01, threads=threads) for threads in (1, 3))
+    assert 0 < max(rounds) < 10  # the round that merges the whole grid
+    assert one.verify() and one.lower_bound >= 0.99 * one.distance
+    assert (other.distance, other.lower_bound) == (one.distance, one.lower_bound)
 
 
 def test_a_gap_that_will_not_close_ends_in_the_exact_solve(in_windows, monkeypatch):

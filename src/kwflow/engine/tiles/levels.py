@@ -17,7 +17,6 @@ from kwflow.engine.ground.grid import (
     LEAF,
     Grid,
     Records,
-    Tile,
     find_step,
     is_allowed,
     may_step,
@@ -27,14 +26,10 @@ from kwflow.engine.ground.grid import (
     wrapped,
 )
 from kwflow.engine.ground.network import Network
-from kwflow.engine.simplex import clusters
-from kwflow.engine.simplex.large_tiles import optimise_large
-from kwflow.engine.simplex.margins import make_pricing_cache
-from kwflow.engine.simplex.pivot import UNBOUNDED
-from kwflow.engine.simplex.pricing import make_scratch
-from kwflow.engine.simplex.tree import Tree, loaded_arcs, make_tree
-from kwflow.engine.tiles.merging import NO_ARC, solve_tiles
-from kwflow.engine.tiles.schedule import area, leaf_number, merge_key, schedule, stages
+from kwflow.engine.simplex.tree import Tree, loaded_arcs
+from kwflow.engine.tiles.merging import NO_ARC
+from kwflow.engine.tiles.rounds import Borders, check_range, merge_in_rounds
+from kwflow.engine.tiles.schedule import merge_key
 from kwflow.engine.workers import Workers
 from kwflow.runtime.jit import inlined, kernel
 
@@ -167,30 +162,10 @@ def _refine(
             supply[arc.head] += arc.flow
 
 
-def _check_range(arcs: Records, ends: tuple[Integers, ...]) -> None:
-    """Refuse fixed flows that could overflow.
-
-    A tile's flows stay below its own supply plus the fixed flows that enter it.
-    """
-    if arcs["flow"].sum(dtype=float) < UNBOUNDED / 2:
-        return
-    tail, head = leaf_number(*ends[:2]), leaf_number(*ends[2:])
-    while (entering := tail != head).any():
-        if (
-            np.bincount(np.unique(head, return_inverse=True)[1], arcs["flow"] * entering).max()
-            >= UNBOUNDED / 2
-        ):
-            raise OverflowError("the flows between tiles would not fit in 64 bits")
-        tail, head = tail >> 1, head >> 1
-
-
 def _fix_borders(
     coarse_tree: Tree, coarser: Network, network: Network, supply: Integers
-) -> tuple[Records, Integers]:
-    """The fixed arcs that make every leaf balance, and the keys of the merges that free them.
-
-    They are sorted seam by seam, with the largest flow first.
-    """
+) -> Borders:
+    """What the coarser tree sends between the leaves. It is taken out of `supply`."""
     coarse = coarser.grid
     arcs = loaded_arcs(coarse_tree)
     arcs = arcs[: _keep_crossing(coarse, arcs)]
@@ -201,13 +176,13 @@ def _fix_borders(
     )
     keys = merge_key(*ends)
     order = np.lexsort((-arcs["flow"], keys))
-    _check_range(arcs, ends)
+    check_range(arcs, ends)
     fixed = np.empty(4 * len(arcs), FLOW)
     _refine(coarse, arcs.take(order), network.grid, network.geometry.periods, supply, fixed)
     if not network.geometry.is_translation_invariant:  # so twice the arc has another length
         exists = fixed["length"] != NO_ARC
         fixed["length"][exists] = _true_costs(fixed[exists], network)
-    return fixed, np.repeat(keys[order], 4)
+    return Borders(fixed, np.repeat(keys[order], 4), supply)
 
 
 def _true_costs(arcs: Records, network: Network) -> Integers:
@@ -230,29 +205,11 @@ def solve_level(
 ) -> Tree:
     """The optimal tree on the grid's stencil."""
     grid = network.grid
-    balanced = np.zeros(slots(grid), np.int64)
-    unpadded(grid, balanced)[:] = supply
-    fixed = np.empty(0, FLOW)
-    keys = np.empty(0, np.int64)
+    padded = np.zeros(slots(grid), np.int64)
+    unpadded(grid, padded)[:] = supply
     if coarser:
-        fixed, keys = _fix_borders(*coarser, network, balanced)
-    tree = make_tree(slots(grid), workers.halt)
-    cache = make_pricing_cache(grid)
-
-    cluster_of = np.zeros(slots(grid), np.uint32)
-
-    def run(jobs: Records) -> None:
-        largest = int(area(jobs).max())
-        is_large = len(jobs) == 1 and largest >= clusters.CLUSTERED_BINS
-        scratch = make_scratch(largest)
-        most_pivots = clusters.PIVOTS_WITHOUT if is_large else UNBOUNDED
-        root = solve_tiles(tree, grid, cache, balanced, fixed, jobs, most_pivots, scratch)
-        if root >= 0:
-            workers.check()
-            tile = Tile(*(int(jobs[0][side]) for side in Tile._fields))
-            optimise_large(tree, grid, cache, tile, root, cluster_of, scratch)
-
-    jobs = schedule(grid.height, grid.width, keys)
-    for stage in stages(jobs, workers.threads, clusters.CLUSTERED_BINS):
-        workers.each(run, stage)
+        borders = _fix_borders(*coarser, network, padded)
+    else:
+        borders = Borders(np.empty(0, FLOW), np.empty(0, np.int64), padded)
+    *_, (tree, _) = merge_in_rounds(grid, borders, workers)
     return tree

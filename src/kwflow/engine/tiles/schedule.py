@@ -57,6 +57,11 @@ def merge_key(tail_y: Integers, tail_x: Integers, head_y: Integers, head_x: Inte
     return _key(tail, np.frexp(tail ^ head)[1].astype(np.int64))
 
 
+def round_of(keys: Integers) -> Integers:
+    """The round of the job with each key. That of a leaf is 0."""
+    return keys & ((1 << ROUND_BITS) - 1)
+
+
 @lru_cache(maxsize=32)
 def _empty_schedule(height: int, width: int) -> Records:
     """Every job of a grid in order, as yet without fixed arcs."""

@@ -2,12 +2,17 @@
 
 import numpy as np
 
+from kwflow.engine import estimates
+from kwflow.engine.ground.costs import Fan
 from kwflow.engine.task import Bounds, Result, Task
 from kwflow.engine.windows import pieces
+from kwflow.engine.windows.merges import by_merging
 from kwflow.engine.windows.stage import PrimalDual
 from kwflow.engine.windows.surroundings import back_in_region, surround
 from kwflow.engine.windows.tolerance import close_gap, fan_for
 from kwflow.engine.workers import Workers
+
+MERGING_SHARE = 0.5  # of the time of an exact solve, that merges from the flow in hand take
 
 
 def solve_in_windows(task: Task, bounds: Bounds, workers: Workers) -> Result | None:
@@ -24,8 +29,16 @@ def _on_its_own_grid(task: Task, bounds: Bounds, workers: Workers) -> Result | N
     fan = fan_for(task, task.allowed_gap)
     if fan is None:
         return None
-    pair = close_gap(task, fan, task.allowed_gap, bounds, workers)
-    return _as_result(task, pair, workers) if pair else None
+    stage, pair = close_gap(task, fan, task.allowed_gap, bounds, workers)
+    if not pair.proves(task.allowed_gap) and _is_worth_merging(task, fan, pair):
+        pair = by_merging(stage, pair, task.allowed_gap)
+    return _as_result(task, pair, workers) if pair.proves(task.allowed_gap) else None
+
+
+def _is_worth_merging(task: Task, fan: Fan, pair: PrimalDual) -> bool:
+    """Whether the optimum on the fan should prove the gap, and sooner than another route."""
+    leaves_room = fan.is_sufficient and pair.shortened > pair.upper * (1 - task.allowed_gap)
+    return leaves_room and estimates.on_few_bins(task) > MERGING_SHARE * estimates.exactly(task)
 
 
 def _as_result(task: Task, pair: PrimalDual, workers: Workers) -> Result:

@@ -12,8 +12,9 @@ import numpy as np
 from kwflow.core.arrays import Floats, Integers
 from kwflow.core.chunks import l1_norm
 from kwflow.engine.ground.costs import Fan
-from kwflow.engine.ground.grid import blocks
+from kwflow.engine.ground.grid import blocks, unpadded
 from kwflow.engine.ground.network import Network
+from kwflow.engine.simplex.tree import Tree
 from kwflow.engine.task import Bounds
 from kwflow.engine.windows import pieces
 from kwflow.engine.windows.pieces import Band
@@ -95,6 +96,13 @@ class Stage:
         self.bounds.say(f"improving {self.supply.shape[0]}x{self.supply.shape[1]}")
         shortened = self.cost(bands, self.shortened)
         return PrimalDual(bands, potential, lower, upper, shortened, self.mass)
+
+    def pair_of_tree(self, tree: Tree) -> PrimalDual:
+        """The same for a tree that is optimal on the fan."""
+        grid = self.network.grid
+        at_outside = tree.potential[grid.spare] if self.network.outside else 0
+        potential = unpadded(grid, tree.potential) - at_outside
+        return self.pair([pieces.from_tree(tree, self.network)], potential)
 
     def proved(self, pair: PrimalDual) -> PrimalDual:
         """The pair with a potential that is feasible for every move."""

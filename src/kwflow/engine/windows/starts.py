@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from kwflow.core.arrays import Floats
-from kwflow.engine.ground.grid import unpadded
 from kwflow.engine.tiles.levels import solve_levels
 from kwflow.engine.windows import pieces
 from kwflow.engine.windows.lipschitz import feasible_from_coarser
@@ -17,10 +16,8 @@ from kwflow.engine.windows.stage import PrimalDual, Stage
 
 def from_optimum(stage: Stage) -> PrimalDual:
     """The pair of the coarsest level, from its optimum on the fan."""
-    *_, (tree, network, _) = solve_levels(stage.supply, stage.network, stage.workers)
-    at_outside = tree.potential[network.grid.spare] if network.outside else 0
-    band = pieces.from_tree(tree, network)
-    return stage.pair([band], unpadded(network.grid, tree.potential) - at_outside)
+    *_, (tree, _, _) = solve_levels(stage.supply, stage.network, stage.workers)
+    return stage.pair_of_tree(tree)
 
 
 def from_leaves(stage: Stage, coarser: PrimalDual) -> PrimalDual:

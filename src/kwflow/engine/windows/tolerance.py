@@ -39,7 +39,7 @@ LOWERINGS = 3  # attempts at that
 COARSE_SHARE = 0.6  # which a level may keep, of that of the next finer one
 LEAST_SHARE = 0.3  # which any level may keep, of that of the finest
 SKIPPED_SHARE = 0.5  # which the windows that are left alone may keep
-TILTED_SHARE = 0.7  # which the tilts may cause before they are corrected
+TILTED_SHARE = 0.25  # which the tilts may cause before they are corrected
 
 FIRST_WINDOW = 32
 LAST_WINDOW = 256
@@ -68,8 +68,8 @@ def close_gap(
     bounds: Bounds,
     workers: Workers,
     is_patient: bool = True,
-) -> PrimalDual | None:
-    """A pair that proves the tolerance, if windows find one. `bounds` hears of all on the way.
+) -> tuple[Stage, PrimalDual]:
+    """The finest level and its pair, which may fall short. `bounds` hears of all on the way.
 
     If it is patient, it widens the windows until they would cost as much as an exact solve.
     """
@@ -95,7 +95,7 @@ def close_gap(
             pair = spread
         else:
             pair = _finish(stage, starts.from_leaves(stage, pair), tolerance, widest)
-    return pair if pair.proves(tolerance) else None
+    return stage, pair
 
 
 def _finish(stage: Stage, pair: PrimalDual, tolerance: float, widest: int) -> PrimalDual:
