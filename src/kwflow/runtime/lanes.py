@@ -152,6 +152,7 @@ def _unary(name: str) -> Any:
 
 
 absolute = _unary("fabs")
+rounded = _unary("rint")
 root = _unary("sqrt")
 
 

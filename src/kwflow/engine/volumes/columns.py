@@ -7,7 +7,8 @@ from kwflow.engine.ground.grid import ARC, Records
 from kwflow.engine.ground.volume.costs import VolumeCosts
 from kwflow.engine.stored.layout import joined, records
 from kwflow.engine.volumes.levels import Level
-from kwflow.engine.volumes.stencils import Stencil, best_steps, make_stencil
+from kwflow.engine.volumes.pricing import NO_STEP, best_steps
+from kwflow.engine.volumes.stencils import Stencil, make_stencil
 from kwflow.engine.workers import Workers
 
 SHORT_L = 2  # such steps are priced apart, or the longer ones would always win
@@ -26,23 +27,27 @@ class Columns:
         self.long = [stencil for stencil in stencils[1:] if len(stencil.steps)]  # and not stored
 
     def _sweep(
-        self, potential: Floats, stencil: Stencil, floor: float = np.inf
+        self, potential: Floats, ceiling: Floats, stencil: Stencil, deepest_fall: float = np.inf
     ) -> tuple[Floats, Integers]:
-        on_the_grid = self.level.on_the_grid(potential, np.inf)
-        least, choice = best_steps(on_the_grid, stencil, self.workers, floor)
-        return least.ravel()[self.level.bins], choice.ravel()[self.level.bins]
+        level = self.level
+        on_the_grid = level.on_the_grid(potential, np.inf), level.on_the_grid(ceiling, -np.inf)
+        periods = level.geometry.periods
+        least, choice = best_steps(*on_the_grid, stencil, periods, self.workers, deepest_fall)
+        return least.ravel()[level.bins], choice.ravel()[level.bins]
 
-    def best_arcs(self, potential: Floats, slack: float = 0.0, floor: float = np.inf) -> Records:
+    def best_arcs(
+        self, potential: Floats, slack: float = 0.0, deepest_fall: float = np.inf
+    ) -> Records:
         """Each node's best long arcs, out and in, if their reduced cost is below `slack`.
 
-        Nodes whose potentials differ by more than `floor` are not joined.
+        Nodes whose potentials differ by more than `deepest_fall` are not joined.
         """
         parts = [np.empty(0, ARC)]
         for stencil in self.long:
             for own in (potential, -potential):
-                least, choice = self._sweep(own, stencil, floor)
-                tails = np.flatnonzero(least < own + slack)
-                if not len(tails) and floor == np.inf:
+                _, choice = self._sweep(own, own + slack, stencil, deepest_fall)
+                tails = np.flatnonzero(choice != NO_STEP)
+                if not len(tails) and deepest_fall == np.inf:
                     break  # the other way round it would find the same arcs
                 heads = self.level.after(tails, stencil.steps[choice[tails]])
                 parts.append(records(ARC, tails, heads, stencil.lengths[choice[tails]]))
@@ -50,4 +55,7 @@ class Columns:
 
     def highest(self, potential: Floats) -> Floats:
         """For each node, the most that the potentials of all others allow it."""
-        return np.asarray(np.min([self._sweep(potential, own)[0] for own in self.all], axis=0))
+        least = np.full(len(potential), np.inf)
+        for stencil in self.all:
+            least, _ = self._sweep(potential, least, stencil)
+        return least

@@ -80,7 +80,8 @@ class Network:
         steps = moves // times[:, None]
         digits = np.array([2**42, 2**21, 1])
         codes = np.append(graph.steps @ digits, 2**62)
-        k = np.searchsorted(codes, steps @ digits)
+        order = np.argsort(codes)
+        k = order[np.searchsorted(codes[order], steps @ digits)]
         is_arc = (codes[k] == steps @ digits) & (times <= 2)
         if len(graph.passable):
             for done in (0, 1):

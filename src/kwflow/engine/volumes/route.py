@@ -187,7 +187,7 @@ class _Solve:
         tile = layout.tiling.leaf_of[layout.number[:-1]] >> rank
         apart = layout.potentials(tiles.tree) + 4.0 * network.far * tile
         del tiles
-        return flows, joined(extra, columns.best_arcs(apart, floor=2.0 * network.far))
+        return flows, joined(extra, columns.best_arcs(apart, deepest_fall=2.0 * network.far))
 
     def _in_windows(
         self, network: Network, fan: Columns, flows: Records, extra: Records, guess: Guess
