@@ -10,7 +10,7 @@ import kwflow
 from kwflow.core.geometry.volume import Volume
 from kwflow.engine import routes
 from kwflow.engine.stored import merging, tiling
-from kwflow.engine.volumes import route, windows
+from kwflow.engine.volumes import passes, route, tolerance, windows
 from kwflow.engine.workers import Halted
 from kwflow.solvers import dispatch
 
@@ -24,8 +24,8 @@ def on_voxels(monkeypatch):
     monkeypatch.setattr(routes, "ROUTES", (routes.VOXELS,))
     monkeypatch.setattr(tiling, "LEAF_NODES", 4)
     monkeypatch.setattr(merging, "SMALL_RANK", 2)
-    monkeypatch.setattr(route, "GATHERING_RANKS", (1, 3))
-    monkeypatch.setattr(route, "LEAST_MENDING_RANK", 1)
+    monkeypatch.setattr(passes, "GATHERING_RANKS", (1, 3))
+    monkeypatch.setattr(passes, "LEAST_MENDING_RANK", 1)
     monkeypatch.setattr("kwflow.solvers.engine.SMALL_BINS", 0)
 
 
@@ -67,18 +67,18 @@ def test_steps_beyond_the_fan_have_the_last_word(on_voxels, monkeypatch, keyword
 def in_windows(on_voxels, monkeypatch):
     """Small windows and tiles on the two finest levels. It lists which levels they proved."""
     monkeypatch.setattr(route, "WINDOWS_FROM", 100)
-    monkeypatch.setattr(route, "WINDOW_RANK", 8)
+    monkeypatch.setattr(tolerance, "WINDOW_RANK", 8)
     monkeypatch.setattr(windows, "SIDE", 7)
     monkeypatch.setattr(windows, "SHIFT", 3)
-    real = route._Solve._in_windows
+    real = tolerance.Prover.in_windows
     proved = []
 
-    def watched(solve, network, *others):
-        *found, proof = real(solve, network, *others)
-        proved.append((network.level.side, proof is not None))
-        return *found, proof
+    def watched(prover, *others):
+        proof = real(prover, *others)
+        proved.append((prover.level.side, proof is not None))
+        return proof
 
-    monkeypatch.setattr(route._Solve, "_in_windows", watched)
+    monkeypatch.setattr(tolerance.Prover, "in_windows", watched)
     return proved
 
 
@@ -89,22 +89,22 @@ def test_windows_prove_a_tolerance(in_windows, name):
 
 
 def test_windows_that_stall_leave_the_level_to_be_merged(in_windows, monkeypatch):
-    monkeypatch.setattr(route, "improve_potential", lambda network, potential, *_: 0 * potential)
+    monkeypatch.setattr(tolerance, "improve_potential", lambda _, potential, turn: 0 * potential)
     check_tolerance("l2", 0.01)
     assert in_windows[-1] == (1, False)
 
 
-@pytest.mark.parametrize("tolerance", [1e-5, 0.004, 0.05])
+@pytest.mark.parametrize("gap", [1e-5, 0.004, 0.05])
 @pytest.mark.parametrize("name", ["l2", "oblong", "linf, oblong", "torus", "unbalanced", "l1"])
-def test_a_tolerance(on_voxels, name, tolerance):
-    check_tolerance(name, tolerance)
+def test_a_tolerance(on_voxels, name, gap):
+    check_tolerance(name, gap)
 
 
-def check_tolerance(name, tolerance):
+def check_tolerance(name, gap):
     a, b, keywords = random_volumes((9, 12, 11), KEYWORDS[name], 0)
-    solution = solved(a, b, tolerance=tolerance, **keywords)
+    solution = solved(a, b, tolerance=gap, **keywords)
     exact = by_pot(a, b, keywords)
-    assert (1 - tolerance) * solution.distance <= solution.lower_bound <= exact * (1 + 1e-10)
+    assert (1 - gap) * solution.distance <= solution.lower_bound <= exact * (1 + 1e-10)
     assert exact <= solution.distance * (1 + 1e-10)
     potential = solution.potential.ravel()
     lengths = route_lengths(a.shape, keywords)

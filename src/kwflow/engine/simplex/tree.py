@@ -245,3 +245,14 @@ def root_of(tree: Tree, start: int) -> np.uint32:
     while tree.node[u].parent != u:
         u = tree.node[u].parent
     return u
+
+
+@inlined
+def hang_tree(
+    tree: Tree, top: int, bottom: int, parent: int, root: int, flow: int, length: int
+) -> None:
+    """Join the whole tree of `top` to that of `root`, by an arc from `bottom` to `parent`."""
+    size = np.int64(tree.node[top].size)
+    attach_subtree(tree, top, bottom, parent, flow, length)
+    augment_path(tree, parent, root, np.int64(0), size)
+    tree.node[root].size += size

@@ -16,8 +16,7 @@ from kwflow.engine.ground.grid import ARC, Records
 from kwflow.engine.simplex.pivot import free_fixed_arc
 from kwflow.engine.simplex.tree import (
     Tree,
-    attach_subtree,
-    augment_path,
+    hang_tree,
     loaded_arcs,
     make_tree,
     set_potentials,
@@ -125,10 +124,7 @@ def _join(tree: Tree, network: Network, u: np.uint32, v: np.uint32, flow: int, l
         u, v = v, u
         flow = -flow
     network.leader[top] = root
-    moved = int64(tree.node[top].size)
-    attach_subtree(tree, top, u, v, flow, length)
-    augment_path(tree, v, root, int64(0), moved)
-    tree.node[root].size += moved
+    hang_tree(tree, top, u, v, root, flow, length)
     return True
 
 

@@ -29,8 +29,7 @@ from kwflow.engine.simplex.pricing import Scratch, optimise, prepare
 from kwflow.engine.simplex.tree import (
     Tree,
     append_child,
-    attach_subtree,
-    augment_path,
+    hang_tree,
     make_successor,
     root_of,
     stand_alone,
@@ -126,10 +125,7 @@ def _join_halves(tree: Tree, grid: Grid, job: Records, fixed: Records) -> np.uin
         length = int64(step_length(grid, job.seam_y - down, find_step(grid, down, 1 - down)))
     top = root_of(tree, u)
     root = root_of(tree, v)
-    moved = int64(tree.node[top].size)
-    attach_subtree(tree, top, u, v, flow, length)
-    augment_path(tree, v, root, int64(0), moved)
-    tree.node[root].size += moved
+    hang_tree(tree, top, u, v, root, flow, length)
     return root
 
 

@@ -1,5 +1,7 @@
 """Column generation in a volume: which long steps are priced, and the arcs that they yield."""
 
+from functools import cached_property
+
 import numpy as np
 
 from kwflow.core.arrays import Floats, Integers
@@ -20,11 +22,16 @@ class Columns:
     def __init__(self, level: Level, steps: Integers, costs: VolumeCosts, workers: Workers) -> None:
         self.level = level
         self.workers = workers
+        self.steps = steps
+        self.costs = costs
         sizes = np.abs(steps).max(axis=1, initial=0)
-        classes = sizes == 1, (sizes > 1) & (sizes <= SHORT_L), sizes > SHORT_L
+        classes = (sizes > 1) & (sizes <= SHORT_L), sizes > SHORT_L  # neighbours are stored
         stencils = [make_stencil(steps[own], level.geometry, costs) for own in classes]
-        self.all = [stencil for stencil in stencils if len(stencil.steps)]
-        self.long = [stencil for stencil in stencils[1:] if len(stencil.steps)]  # and not stored
+        self.long = [stencil for stencil in stencils if len(stencil.steps)]
+
+    @cached_property
+    def _all(self) -> Stencil:
+        return make_stencil(self.steps, self.level.geometry, self.costs)
 
     def _sweep(
         self, potential: Floats, ceiling: Floats, stencil: Stencil, deepest_fall: float = np.inf
@@ -53,9 +60,7 @@ class Columns:
                 parts.append(records(ARC, tails, heads, stencil.lengths[choice[tails]]))
         return joined(*parts)
 
-    def highest(self, potential: Floats) -> Floats:
+    def highest(self, potential: Floats, at_most: Floats | None = None) -> Floats:
         """For each node, the most that the potentials of all others allow it."""
-        least = np.full(len(potential), np.inf)
-        for stencil in self.all:
-            least, _ = self._sweep(potential, least, stencil)
-        return least
+        ceiling = np.full(len(potential), np.inf) if at_most is None else at_most
+        return self._sweep(potential, ceiling, self._all)[0]

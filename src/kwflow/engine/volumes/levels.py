@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kwflow.core.arrays import Floats, Integers
+from kwflow.core.geometry.base import coarsen
 from kwflow.core.geometry.volume import Volume
 from kwflow.engine.stored.layout import OUTSIDE
 
@@ -23,15 +24,29 @@ class Flow(NamedTuple):
 class Level:
     """Its nodes are the voxels that the mask allows, in row-major order."""
 
-    def __init__(self, geometry: Volume, supply: Integers, side: int) -> None:
+    def __init__(
+        self, geometry: Volume, supply: Integers, side: int, outside_cost: float | None
+    ) -> None:
         self.geometry = geometry
+        self.outside_cost = outside_cost  # in this level's lengths
         self.side = side  # of a voxel, in those of the finest level
         self.supply = supply.reshape(geometry.sides)
         allowed = np.ones(geometry.bins, bool) if geometry.mask is None else geometry.mask
         self.bins = np.flatnonzero(allowed)
         self.supplies = self.supply.ravel()[self.bins]  # by node
+        self.mass = float(np.abs(self.supplies).sum())
         self.places = np.stack(np.unravel_index(self.bins, geometry.sides), axis=1)
         self.node_at = self.on_the_grid(np.arange(len(self.bins)), OUTSIDE)
+
+    def coarser(self) -> "Level":
+        outside_cost = self.outside_cost and self.outside_cost / 2
+        return Level(self.geometry.coarser(), coarsen(self.supply), 2 * self.side, outside_cost)
+
+    def cost_of(self, flow: Flow) -> float:
+        """With true lengths, in those of the level."""
+        lengths: Floats = self.geometry.norm(*self.moves(flow.tails, flow.heads).T)
+        lengths[(flow.tails == OUTSIDE) | (flow.heads == OUTSIDE)] = self.outside_cost or 0
+        return float((lengths * flow.flows).sum())
 
     def on_the_grid(self, by_node: np.ndarray, forbidden: float) -> np.ndarray:
         values = np.full(self.geometry.sides, forbidden, by_node.dtype)
@@ -112,10 +127,3 @@ def interpolated(potential: Floats, coarse: Level, fine: Level) -> Floats:
         beside = (own // 2 + 2 * (own % 2) - 1).clip(0, values.shape[axis] - 1)
         values = 0.75 * values.take(own // 2, axis) + 0.25 * values.take(beside, axis)
     return values.ravel()[fine.bins]
-
-
-def cost_of(flow: Flow, level: Level, outside_cost: float | None) -> float:
-    """With true lengths, in those of the level."""
-    lengths: Floats = level.geometry.norm(*level.moves(flow.tails, flow.heads).T)
-    lengths[(flow.tails == OUTSIDE) | (flow.heads == OUTSIDE)] = outside_cost or 0
-    return float((lengths * flow.flows).sum())

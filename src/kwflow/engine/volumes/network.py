@@ -37,14 +37,14 @@ class Network:
 
     def layout(self, cuts: Floats = STRAIGHT) -> Layout:
         """Tiles are cut across the directions that are the columns of `cuts`."""
-        return Layout(np.einsum("nk,kj->nj", self.level.places, cuts), self.outside)
+        return Layout(along(cuts, self.level.places), self.outside)
 
     def turned_layout(self, seed: int) -> Layout:
         """One whose tiles are cut elsewhere for each seed, and may lie across a seam."""
         random = np.random.default_rng(seed)
         cuts, _ = np.linalg.qr(random.normal(size=(3, 3)))
         places = self.level.shifted_places(random.integers(self.level.geometry.sides))
-        return Layout(np.einsum("nk,kj->nj", places, cuts), self.outside)
+        return Layout(along(cuts, places), self.outside)
 
     @cached_property
     def _with_margin(self) -> Integers:
@@ -108,6 +108,12 @@ class Network:
                 is_arc = geometry.open_moves(*step).reshape(geometry.sides)
             parts.append(records(ARC, number[is_arc], heads[is_arc], length))
         return parts
+
+
+def along(cuts: Floats, places: Integers) -> Floats:
+    """How far each place lies along each column of `cuts`. BLAS would start threads of its own."""
+    z, y, x = places.T.astype(float, order="C")
+    return np.column_stack([a * z + b * y + c * x for a, b, c in cuts.T])
 
 
 def numbered(arcs: Records, layout: Layout) -> Records:

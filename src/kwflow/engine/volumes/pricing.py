@@ -111,7 +111,9 @@ def _fit_planes(potential: Floats, z: int, planes: Floats) -> None:
                 of_row = lanes.repeat(np.inf)
                 for dx in range(-HALF, HALF + 1):
                     tilt = lanes.times(slopes[2], lanes.repeat(float(dx)))
-                    of_row = lanes.smaller(lanes.minus(lanes.load(potential, row + dx), tilt), of_row)
+                    of_row = lanes.smaller(
+                        lanes.minus(lanes.load(potential, row + dx), tilt), of_row
+                    )
                 of_row = lanes.minus(of_row, lanes.times(slopes[0], lanes.repeat(float(dz))))
                 of_row = lanes.minus(of_row, lanes.times(slopes[1], lanes.repeat(float(dy))))
                 floor = lanes.smaller(of_row, floor)

@@ -4,7 +4,7 @@ The arcs that leave a window give each voxel a highest and a lowest potential. A
 here, so two more nodes stand for those limits: a ceiling and a floor, which a large flow between
 them holds a fixed distance apart. The window's optimum is then the best potential within them.
 
-This is block coordinate ascent on the dual. No bound relies on it: see `lipschitz_potential`.
+This is block coordinate ascent on the dual. No bound relies on it: see `tolerance.py`.
 """
 
 from itertools import product
@@ -14,18 +14,18 @@ import numpy as np
 from kwflow.core.arrays import Floats, Integers
 from kwflow.engine.ground.grid import ARC, FLOW, Records
 from kwflow.engine.stored.layout import OUTSIDE, Layout, joined, records
-from kwflow.engine.volumes.network import STRAIGHT, Network, numbered
+from kwflow.engine.volumes.network import STRAIGHT, Network, along, numbered
+from kwflow.engine.volumes.passes import Passes
 from kwflow.engine.workers import Workers
 
 SIDE = 16
 SHIFT = 6  # from one pass to the next
 
 
-def improve_potential(
-    network: Network, potential: Floats, flows: Records, extra: Records, turn: int, workers: Workers
-) -> Floats:
+def improve_potential(passes: Passes, potential: Floats, turn: int) -> Floats:
     """One pass. Windows of one colour do not touch, and are solved from the same potential."""
-    windows = _Windows(network, flows, extra, turn * SHIFT % SIDE)
+    windows = _Windows(passes.network, passes.flows, passes.extra, turn * SHIFT % SIDE)
+    workers = passes.workers
     ticks = np.floor(potential).astype(np.int64)
     for colour in product((0, 1), repeat=3):
         numbers = windows.numbers[tuple(slice(first, None, 2) for first in colour)].ravel()
@@ -119,7 +119,7 @@ class _Windows:
         return found[:ceiling] - found[floor] - height + zero
 
     def _optimum(self, nodes: Integers, arcs: Records, flows: Records, workers: Workers) -> Floats:
-        places = np.einsum("nk,kj->nj", self.network.level.places[nodes], STRAIGHT)
+        places = along(STRAIGHT, self.network.level.places[nodes])
         layout = Layout(np.vstack((places, *[places.mean(axis=0)] * 2)), None)
         far = self.network.far
         tiles = layout.tiles(numbered(arcs, layout), numbered(flows, layout), far, workers)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from kwflow.core.arrays import Floats
+from kwflow.engine.flattening import flattening
 from kwflow.engine.tiles.levels import solve_levels
 from kwflow.engine.windows import pieces
 from kwflow.engine.windows.lipschitz import feasible_from_coarser
@@ -69,12 +70,6 @@ def _cost_of_spread(stage: Stage, bands: list[Band], coarser: PrimalDual) -> flo
 
 
 def _finer_potential(stage: Stage, coarser: PrimalDual, cost: float) -> Floats:
-    """A feasible potential for a level whose flow has that cost.
-
-    Mass that the coarser level cancelled now moves about, and carries small flows for less. So the
-    more of the mass and of the cost is new, the flatter the old slopes must become.
-    """
-    new_mass = 1 - coarser.mass / stage.mass if stage.mass else 0
-    flattening = min(2 * coarser.upper / cost, 1) ** new_mass if cost else 1
-    grid = stage.network.grid
-    return feasible_from_coarser(coarser.potential, 2 * flattening, grid, stage.workers)
+    """A feasible potential for a level whose flow has that cost."""
+    scale = 2 * flattening(2 * coarser.upper, cost, coarser.mass, stage.mass)
+    return feasible_from_coarser(coarser.potential, scale, stage.network.grid, stage.workers)

@@ -24,8 +24,7 @@ from kwflow.engine.simplex.pivot import UNBOUNDED, free_fixed_arc
 from kwflow.engine.simplex.pricing import optimise, prepare
 from kwflow.engine.simplex.tree import (
     append_child,
-    attach_subtree,
-    augment_path,
+    hang_tree,
     make_successor,
     stand_alone,
 )
@@ -240,12 +239,9 @@ def _pin_halo(
         y, x = (window.bottom - 1, window.right - 1) if is_after else (window.top, window.left)
         corner = local_number(space, window, y, x)
         gate = uint32(corner + (space.grid.stride if is_down else 1) * (1 if is_after else -1))
-        size = int64(tree.node[top].size)
         k = find_step(space.grid, int64(is_down), 1 - is_down)
         length = step_length(space.grid, int64(min(corner, gate)) // space.grid.stride, k)
-        attach_subtree(tree, top, corner, gate, int64(0), int64(length))
-        augment_path(tree, gate, root, int64(0), size)
-        tree.node[root].size += size
+        hang_tree(tree, top, corner, gate, root, int64(0), int64(length))
     for piece in pieces:
         if not is_inside(window, piece):
             _free(space, level, window, piece)
