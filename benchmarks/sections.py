@@ -22,8 +22,8 @@ Rows = Iterator[dict[str, Any]]
 
 # Each peer gets the sizes that it solves in seconds.
 RACES = [
+    (Setting(EXACT_L2, 8, {}), ["LEMON", "OR-Tools", "POT", "scipy"]),
     (Setting(EXACT_L2, 16, {}), ["LEMON", "OR-Tools", "POT", "scipy"]),
-    (Setting(EXACT_L2, 24, {}), ["LEMON", "OR-Tools", "POT", "scipy"]),
     (Setting(EXACT_L2, 32, {}), ["LEMON", "OR-Tools", "POT"]),
     (Setting(EXACT_L2, 64, {}), ["LEMON", "POT"]),
     (Setting("`l2`, L=3", 64, {"L": 3}), ["LEMON", "OR-Tools"]),

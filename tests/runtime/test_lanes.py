@@ -18,6 +18,7 @@ OPERATIONS = {
     "larger": (lambda x, y: lanes.larger(x, y), np.maximum(a, b)),
     "smaller": (lambda x, y: lanes.smaller(x, y), np.minimum(a, b)),
     "root": (lambda x, y: lanes.root(lanes.absolute(x)), np.sqrt(np.abs(a))),
+    "rounded": (lambda x, y: lanes.rounded(lanes.times(y, lanes.repeat(0.7))), np.rint(0.7 * b)),
     "positions": (lambda x, y: lanes.positions(), np.arange(8)),
     "keep": (lambda x, y: lanes.keep(0b1_1000_0101, x), np.where([1, 0, 1, 0, 0, 0, 0, 1], a, 0)),
     "if_above": (

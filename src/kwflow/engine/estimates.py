@@ -99,9 +99,9 @@ def in_a_volume(task: Task) -> float:
     size = (geometry.bins if geometry.mask is None else np.count_nonzero(geometry.mask)) / 2**18
     if geometry.has_exact_stencil or task.L == 1:
         return float(5e-3 + (4 if geometry.ground == "l1" else 8) * size**1.4)
-    seconds = 0.02 + 14 * size**1.35
+    seconds = 0.02 + 10 * size**1.35
     if aims_at_a_gap(task):
-        seconds = min(seconds, 0.5 + 14 * size**1.05)  # in windows
+        seconds = min(seconds, 0.5 + 11 * size**1.1)  # in windows
         return float(seconds * max(0.01 / task.allowed_gap, 0.6) ** 0.7)
     steps = min((2 * (task.L or geometry.complete_L) + 1) ** 3, 2 * geometry.bins)
-    return float(min(task.L or 8, 8) / 2 * seconds + 2e-9 * steps * geometry.bins)
+    return float(min(task.L or 7, 7) / 2 * seconds + 1e-10 * steps * geometry.bins)
