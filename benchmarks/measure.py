@@ -1,4 +1,4 @@
-"""Measure the sections that are named, or all, and rewrite their tables in docs/performance.md."""
+"""Measure the sections that are named, or the usual ones, into docs/performance.md."""
 
 import multiprocessing
 import re
@@ -64,4 +64,4 @@ def main(names: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or list(SECTIONS))
+    main(sys.argv[1:] or [name for name, section in SECTIONS.items() if section.is_by_default])

@@ -24,7 +24,7 @@ from kwflow.runtime.machine import peak_megabytes
 
 POINTS = 2_000_000
 SIDE = 2048
-REPEATS = 5
+REPEATS = 3
 
 
 def tables() -> dict[str, tuple[pd.DataFrame, bool]]:

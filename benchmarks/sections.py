@@ -53,7 +53,6 @@ OPTIONS = [
     Setting("`l1`, exact", 1024, {"ground": "l1"}),
     Setting("L=3, optimal on that graph", 1024, {"L": 3}),
     Setting(EXACT_L2, 256, {}),
-    Setting(EXACT_L2, 512, {}),
     Setting("to 1 %", 1024, ONE_PERCENT),
     Setting("to 1 %, on two threads", 1024, ONE_PERCENT | {"threads": 2}),
     Setting("to 0.5 %", 1024, {"tolerance": 0.005}),
@@ -65,10 +64,17 @@ OPTIONS = [
 ]
 AROUND_A_MASK = Setting("L=3, around a mask (`coast`)", 512, {"L": 3})
 
+LARGEST = [
+    Setting(EXACT_L2, 512, {}),
+    Setting("`l2`, to 1 %", 4096, ONE_PERCENT),
+    Setting("`l2`, to 1 %", 128, ONE_PERCENT, axes=3),
+]
+
 
 class Section(NamedTuple):
     rows: Callable[[], Rows]
     table: Callable[[pd.DataFrame], str]
+    is_by_default: bool = True
 
 
 def geometric_mean(values: Any) -> float:
@@ -133,7 +139,7 @@ def table_by_kind(rows: pd.DataFrame, title: str, kinds: list[str], axes: int) -
 def growth() -> Rows:
     """The sizes of a kind follow each other, so that the machine has no time to drift."""
     for kind in KINDS:
-        for side in (256, 512, 1024, 2048, *[4096] * (kind in DENSE[:2])):
+        for side in (256, 512, 1024, 2048):
             yield measure("kwflow", Setting("to 1 %", side, ONE_PERCENT), kind)
 
 
@@ -162,6 +168,21 @@ def options_table(rows: pd.DataFrame) -> str:
     return as_table(["solve", "grid", "`unrelated`", "`noisy`", "the slower `verify()`"], lines)
 
 
+def largest() -> Rows:
+    for setting in LARGEST:
+        grid = "x".join([str(setting.side)] * setting.axes)
+        for kind in DENSE[:2]:
+            yield measure("kwflow", setting, kind) | {"grid": grid}
+
+
+def largest_table(rows: pd.DataFrame) -> str:
+    lines = [
+        [name, grid, *map(two_digits, group["seconds"]), f"{group['peak_mb'].max() / 1000:.1f}"]
+        for (name, grid), group in rows.groupby(["setting", "grid"], sort=False)
+    ]
+    return as_table(["solve", "grid", "`unrelated`", "`noisy`", "most GB"], lines)
+
+
 def _grid(setting_name: Any, side: Any) -> str:
     return f"{side}x{side * 2 if 'globe' in setting_name else side}"
 
@@ -174,4 +195,5 @@ SECTIONS = {
     "growth": Section(growth, growth_table),
     "options": Section(options, options_table),
     "reading": Section(reading.rows, reading.table),
+    "largest": Section(largest, largest_table, is_by_default=False),
 }
