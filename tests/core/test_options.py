@@ -114,3 +114,14 @@ def test_plots(tmp_path, shape, keywords):
     figure = kwflow.solve(a, b, **keywords).plot(tmp_path / "moves.png", names=(r"$\broken{$", "b"))
     assert len(figure.axes) >= 3
     assert (tmp_path / "moves.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    "pattern", ["{}", "atlas_{}_tal_nlin_sym_09a_converted.nii.gz", "/data" * 9 + "/{}.png"]
+)
+def test_long_names_get_titles_that_tell_them_apart(pattern):
+    names = pattern.format("grey"), pattern.format("white")
+    figure = kwflow.solve(np.eye(3), np.ones((3, 3))).plot(names=names)
+    first, second = (axes.get_title() for axes in figure.axes[:2])
+    assert "grey" in first and "white" in second
+    assert max(len(first), len(second)) <= 32

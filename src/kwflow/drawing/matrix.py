@@ -4,7 +4,7 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from kwflow.drawing.text import PLAIN_TEXT, short
+from kwflow.drawing.text import PLAIN_TEXT, shortened
 
 
 def draw_matrix(matrix: np.ndarray, rows: list[str], columns: list[str], unit: str) -> Figure:
@@ -19,7 +19,7 @@ def draw_matrix(matrix: np.ndarray, rows: list[str], columns: list[str], unit: s
             every = range(0, len(names), -(-len(names) // 50))
             axis.set_ticks(
                 every,
-                [short(names[i]) for i in every],
+                shortened([names[i] for i in every]),
                 rotation=angle,
                 fontsize=8,
                 parse_math=False,

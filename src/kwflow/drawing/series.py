@@ -4,7 +4,7 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from kwflow.drawing.text import PLAIN_TEXT, short
+from kwflow.drawing.text import PLAIN_TEXT, shortened
 
 MOST_TICKS = 12
 
@@ -25,7 +25,7 @@ def draw_series(
             axes.legend()
         if is_text:
             shown = places[:: -(-len(places) // MOST_TICKS)]
-            names = [short(str(label)) for label in labels[shown]]
+            names = shortened([str(label) for label in labels[shown]])
             axes.set_xticks(shown, names, rotation=45, ha="right", parse_math=False)
         elif labels.dtype.kind in "iu":
             axes.locator_params("x", integer=True)

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from kwflow.drawing.scene import Currents, Scale, Scene
-from kwflow.drawing.text import PLAIN_TEXT, short
+from kwflow.drawing.text import PLAIN_TEXT, shortened
 
 FORBIDDEN = "#8a8a8a"
 
@@ -81,8 +81,9 @@ def _draw_line(figure: Figure, scene: Scene, passing: np.ndarray) -> None:
     top, middle, bottom = figure.subplots(3, sharex=True)
     scale = _longer(scene)
     places = scale.centres
-    for masses, name, dashes in zip(scene.masses, scene.names, ("-", "--"), strict=True):
-        top.plot(places, masses.ravel(), dashes, drawstyle="steps-mid", label=f" {short(name)}")
+    names = shortened(scene.names)
+    for masses, name, dashes in zip(scene.masses, names, ("-", "--"), strict=True):
+        top.plot(places, masses.ravel(), dashes, drawstyle="steps-mid", label=f" {name}")
     top.legend()
     top.set_ylabel("mass")
     middle.plot(places, passing * (-1 if places[-1] < places[0] else 1), drawstyle="steps-post")
@@ -96,9 +97,10 @@ def _draw_masses_and_moves(first: Any, second: Any, moves: Any, scene: Scene) ->
     assert isinstance(scene.movement, Currents)
     mu, nu = scene.masses
     highest = max(_high(mu), _high(nu))
-    for axes, masses, name in zip((first, second), scene.masses, scene.names, strict=True):
+    names = shortened(scene.names)
+    for axes, masses, name in zip((first, second), scene.masses, names, strict=True):
         _show(axes, scene, masses, "mass", "magma", (0, highest))
-        axes.set_title(short(name))
+        axes.set_title(name)
 
     limit = 1.3 * _high(np.abs(mu - nu))
     _show(moves, scene, mu - nu, "surplus", "RdBu_r", (-limit, limit))
