@@ -41,7 +41,7 @@ def in_windows(monkeypatch):
     monkeypatch.setattr(tolerance, "EXACT_BINS", 150)
     monkeypatch.setattr(tolerance, "FEWEST_WINDOWS", 1)
     monkeypatch.setattr(estimates, "to_prove", lambda task, gap: 0)
-    monkeypatch.setattr(route, "_is_worth_merging", lambda *_: False)
+    monkeypatch.setattr(route, "_leaves_room", lambda *_: False)
     exactly = routes.TILES._replace(seconds=lambda task: math.inf if task.tolerance else 1)
     monkeypatch.setattr(routes, "ROUTES", (routes.WINDOWS, exactly))
 
@@ -52,4 +52,5 @@ def in_merges(in_windows, monkeypatch):
     monkeypatch.setattr(clusters, "CLUSTERED_BINS", 1000)
     monkeypatch.setattr(tolerance, "_finish", lambda stage, pair, *_: pair)
     monkeypatch.setattr(starts, "by_spreading", lambda *_: None)
-    monkeypatch.setattr(route, "_is_worth_merging", lambda *_: True)
+    monkeypatch.setattr(route, "_leaves_room", lambda *_: True)
+    monkeypatch.setattr(routes, "MERGING_SHARE", 0)

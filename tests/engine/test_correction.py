@@ -14,7 +14,7 @@ from kwflow.engine.windows import correction, route, tolerance
 def only_windows(monkeypatch):
     """At their usual sizes, and with no other route to fall back on."""
     monkeypatch.setattr(routes, "ROUTES", (routes.WINDOWS,))
-    monkeypatch.setattr(route, "_is_worth_merging", lambda *_: False)
+    monkeypatch.setattr(route, "_leaves_room", lambda *_: False)
 
 
 def picture_and_halftone(shape):

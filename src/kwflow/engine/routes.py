@@ -15,6 +15,8 @@ from kwflow.engine.volumes.route import solve_volume
 from kwflow.engine.windows.route import solve_in_windows
 from kwflow.engine.workers import Workers
 
+MERGING_SHARE = 0.5  # of the time of an exact solve, that merges from the windows' flow take
+
 
 class Route(NamedTuple):
     """One way to solve a task."""
@@ -26,12 +28,18 @@ class Route(NamedTuple):
     needs: Feature | None = None  # it is only for tasks that have this
 
 
+def _in_windows(task: Task, bounds: Bounds, workers: Workers) -> Result | None:
+    """If they stall, merges go on from their flow, unless few bins would be quicker."""
+    may_merge = estimates.on_few_bins(task) > MERGING_SHARE * estimates.exactly(task)
+    return solve_in_windows(task, bounds, workers, may_merge)
+
+
 FLAT = features_of("l1", "linf", "l2", "periodic", "L", "tolerance")
 OPEN_GRIDS = FLAT | {"two_axes", "long_moves", "sphere", "unbalanced_cost"}
 
 LINE = Route("running sum", FLAT | {"mask"}, estimates.along_a_line, solve_line)
 FEW_BINS = Route("few bins", OPEN_GRIDS | {"volume"}, estimates.on_few_bins, solve_few)
-WINDOWS = Route("windows", OPEN_GRIDS, estimates.in_windows, solve_in_windows)
+WINDOWS = Route("windows", OPEN_GRIDS, estimates.in_windows, _in_windows)
 TILES = Route("levels and tiles", OPEN_GRIDS | {"mask"}, estimates.exactly, solve_exactly)
 VOLUMES = FLAT | {"two_axes", "long_moves", "unbalanced_cost", "mask", "volume"}
 VOXELS = Route("voxels", VOLUMES, estimates.in_a_volume, solve_volume, "volume")

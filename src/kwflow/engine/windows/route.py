@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from kwflow.engine import estimates
 from kwflow.engine.ground.costs import Fan
 from kwflow.engine.task import Bounds, Result, Task
 from kwflow.engine.windows import pieces
@@ -12,33 +11,34 @@ from kwflow.engine.windows.surroundings import back_in_region, surround
 from kwflow.engine.windows.tolerance import close_gap, fan_for
 from kwflow.engine.workers import Workers
 
-MERGING_SHARE = 0.5  # of the time of an exact solve, that merges from the flow in hand take
 
-
-def solve_in_windows(task: Task, bounds: Bounds, workers: Workers) -> Result | None:
+def solve_in_windows(
+    task: Task, bounds: Bounds, workers: Workers, may_merge: bool
+) -> Result | None:
     """Prove the task's tolerance. The result is None if the gap will not close."""
-    if result := _on_its_own_grid(task, bounds, workers):
+    if result := _on_its_own_grid(task, bounds, workers, may_merge):
         return result
     surrounded = surround(task)
-    if surrounded and (result := _on_its_own_grid(surrounded.task, bounds, workers)):
+    if surrounded and (result := _on_its_own_grid(surrounded.task, bounds, workers, may_merge)):
         return back_in_region(result, surrounded)
     return None
 
 
-def _on_its_own_grid(task: Task, bounds: Bounds, workers: Workers) -> Result | None:
+def _on_its_own_grid(
+    task: Task, bounds: Bounds, workers: Workers, may_merge: bool
+) -> Result | None:
     fan = fan_for(task, task.allowed_gap)
     if fan is None:
         return None
     stage, pair = close_gap(task, fan, task.allowed_gap, bounds, workers)
-    if not pair.proves(task.allowed_gap) and _is_worth_merging(task, fan, pair):
+    if may_merge and not pair.proves(task.allowed_gap) and _leaves_room(task, fan, pair):
         pair = by_merging(stage, pair, task.allowed_gap)
     return _as_result(task, pair, workers) if pair.proves(task.allowed_gap) else None
 
 
-def _is_worth_merging(task: Task, fan: Fan, pair: PrimalDual) -> bool:
-    """Whether the optimum on the fan should prove the gap, and sooner than another route."""
-    leaves_room = fan.is_sufficient and pair.shortened > pair.upper * (1 - task.allowed_gap)
-    return leaves_room and estimates.on_few_bins(task) > MERGING_SHARE * estimates.exactly(task)
+def _leaves_room(task: Task, fan: Fan, pair: PrimalDual) -> bool:
+    """Whether the optimum on the fan should prove the gap."""
+    return fan.is_sufficient and pair.shortened > pair.upper * (1 - task.allowed_gap)
 
 
 def _as_result(task: Task, pair: PrimalDual, workers: Workers) -> Result:
