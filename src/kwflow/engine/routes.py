@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from kwflow.core.features import Feature, features_of
@@ -28,10 +29,9 @@ class Route(NamedTuple):
     needs: Feature | None = None  # it is only for tasks that have this
 
 
-def _in_windows(task: Task, bounds: Bounds, workers: Workers) -> Result | None:
-    """If they stall, merges go on from their flow, unless few bins would be quicker."""
-    may_merge = estimates.on_few_bins(task) > MERGING_SHARE * estimates.exactly(task)
-    return solve_in_windows(task, bounds, workers, may_merge)
+def _is_merging_quickest(task: Task) -> bool:
+    """Whether stalled windows should go on to merge, or leave the task to few bins."""
+    return estimates.on_few_bins(task) > MERGING_SHARE * estimates.exactly(task)
 
 
 FLAT = features_of("l1", "linf", "l2", "periodic", "L", "tolerance")
@@ -39,7 +39,12 @@ OPEN_GRIDS = FLAT | {"two_axes", "long_moves", "sphere", "unbalanced_cost"}
 
 LINE = Route("running sum", FLAT | {"mask"}, estimates.along_a_line, solve_line)
 FEW_BINS = Route("few bins", OPEN_GRIDS | {"volume"}, estimates.on_few_bins, solve_few)
-WINDOWS = Route("windows", OPEN_GRIDS, estimates.in_windows, _in_windows)
+WINDOWS = Route(
+    "windows",
+    OPEN_GRIDS,
+    estimates.in_windows,
+    partial(solve_in_windows, may_merge=_is_merging_quickest),
+)
 TILES = Route("levels and tiles", OPEN_GRIDS | {"mask"}, estimates.exactly, solve_exactly)
 VOLUMES = FLAT | {"two_axes", "long_moves", "unbalanced_cost", "mask", "volume"}
 VOXELS = Route("voxels", VOLUMES, estimates.in_a_volume, solve_volume, "volume")

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kwflow.core.arrays import Floats, Integers
+from kwflow.core.chunks import l1_norm
 from kwflow.core.geometry.base import coarsen
 from kwflow.core.geometry.volume import Volume
 from kwflow.engine.stored.layout import OUTSIDE
@@ -34,7 +35,7 @@ class Level:
         allowed = np.ones(geometry.bins, bool) if geometry.mask is None else geometry.mask
         self.bins = np.flatnonzero(allowed)
         self.supplies = self.supply.ravel()[self.bins]  # by node
-        self.mass = float(np.abs(self.supplies).sum())
+        self.mass = l1_norm(self.supplies)
         self.places = np.stack(np.unravel_index(self.bins, geometry.sides), axis=1)
         self.node_at = self.on_the_grid(np.arange(len(self.bins)), OUTSIDE)
 

@@ -1,5 +1,7 @@
 """The route for a tolerance: close the gap in windows, and list the flow as arcs."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from kwflow.engine.ground.costs import Fan
@@ -13,7 +15,7 @@ from kwflow.engine.workers import Workers
 
 
 def solve_in_windows(
-    task: Task, bounds: Bounds, workers: Workers, may_merge: bool
+    task: Task, bounds: Bounds, workers: Workers, may_merge: Callable[[Task], bool]
 ) -> Result | None:
     """Prove the task's tolerance. The result is None if the gap will not close."""
     if result := _on_its_own_grid(task, bounds, workers, may_merge):
@@ -25,13 +27,13 @@ def solve_in_windows(
 
 
 def _on_its_own_grid(
-    task: Task, bounds: Bounds, workers: Workers, may_merge: bool
+    task: Task, bounds: Bounds, workers: Workers, may_merge: Callable[[Task], bool]
 ) -> Result | None:
     fan = fan_for(task, task.allowed_gap)
     if fan is None:
         return None
     stage, pair = close_gap(task, fan, task.allowed_gap, bounds, workers)
-    if may_merge and not pair.proves(task.allowed_gap) and _leaves_room(task, fan, pair):
+    if not pair.proves(task.allowed_gap) and _leaves_room(task, fan, pair) and may_merge(task):
         pair = by_merging(stage, pair, task.allowed_gap)
     return _as_result(task, pair, workers) if pair.proves(task.allowed_gap) else None
 
